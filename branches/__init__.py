@@ -1,0 +1,1 @@
+"""Results as plain data, with their files, tables and plots. Nothing here imports JAX."""

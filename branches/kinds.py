@@ -1,0 +1,77 @@
+"""The kinds of branch and of point."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from systems.errors import InputError, suggestion
+
+
+class BranchKind(NamedTuple):
+    point: str  # The kind of its regular rows.
+    parameters: int  # How many vary along it.
+    title: str
+
+
+BRANCH_KINDS = {
+    "equilibrium": BranchKind("EP", 1, "equilibrium"),
+    "cycle": BranchKind("LC", 1, "limit cycle"),
+    "fold": BranchKind("LP", 2, "fold"),
+    "hopf": BranchKind("H", 2, "Hopf"),
+    "branch_point": BranchKind("BP", 2, "branch point"),
+    "homoclinic": BranchKind("HOM", 2, "homoclinic"),
+    "heteroclinic": BranchKind("HET", 2, "heteroclinic"),
+    "cycle_fold": BranchKind("LPC", 2, "fold of cycles"),
+    "period_doubling": BranchKind("PD", 2, "period doubling"),
+    "torus": BranchKind("NS", 2, "torus"),
+}
+
+POINT_KINDS = {
+    "EP": "equilibrium",
+    "LC": "limit cycle",
+    "LP": "fold",
+    "H": "Hopf",
+    "BP": "branch point",
+    "BT": "Bogdanov-Takens",
+    "CP": "cusp",
+    "GH": "generalised Hopf",
+    "ZH": "zero-Hopf",
+    "HH": "double Hopf",
+    "LPC": "fold of cycles",
+    "PD": "period doubling",
+    "NS": "torus",
+    "BPC": "branch point of cycles",
+    "CPC": "cusp of cycles",
+    "GPD": "generalised period doubling",
+    "R1": "1:1 resonance",
+    "R2": "1:2 resonance",
+    "R3": "1:3 resonance",
+    "R4": "1:4 resonance",
+    "LPPD": "fold and period doubling",
+    "LPNS": "fold and torus",
+    "PDNS": "period doubling and torus",
+    "NSNS": "double torus",
+    "HOM": "homoclinic orbit",
+    "HET": "heteroclinic orbit",
+    "SNIC": "saddle-node on an invariant circle",
+    "NSS": "homoclinic orbit to a neutral saddle",
+    "DR": "connection at which a saddle becomes a saddle-focus",
+    "NCH": "connection to a saddle-node",
+    "HC": "connection that meets another saddle",
+}
+
+
+def _check(kind: str | None, known: list[str], noun: str) -> None:
+    if kind is not None and kind not in known:
+        raise InputError(
+            f"{kind!r} is no kind of {noun}. Choose one of: {', '.join(known)}."
+            f"{suggestion(str(kind), known)}"
+        )
+
+
+def check_branch_kind(kind: str | None) -> None:
+    _check(kind, list(BRANCH_KINDS), "branch")
+
+
+def check_point_kind(kind: str | None) -> None:
+    _check(kind, list(POINT_KINDS), "point")

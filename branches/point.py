@@ -1,0 +1,98 @@
+"""One equilibrium, cycle or connecting orbit, with all that a restart needs."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from branches.orbit import Orbit
+from systems.errors import InputError, suggestion
+from systems.system import System
+
+Ranges = Mapping[str, tuple[float, float]]
+
+#: A point's stability. A branch stores the index into this, so never reorder it.
+STABILITIES = ("sink", "source", "saddle", "nonhyperbolic")
+
+# As shares of a range. Located points agree far better than this; distinct ones lie further apart.
+SAME_PLACE = 2e-6
+SAME_SHAPE = 2e-3
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Point:
+    """A regular point (EP, LC) or a special one (LP, H, BT, HOM, ...).
+
+    `system` holds the point's own parameter values, and `vary` the window in which it was found.
+    An equilibrium has a `state`. A cycle has an `orbit`, a `period` and `multipliers`, without
+    the trivial one. A connection has an `orbit`, and the `eigenvalues` of its source.
+    `tangent` is the direction of the branch through a branch point, by states, then by `vary`.
+    """
+
+    kind: str
+    system: System
+    state: np.ndarray | None = None
+    orbit: Orbit | None = None
+    period: float | None = None
+    stability: str | None = None
+    eigenvalues: np.ndarray | None = None
+    multipliers: np.ndarray | None = None
+    coefficients: Mapping[str, float] = field(default_factory=dict)
+    box: Ranges | None = None
+    vary: Ranges = field(default_factory=dict)
+    tangent: np.ndarray | None = None
+
+    def __getitem__(self, name: str) -> float:
+        if name in self.system.parameters:
+            return self.system.parameters[name]
+        if name not in self.system.states:
+            known = [*self.system.parameters, *self.system.states]
+            raise InputError(f"There is no parameter or state {name!r}.{suggestion(name, known)}")
+        if self.state is None:
+            raise InputError(
+                f"{name!r} changes along this {self.kind} orbit: read point.orbit[{name!r}]."
+            )
+        return float(self.state[self.system.states.index(name)])
+
+    @property
+    def place(self) -> dict[str, float]:
+        """The varied parameters and, for an equilibrium, the states."""
+        names = [*self.vary, *(self.system.states if self.state is not None else ())]
+        return {name: self[name] for name in names}
+
+    def __repr__(self) -> str:
+        values = self.place | ({} if self.period is None else {"period": self.period})
+        return f"<{self.kind} {', '.join(f'{k}={v:.8g}' for k, v in values.items())}>"
+
+
+def is_logarithmic(low: float, high: float) -> bool:
+    """Whether a range is followed, and drawn, in its logarithm."""
+    return low > 0 and high > 1e3 * low
+
+
+def _yardstick(span: tuple[float, float] | None, value: float) -> float:
+    if span is None:
+        return abs(value) or 1.0
+    low, high = span
+    return abs(value) * np.log(high / low) if is_logarithmic(low, high) else high - low
+
+
+def same_point(a: Point, b: Point) -> bool:
+    """Whether two points are one, as when several branches meet at it."""
+    if a.kind != b.kind or (a.state is None) != (b.state is None):
+        return False
+    spans = {**(a.box or {}), **b.vary, **a.vary}
+    if a.system.states != b.system.states or set(a.system.parameters) != set(b.system.parameters):
+        return False
+    names = [*a.system.parameters, *(a.system.states if a.state is not None else ())]
+    if any(abs(a[n] - b[n]) > SAME_PLACE * _yardstick(spans.get(n), a[n]) for n in names):
+        return False
+    if a.orbit is None or b.orbit is None:
+        return True
+    if a.period and b.period and abs(np.log(a.period / b.period)) > 0.1:
+        return False
+    low, high = a.orbit.extremes
+    slack = SAME_SHAPE * (high - low) + SAME_PLACE * np.maximum(abs(low), abs(high))
+    return bool(np.all(np.abs(np.subtract(a.orbit.extremes, b.orbit.extremes)) <= slack))

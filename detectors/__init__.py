@@ -1,0 +1,1 @@
+"""Test functions and normal forms: mathematics at one point."""

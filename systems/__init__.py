@@ -1,0 +1,1 @@
+"""Models: their equations, the readers of model files, and the published ones."""

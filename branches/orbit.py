@@ -9,28 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from systems.errors import InputError, suggestion
-
-DEGREE = 4
-#: Where an interval, scaled to [0, 1], holds its values: its left end and its Gauss points.
-NODES = np.append(0.0, (np.polynomial.legendre.leggauss(DEGREE)[0] + 1) / 2)
-#: Takes the values at NODES to the coefficients of 1, s, s^2, ...
-TO_POWERS = np.linalg.inv(np.vander(NODES, increasing=True))
-STRIDE = len(NODES)
-
-
-def node_times(mesh: np.ndarray) -> np.ndarray:
-    """The times at which an orbit on this mesh holds its values."""
-    inner = mesh[:-1, None] + np.diff(mesh)[:, None] * NODES
-    return np.append(inner, mesh[-1])
-
-
-def interpolate(mesh: np.ndarray, values: np.ndarray, times: np.ndarray) -> np.ndarray:
-    """The piecewise polynomial through `values` at `node_times(mesh)`, at other times."""
-    interval = np.clip(np.searchsorted(mesh, times, side="right") - 1, 0, len(mesh) - 2)
-    share = (times - mesh[interval]) / (mesh[interval + 1] - mesh[interval])
-    weights = np.vander(share, STRIDE, increasing=True) @ TO_POWERS
-    pieces = values[:-1].reshape(len(mesh) - 1, STRIDE, -1)
-    return np.einsum("tk,tkn->tn", weights, pieces[interval])
+from systems.piecewise import STRIDE, interpolate
 
 
 @dataclass(frozen=True, eq=False)

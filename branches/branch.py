@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from os import PathLike
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -13,6 +15,9 @@ from branches.orbit import Orbit
 from branches.point import STABILITIES, Point, Ranges
 from systems.errors import InputError, suggestion
 from systems.system import System
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -42,6 +47,9 @@ class Branch:
 
     def __len__(self) -> int:
         return len(next(iter(self.columns.values())))
+
+    # Without this, Python would iterate by asking for the columns 0, 1, 2, ...
+    __iter__ = None
 
     def __getitem__(self, name: str) -> np.ndarray:
         if name in self.columns:
@@ -101,6 +109,52 @@ class Branch:
             box=self.box,
             vary=self.vary,
         )
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write an HDF5 file, as a diagram that holds this one branch."""
+        from branches.diagram import Diagram
+
+        Diagram([self]).save(path)
+
+    def plot(
+        self,
+        ax: Axes | None = None,
+        x: str | None = None,
+        y: str | None = None,
+        *,
+        legend: bool = True,
+        labels: bool = True,
+    ) -> Axes:
+        """Draw this branch alone, as `Diagram.plot` does, and return the axes."""
+        from branches.diagram import Diagram
+
+        return Diagram([self]).plot(ax, x, y, legend=legend, labels=labels)
+
+    def plot_orbits(
+        self,
+        ax: Axes | None = None,
+        x: str | None = None,
+        y: str | None = None,
+        *,
+        count: int = 12,
+    ) -> Axes:
+        """Draw `count` orbits spread along the branch, coloured by parameter, and return the axes.
+
+        `x` and `y` name states, by default the first two. `x="time"` gives time series.
+        """
+        from branches.plots.orbits import plot_orbits
+
+        return plot_orbits(self, ax, x, y, count)
+
+    def __str__(self) -> str:
+        from branches.tables import as_text, branch_report
+
+        return as_text(branch_report(self))
+
+    def _repr_html_(self) -> str:
+        from branches.tables import as_html, branch_report
+
+        return as_html(branch_report(self))
 
     def __repr__(self) -> str:
         ends = " to ".join(end.code for end in self.ends)

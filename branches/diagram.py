@@ -2,21 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from os import PathLike
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from branches.branch import Branch
 from branches.kinds import check_branch_kind, check_point_kind
 from branches.notice import Notice
-from branches.point import Point, Ranges, same_point
+from branches.point import Point, Ranges, distinct_points
+from branches.region import Region
+from systems.errors import InputError
 from systems.system import System
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+#: The codes of the warnings that say a run stopped before it was done.
+STOPPED_EARLY = ("interrupted", "time_budget")
+
+Item = TypeVar("Item")
 
 
 class Diagram:
     """A bifurcation diagram.
 
     `points` adds special points that lie on no branch, such as a heteroclinic orbit in one
-    parameter. `system`, `vary` and `box` default to those of the branches.
+    parameter. `system` defaults to that of the branches, and `vary` and `box` to the smallest
+    ranges that hold all of theirs.
     """
 
     def __init__(
@@ -25,19 +38,40 @@ class Diagram:
         *,
         points: Iterable[Point] = (),
         warnings: Iterable[Notice] = (),
+        regions: Iterable[Region] = (),
         system: System | None = None,
         vary: Ranges | None = None,
         box: Ranges | None = None,
         settings: Mapping[str, Any] | None = None,
     ) -> None:
-        self._branches = list(branches)
-        self._loose_points = list(points)
-        self.system = system or self._branches[0].system
-        self.vary = dict(vary or self._branches[0].vary)
-        self.box = box
+        self._branches = _list_of(Branch, branches, "branches")
+        self._loose_points = _list_of(Point, points, "points")
+        self.regions = _list_of(Region, regions, "regions")
+        parts: list[Branch | Point] = [*self._branches, *self._loose_points]
+        if not parts and (system is None or not vary):
+            raise InputError(
+                "A diagram needs at least one branch, or else both `system` and `vary`."
+            )
+        self.system = parts[0].system if system is None else system
+        for part in parts:
+            _check_same_model(self.system, part)
+        self.vary = dict(vary) if vary else _hull([part.vary for part in parts])
+        if not 1 <= len(self.vary) <= 2:
+            raise InputError(
+                f"A diagram has one or two varied parameters, but this one would have "
+                f"{len(self.vary)}: {', '.join(self.vary) or 'give `vary`'}."
+            )
+        self.box = dict(box) if box else _hull([part.box for part in parts if part.box]) or None
         self.settings = dict(settings or {})
-        self.warnings = list(warnings)
-        self.warnings += [w for b in self._branches for w in b.warnings if w not in self.warnings]
+        self.warnings = _list_of(Notice, warnings, "warnings")
+        for warning in (w for branch in self._branches for w in branch.warnings):
+            if warning not in self.warnings:
+                self.warnings.append(warning)
+
+    @property
+    def partial(self) -> bool:
+        """Whether the run was interrupted or used up its time budget."""
+        return any(warning.code in STOPPED_EARLY for warning in self.warnings)
 
     def branches(self, kind: str | None = None) -> list[Branch]:
         """All branches, or those of one kind."""
@@ -47,8 +81,98 @@ class Diagram:
     def points(self, kind: str | None = None) -> list[Point]:
         """The special points. One at which several branches meet is listed once."""
         check_point_kind(kind)
-        found: list[Point] = []
-        for point in [*(p for b in self._branches for p in b.points()), *self._loose_points]:
-            if kind in (None, point.kind) and not any(same_point(point, p) for p in found):
-                found.append(point)
-        return found
+        return [point for point in self._distinct_points if kind in (None, point.kind)]
+
+    @cached_property
+    def _distinct_points(self) -> list[Point]:
+        on_branches = [point for branch in self._branches for point in branch.points()]
+        return distinct_points([*on_branches, *self._loose_points])
+
+    def save(self, path: str | PathLike[str]) -> None:
+        """Write an HDF5 file. Whatever goes wrong, an earlier file at `path` stays whole."""
+        from branches.storage import save
+
+        save(self, path)
+
+    def plot(
+        self,
+        ax: Axes | None = None,
+        x: str | None = None,
+        y: str | None = None,
+        *,
+        legend: bool = True,
+        labels: bool = True,
+        regions: bool = True,
+        inset: bool | tuple[tuple[float, float], tuple[float, float]] = True,
+    ) -> Axes:
+        """Draw the diagram on `ax`, or on a new figure, and return the axes.
+
+        `x` and `y` name parameters, states or measures such as "period". By default they are the
+        two varied parameters, or the one and the first state. `labels` names the special points,
+        and `regions` shades the regions. `inset` magnifies regions that are too thin to see, or
+        the given ranges of x and y.
+        """
+        from branches.plots.diagram import plot_diagram
+
+        return plot_diagram(
+            self, ax, x, y, legend=legend, labels=labels, regions=regions, inset=inset
+        )
+
+    def __str__(self) -> str:
+        from branches.tables import as_text, diagram_report
+
+        return as_text(diagram_report(self))
+
+    def _repr_html_(self) -> str:
+        from branches.tables import as_html, diagram_report
+
+        return as_html(diagram_report(self))
+
+    def __repr__(self) -> str:
+        return (
+            f"<{'partial ' * self.partial}diagram in {', '.join(self.vary)}: "
+            f"{len(self._branches)} branches, {len(self.points())} special points, "
+            f"{len(self.warnings)} warnings>"
+        )
+
+
+def _list_of(kind: type[Item], items: Iterable[Item], argument: str) -> list[Item]:
+    wanted = f"`{argument}` must be a list of {kind.__name__} objects"
+    if not isinstance(items, Iterable):
+        raise InputError(f"{wanted}, not one {type(items).__name__}. Put it in brackets.")
+    listed = list(items)
+    for item in listed:
+        if not isinstance(item, kind):
+            raise InputError(f"{wanted}, but it holds a {type(item).__name__}.")
+    return listed
+
+
+def _check_same_model(system: System, part: Branch | Point) -> None:
+    other = part.system
+    if other.model is system.model:
+        return
+    if other.states != system.states:
+        difference = f"the states {', '.join(other.states)}, not {', '.join(system.states)}"
+    elif set(other.parameters) != set(system.parameters):
+        ours, theirs = ", ".join(system.parameters), ", ".join(other.parameters)
+        difference = f"the parameters {theirs}, not {ours}"
+    elif (
+        None not in (other.model.text, system.model.text) and other.model.text != system.model.text
+    ):
+        difference = "other equations"
+    else:
+        return
+    raise InputError(
+        f"A diagram holds one model, but that of {part!r} has {difference}. "
+        "To overlay models, plot each diagram on the same axes."
+    )
+
+
+def _hull(windows: Sequence[Ranges]) -> dict[str, tuple[float, float]]:
+    """The smallest ranges that hold all these, in the order of the one with the most names."""
+    hull: dict[str, tuple[float, float]] = {}
+    for window in sorted(windows, key=len, reverse=True):
+        for name, (low, high) in window.items():
+            least, greatest = hull.get(name, (low, high))
+            hull[name] = (min(least, low), max(greatest, high))
+    return hull

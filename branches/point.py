@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -96,3 +96,15 @@ def same_point(a: Point, b: Point) -> bool:
     low, high = a.orbit.extremes
     slack = SAME_SHAPE * (high - low) + SAME_PLACE * np.maximum(abs(low), abs(high))
     return bool(np.all(np.abs(np.subtract(a.orbit.extremes, b.orbit.extremes)) <= slack))
+
+
+def distinct_points(points: Iterable[Point]) -> list[Point]:
+    """The points in their order, without those that repeat an earlier one."""
+    found: list[Point] = []
+    by_kind: dict[str, list[Point]] = {}
+    for point in points:
+        alike = by_kind.setdefault(point.kind, [])
+        if not any(same_point(point, other) for other in alike):
+            alike.append(point)
+            found.append(point)
+    return found

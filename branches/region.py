@@ -1,0 +1,57 @@
+"""A part of the parameter plane in which the phase portrait holds the same things."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from branches.point import STABILITIES
+
+_EQUILIBRIUM_WORDS = {
+    "sink": ("sink", "sinks"),
+    "source": ("source", "sources"),
+    "saddle": ("saddle", "saddles"),
+    "nonhyperbolic": ("nonhyperbolic equilibrium", "nonhyperbolic equilibria"),
+}
+_CYCLE_WORDS = {
+    "sink": ("stable cycle", "stable cycles"),
+    "source": ("unstable cycle", "unstable cycles"),
+    "saddle": ("saddle cycle", "saddle cycles"),
+    "nonhyperbolic": ("nonhyperbolic cycle", "nonhyperbolic cycles"),
+}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Region:
+    """A polygon that the curves of a diagram cut from its window.
+
+    `outline` and each of `holes` have one row for each corner, in the user's units and in the
+    order of the diagram's `vary`. `equilibria` and `cycles` count, by stability, what was found
+    at the parameter values `sample`.
+    """
+
+    outline: np.ndarray
+    holes: tuple[np.ndarray, ...] = ()
+    sample: Mapping[str, float] = field(default_factory=dict)
+    equilibria: Mapping[str, int] = field(default_factory=dict)
+    cycles: Mapping[str, int] = field(default_factory=dict)
+
+    @property
+    def contents(self) -> str:
+        """What the region holds, in words. Regions that hold the same give the same words."""
+        parts = [
+            f"{counts[stability]} {words[stability][counts[stability] != 1]}"
+            for counts, words in (
+                (self.equilibria, _EQUILIBRIUM_WORDS),
+                (self.cycles, _CYCLE_WORDS),
+            )
+            for stability in STABILITIES
+            if counts.get(stability)
+        ]
+        return ", ".join(parts) or "no equilibrium or cycle"
+
+    def __repr__(self) -> str:
+        where = ", ".join(f"{name}={value:.6g}" for name, value in self.sample.items())
+        return f"<region around {where}: {self.contents}>"

@@ -1,0 +1,183 @@
+"""Diagrams and branches as tables, in plain text and in HTML."""
+
+from __future__ import annotations
+
+import html
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from branches.branch import Branch
+from branches.diagram import Diagram
+from branches.notice import Notice
+from branches.point import Point, Ranges
+
+# A table of a large model would otherwise be a hundred columns wide.
+MOST_STATES = 6
+SAMPLED_ROWS = 11
+
+
+class Table(NamedTuple):
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+
+
+class Report(NamedTuple):
+    """A few lines of heading, then tables."""
+
+    heading: Sequence[str]
+    tables: Sequence[Table]
+
+
+def diagram_report(diagram: Diagram, *, warnings: bool = True) -> Report:
+    branches, points = diagram.branches(), diagram.points()
+    fixed = {k: v for k, v in diagram.system.parameters.items() if k not in diagram.vary}
+    counts = [
+        _count(len(branches), "branch", "branches"),
+        _count(len(points), "special point", "special points"),
+        _count(len(diagram.warnings), "warning", "warnings"),
+    ]
+    heading = [
+        f"{'Partial diagram' if diagram.partial else 'Diagram'} for {_ranges(diagram.vary)}"
+        + (f" at {_values(fixed)}" if fixed else ""),
+        ", ".join(counts),
+    ]
+    tables = [
+        _branch_table(branches, diagram.vary),
+        _point_table(points, diagram.vary, diagram.system.states),
+        Table(
+            "Regions",
+            ["around", "holds"],
+            [[_values(region.sample, 4), region.contents] for region in diagram.regions],
+        ),
+        _notice_table("Warnings", diagram.warnings if warnings else ()),
+    ]
+    return Report(heading, [table for table in tables if table.rows])
+
+
+def branch_report(branch: Branch) -> Report:
+    rows = _count(len(branch), "row", "rows")
+    tables = [
+        _row_table(branch),
+        _point_table(branch.points(), branch.vary, branch.system.states),
+        _notice_table("Ends", branch.ends),
+        _notice_table("Warnings", branch.warnings),
+    ]
+    heading = [f"Branch of kind {branch.kind} for {_ranges(branch.vary)}: {rows}"]
+    return Report(heading, [table for table in tables if table.rows])
+
+
+def as_text(report: Report) -> str:
+    lines = [_printable(line) for line in report.heading]
+    for table in report.tables:
+        rows = [[_printable(cell) for cell in row] for row in (table.header, *table.rows)]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines += ["", table.title]
+        lines += [("  " + "  ".join(map(str.ljust, row, widths))).rstrip() for row in rows]
+    return "\n".join(lines)
+
+
+def as_html(report: Report) -> str:
+    def row(tag: str, cells: Iterable[str]) -> str:
+        opening = f'<{tag} style="text-align: left">'
+        return f"<tr>{''.join(f'{opening}{html.escape(cell)}</{tag}>' for cell in cells)}</tr>"
+
+    parts = [f"<p>{'<br>'.join(map(html.escape, report.heading))}</p>"]
+    for table in report.tables:
+        body = "".join(row("td", cells) for cells in table.rows)
+        parts.append(
+            f'<table><caption style="text-align: left"><b>{html.escape(table.title)}</b></caption>'
+            f"<thead>{row('th', table.header)}</thead><tbody>{body}</tbody></table>"
+        )
+    # These classes stop a notebook from typesetting text that holds dollar signs.
+    return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def _branch_table(branches: Sequence[Branch], vary: Ranges) -> Table:
+    rows = [
+        [
+            str(index),
+            branch.kind,
+            str(len(branch)),
+            *(_extent(branch[name]) for name in vary),
+            ", ".join(end.code for end in branch.ends),
+            " ".join(point.kind for point in branch.points()),
+        ]
+        for index, branch in enumerate(branches)
+    ]
+    return _without_empty_columns("Branches", ["#", "kind", "rows", *vary, "ends", "points"], rows)
+
+
+def _point_table(points: Sequence[Point], vary: Ranges, states: Sequence[str]) -> Table:
+    shown = states[:MOST_STATES]
+    rows = [
+        [
+            point.kind,
+            *(f"{point[name]:.8g}" for name in vary),
+            *("" if point.state is None else f"{point[name]:.8g}" for name in shown),
+            "" if point.period is None else f"{point.period:.8g}",
+            _values(point.coefficients, 5),
+        ]
+        for point in points
+    ]
+    header = ["kind", *vary, *shown, "period", "coefficients"]
+    return _without_empty_columns("Special points" + _states_note(states), header, rows)
+
+
+def _row_table(branch: Branch) -> Table:
+    hidden = branch.system.states[MOST_STATES:]
+    columns = [pair for pair in branch.columns.items() if pair[0] not in hidden]
+    columns += branch.measures.items()
+    sampled = np.linspace(0, len(branch) - 1, min(len(branch), SAMPLED_ROWS)).round().astype(int)
+    stability = branch.stability
+    rows = [
+        [
+            str(row),
+            *(f"{column[row]:.8g}" for _, column in columns),
+            "" if stability is None else str(stability[row]),
+        ]
+        for row in sampled
+    ]
+    title = "Rows" if len(sampled) == len(branch) else f"{len(sampled)} of the rows"
+    header = ["row", *(name for name, _ in columns), "stability"]
+    return _without_empty_columns(title + _states_note(branch.system.states), header, rows)
+
+
+def _notice_table(title: str, notices: Iterable[Notice]) -> Table:
+    rows = [[notice.code, _values(notice.place), notice.message] for notice in notices]
+    return _without_empty_columns(title, ["code", "place", "message"], rows)
+
+
+def _without_empty_columns(title: str, header: Sequence[str], rows: list[list[str]]) -> Table:
+    kept = [i for i in range(len(header)) if any(row[i] for row in rows)]
+    return Table(title, [header[i] for i in kept], [[row[i] for i in kept] for row in rows])
+
+
+def _states_note(states: Sequence[str]) -> str:
+    return f" (first {MOST_STATES} of {len(states)} states)" if len(states) > MOST_STATES else ""
+
+
+def _count(number: int, one: str, many: str) -> str:
+    return f"{number} {one if number == 1 else many}"
+
+
+def _values(values: Mapping[str, float], digits: int = 7) -> str:
+    return ", ".join(f"{name}={value:.{digits}g}" for name, value in values.items())
+
+
+def _ranges(ranges: Ranges) -> str:
+    return ", ".join(f"{name} in [{low:.7g}, {high:.7g}]" for name, (low, high) in ranges.items())
+
+
+def _extent(column: np.ndarray) -> str:
+    if not len(column):
+        return ""
+    low, high = f"{column.min():.6g}", f"{column.max():.6g}"
+    return low if low == high else f"{low} to {high}"
+
+
+def _printable(text: str) -> str:
+    """Text from a file, without the control characters that a terminal would act on."""
+    return "".join(c if c.isprintable() else " " for c in text)

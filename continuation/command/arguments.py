@@ -1,0 +1,124 @@
+"""The arguments that several subcommands share: MODEL, --set, --vary and --box."""
+
+from __future__ import annotations
+
+import argparse
+import math
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeVar
+
+from systems.errors import InputError
+
+if TYPE_CHECKING:
+    from systems.system import System
+
+Span = tuple[float, float]
+Value = TypeVar("Value")
+
+
+def number(text: str) -> float:
+    """A finite number. The minus sign of typeset text is accepted too."""
+    try:
+        value = float(text.replace("\N{MINUS SIGN}", "-"))
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number") from None
+    if not math.isfinite(value):
+        raise argparse.ArgumentTypeError(f"{text!r} is not finite")
+    return value
+
+
+def span(text: str) -> Span:
+    """Read LOW:HIGH."""
+    if text.count(":") != 1:
+        raise argparse.ArgumentTypeError(f"write a range as LOW:HIGH, not {text!r}")
+    low, high = map(number, text.split(":"))
+    if low >= high:
+        fault = "empty" if low == high else "reversed"
+        raise argparse.ArgumentTypeError(f"the range {text} is {fault}: LOW must be below HIGH")
+    return low, high
+
+
+def split_name(text: str, form: str) -> tuple[str, str]:
+    """The two sides of NAME=..., whose whole `form` is shown if there are not two."""
+    name, _, rest = (part.strip() for part in text.partition("="))
+    if not name or not rest:
+        raise argparse.ArgumentTypeError(f"write {form}, not {text!r}")
+    return name, rest
+
+
+def named_span(text: str) -> tuple[str, Span]:
+    name, rest = split_name(text, "NAME=LOW:HIGH")
+    return name, span(rest)
+
+
+def named_number(text: str) -> tuple[str, float]:
+    name, rest = split_name(text, "NAME=VALUE")
+    return name, number(rest)
+
+
+def by_name(pairs: Iterable[tuple[str, Value]], flag: str) -> dict[str, Value]:
+    """The values of a repeated flag. A name given twice is more likely a slip than an override."""
+    values: dict[str, Value] = {}
+    for name, value in pairs:
+        if name in values:
+            raise InputError(f"{flag} names {name!r} twice.")
+        values[name] = value
+    return values
+
+
+def add_model(parser: argparse.ArgumentParser) -> None:
+    """Add MODEL and --set, which `read_model` reads."""
+    parser.add_argument("model", metavar="MODEL", type=Path, help="a model file")
+    add_set(parser)
+
+
+def add_set(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        type=named_number,
+        metavar="NAME=VALUE",
+        help="a parameter's value; may be repeated",
+    )
+
+
+def read_model(arguments: argparse.Namespace) -> System:
+    from systems.system import System
+
+    return System.load(arguments.model, parameters=by_name(arguments.set, "--set"))
+
+
+def add_ranges(parser: argparse.ArgumentParser, *, required: bool = True) -> None:
+    """Add --vary and --box, which `read_ranges` reads."""
+    for flag, needed, meaning in (
+        ("--vary", required, "a parameter to vary, and its range; once or twice"),
+        ("--box", False, "the range in which to search a state; once for each state"),
+    ):
+        parser.add_argument(
+            flag,
+            action="append",
+            default=[],
+            required=needed,
+            type=named_span,
+            metavar="NAME=LOW:HIGH",
+            help=meaning,
+        )
+
+
+def read_ranges(arguments: argparse.Namespace) -> tuple[dict[str, Span], dict[str, Span] | None]:
+    """The window and the box. The box is None if no --box was given."""
+    return by_name(arguments.vary, "--vary"), by_name(arguments.box, "--box") or None
+
+
+def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path] = ()) -> None:
+    """Refuse, before any computing, an output that is unwritable or would replace another file."""
+    from branches.atomic import check_writable
+
+    taken = {path.resolve(): "an input" for path in inputs}
+    for path in filter(None, outputs):
+        if path.resolve() in taken:
+            raise InputError(f"Cannot write {path}: it is also {taken[path.resolve()]}.")
+        taken[path.resolve()] = "another output"
+        check_writable(path)

@@ -1,0 +1,60 @@
+"""Draw a stored diagram into a picture file."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+
+from continuation.command.arguments import check_outputs, span
+from continuation.command.output import complain
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("diagram", metavar="DIAGRAM", type=Path, help="a diagram's HDF5 file")
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        required=True,
+        metavar="PICTURE",
+        help="the file to write; its suffix sets the format (.pdf, .png, .svg, ...)",
+    )
+    for axis in "xy":
+        parser.add_argument(
+            f"-{axis}", metavar="NAME", help=f"the parameter, state or measure on the {axis} axis"
+        )
+        parser.add_argument(
+            f"--{axis}lim", type=span, metavar="LOW:HIGH", help=f"the range of the {axis} axis"
+        )
+    for part, meaning in (
+        ("legend", "the legend"),
+        ("labels", "the names of special points"),
+        ("regions", "the shading of regions"),
+        ("inset", "the magnified view of thin regions"),
+    ):
+        parser.add_argument(
+            f"--no-{part}", dest=part, action="store_false", help=f"leave out {meaning}"
+        )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from branches.plots.picture import check_picture_format, offscreen_axes, save_picture
+    from branches.storage import load
+
+    check_picture_format(arguments.output)
+    check_outputs([arguments.output], inputs=[arguments.diagram])
+    diagram = load(arguments.diagram)
+    ax = diagram.plot(
+        offscreen_axes(),
+        arguments.x,
+        arguments.y,
+        legend=arguments.legend,
+        labels=arguments.labels,
+        regions=arguments.regions,
+        inset=arguments.inset and not (arguments.xlim or arguments.ylim),
+    )
+    ax.set(xlim=arguments.xlim or ax.get_xlim(), ylim=arguments.ylim or ax.get_ylim())
+    save_picture(ax, arguments.output)
+    for warning in diagram.warnings:
+        complain("warning", warning)
+    return 0

@@ -1,0 +1,121 @@
+"""Normal-form coefficients at the bifurcations of equilibria.
+
+Each function takes the field's derivatives and the equilibrium y. Coefficients refer to the user's
+coordinates, in which each eigenvector has length 1 and its largest entry is positive. One that is
+undefined at the point is NaN. The formulas are in docs/normal-forms.md.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from detectors.centre_manifold import CentreManifold
+from detectors.forms import Derivatives, multilinear
+from detectors.modes import (
+    JordanChain,
+    jordan_chain,
+    oscillating_modes,
+    quietly,
+    reported,
+    zero_mode,
+)
+
+
+@quietly
+def fold(derivatives: Derivatives, y: np.ndarray) -> dict[str, float]:
+    """`a` in w' = a w^2."""
+    return reported(a=_fold_manifold(derivatives, y).coefficient(2).real)
+
+
+@quietly
+def cusp(derivatives: Derivatives, y: np.ndarray) -> dict[str, float]:
+    """`c` in w' = c w^3."""
+    return reported(c=_fold_manifold(derivatives, y).coefficient(3).real)
+
+
+@quietly
+def hopf(derivatives: Derivatives, y: np.ndarray, omega: float | None = None) -> dict[str, float]:
+    """`omega` and `l1` = Re c1 in w' = i omega w + c1 w |w|^2, with no division by omega.
+
+    The pair is that nearest i omega if `omega` is given, else that nearest the imaginary axis.
+    """
+    omega, manifold = _hopf_manifold(derivatives, y, omega)
+    return reported(omega=omega, l1=manifold.coefficient(2, 1).real)
+
+
+@quietly
+def bautin(derivatives: Derivatives, y: np.ndarray, omega: float | None = None) -> dict[str, float]:
+    """As `hopf`, and `l2` = Re c2 for the next term, c2 w |w|^4."""
+    omega, manifold = _hopf_manifold(derivatives, y, omega)
+    return reported(
+        omega=omega, l1=manifold.coefficient(2, 1).real, l2=manifold.coefficient(3, 2).real
+    )
+
+
+@quietly
+def bogdanov_takens(derivatives: Derivatives, y: np.ndarray) -> dict[str, float]:
+    """`a` and `b` in w0' = w1, w1' = a w0^2 + b w0 w1."""
+    chain = jordan_chain(derivatives.jacobian(y[None])[0], derivatives.embedding)
+    a, b = takens_coefficients(derivatives, y, chain)
+    return reported(a=a, b=b)
+
+
+def takens_coefficients(
+    derivatives: Derivatives, y: np.ndarray, chain: JordanChain
+) -> tuple[float, float]:
+    """a and b for a given chain. Kuznetsov, SIAM J. Numer. Anal. 36 (1999), 1104-1124."""
+    q0, q1, p0, p1 = chain
+    square, mixed = multilinear(derivatives, y, q0, np.array([q0, q1]))
+    return p1 @ square / 2, p0 @ square + p1 @ mixed
+
+
+@quietly
+def zero_hopf(derivatives: Derivatives, y: np.ndarray) -> dict[str, float]:
+    """`omega`, and `s`, `theta` and `E0`, which decide the unfolding of
+
+        w0' = f200 w0^2 + f011 |w1|^2 + f300 w0^3 + f111 w0 |w1|^2,
+        w1' = i omega w1 + g110 w0 w1 + g210 w0^2 w1 + g021 w1 |w1|^2.
+
+    s is the sign of f200 f011, theta is Re g110 / (2 f200), and E0 is the one cubic coefficient
+    that a change of coordinates and of time cannot remove.
+    """
+    jacobian, embedding = derivatives.jacobian(y[None])[0], derivatives.embedding
+    (pair,) = oscillating_modes(jacobian, embedding)
+    manifold = CentreManifold(derivatives, y, jacobian, [zero_mode(jacobian, embedding), pair])
+    f200, f011, f300, f111, g110, g210, g021 = (
+        manifold.coefficient(*powers).real
+        for powers in [(2, 0, 0), (0, 1, 1), (3, 0, 0), (1, 1, 1), (1, 1, 0), (2, 1, 0), (0, 2, 1)]
+    )
+    cubic = g210 + g110 * ((g021 + f111 / 2) / f011 - 1.5 * f300 / f200) - g021 * f200 / f011
+    return reported(omega=pair.omega, s=np.sign(f200 * f011), theta=g110 / (2 * f200), E0=cubic)
+
+
+@quietly
+def double_hopf(derivatives: Derivatives, y: np.ndarray) -> dict[str, float]:
+    """`omega1` > `omega2`, and `p11`, `p22`, `theta` = p12 / p22 and `delta` = p21 / p11 in
+
+    r1' = r1 (p11 r1^2 + p12 r2^2),   r2' = r2 (p21 r1^2 + p22 r2^2).
+    """
+    jacobian = derivatives.jacobian(y[None])[0]
+    fast, slow = oscillating_modes(jacobian, derivatives.embedding, count=2)
+    manifold = CentreManifold(derivatives, y, jacobian, [fast, slow])
+    p11, p12, p21, p22 = (
+        manifold.coefficient(*powers).real
+        for powers in [(2, 1, 0, 0), (1, 0, 1, 1), (1, 1, 1, 0), (0, 0, 2, 1)]
+    )
+    return reported(
+        omega1=fast.omega, omega2=slow.omega, p11=p11, p22=p22, theta=p12 / p22, delta=p21 / p11
+    )
+
+
+def _fold_manifold(derivatives: Derivatives, y: np.ndarray) -> CentreManifold:
+    jacobian = derivatives.jacobian(y[None])[0]
+    return CentreManifold(derivatives, y, jacobian, [zero_mode(jacobian, derivatives.embedding)])
+
+
+def _hopf_manifold(
+    derivatives: Derivatives, y: np.ndarray, omega: float | None
+) -> tuple[float, CentreManifold]:
+    jacobian = derivatives.jacobian(y[None])[0]
+    (pair,) = oscillating_modes(jacobian, derivatives.embedding, omega=omega)
+    return pair.omega, CentreManifold(derivatives, y, jacobian, [pair])

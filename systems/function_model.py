@@ -1,0 +1,163 @@
+"""A model given as a JAX function, traced once so that it can never change afterwards."""
+
+from __future__ import annotations
+
+import hashlib
+from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jax.extend.core import ClosedJaxpr, Jaxpr, Literal, jaxpr_as_fun
+from jax.typing import ArrayLike
+
+from systems.errors import InputError
+from systems.model import Model, digest
+from systems.names import unknown_name
+from systems.notices import warn
+
+Function = Callable[[Array, Mapping[str, Array]], Any]
+
+
+class FunctionModel(Model):
+    """Evaluates the trace of f, not f, so the fingerprint always describes what runs."""
+
+    def __init__(self, f: Function, states: tuple[str, ...], parameters: tuple[str, ...]) -> None:
+        self.states, self.parameters = states, parameters
+        self._function = f
+        with jax.enable_x64():
+            self._trace = _frozen(_traced(f, states, parameters))
+            self.fingerprint = digest(states, parameters, _contents(self._trace), self._rules())
+        jaxpr = self._trace.jaxpr
+        used = _needed_variables(jaxpr)
+        self.unused_parameters = frozenset(
+            name for name, var in zip(parameters, jaxpr.invars[1:], strict=True) if var not in used
+        )
+        if any(_lost_digits(value) for value in _constants(self._trace)):
+            warn(
+                "The function uses float32 constants, which hold only 7 digits and limit the "
+                "accuracy of every result. Make them with NumPy, as Python numbers, or inside "
+                "the function."
+            )
+
+    def field(self, x: ArrayLike, p: ArrayLike) -> Array:
+        x, p = jnp.asarray(x, float), jnp.asarray(p, float)
+        values = (jax.lax.index_in_dim(p, i, keepdims=False) for i in range(len(self.parameters)))
+        return jaxpr_as_fun(self._trace)(x, *values)[0]
+
+    def evaluate(self, x: np.ndarray, p: np.ndarray) -> np.ndarray:
+        with jax.enable_x64():
+            return np.array(self._compiled(x.reshape(-1, x.shape[-1]), p)).reshape(x.shape)
+
+    @cached_property
+    def _compiled(self) -> Callable[[np.ndarray, np.ndarray], Array]:
+        return jax.jit(jax.vmap(self.field, in_axes=(0, None)))
+
+    def _rules(self) -> str:
+        """A hash of the derivative, since a trace shows only the name of a custom rule."""
+        shapes = [jax.ShapeDtypeStruct((len(n),), float) for n in (self.states, self.parameters)]
+        try:
+            derivative = jax.make_jaxpr(lambda *at: jax.jvp(self.field, at, at))(*shapes)
+        except Exception as error:
+            raise InputError(
+                f"JAX cannot differentiate the function in forward mode: {_summary(error)}"
+            ) from error
+        return _contents(derivative)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _retraced, (self._function, self.states, self.parameters, self.fingerprint)
+
+
+def _retraced(
+    f: Function, states: tuple[str, ...], parameters: tuple[str, ...], fingerprint: str
+) -> FunctionModel:
+    model = FunctionModel(f, states, parameters)
+    if model.fingerprint != fingerprint:
+        raise InputError(
+            "The model's function gives other equations here than when its System was made: "
+            "a variable that it uses has changed, or the version of JAX differs."
+        )
+    return model
+
+
+class _Parameters(dict[str, Array]):
+    def __missing__(self, name: str) -> Array:
+        raise unknown_name(name, "parameter", self)
+
+
+def _traced(f: Function, states: tuple[str, ...], parameters: tuple[str, ...]) -> ClosedJaxpr:
+    def field(x: Array, *values: Array) -> Array:
+        result = jnp.asarray(f(x, _Parameters(zip(parameters, values, strict=True))))
+        if result.shape != x.shape or jnp.iscomplexobj(result):
+            raise InputError(
+                f"The function must return one real value for each of the {len(states)} states, "
+                f"but returns shape {result.shape} and type {result.dtype}."
+            )
+        if result.dtype in (jnp.float32, jnp.float16, jnp.bfloat16):
+            warn(f"The function returns {result.dtype}, which limits the accuracy of every result.")
+        return result.astype(float)
+
+    x, value = jax.ShapeDtypeStruct((len(states),), float), jax.ShapeDtypeStruct((), float)
+    try:
+        return jax.make_jaxpr(field)(x, *[value] * len(parameters))
+    except InputError:
+        raise
+    except Exception as error:
+        raise InputError(
+            f"JAX cannot trace the function: {_summary(error)} It is called as f(x, p), with an "
+            "array of states and a mapping of parameters by name. Use jax.numpy in place of "
+            "numpy and math, and jnp.where in place of `if`."
+        ) from error
+
+
+def _summary(error: Exception) -> str:
+    first_line = str(error).strip().partition("\n")[0].rstrip(".")
+    return f"{type(error).__name__}: {first_line}."
+
+
+def _frozen(trace: ClosedJaxpr) -> ClosedJaxpr:
+    """The trace with its own copies of the arrays that it captured."""
+    copies = [c if isinstance(c, Array) else np.array(c) for c in trace.consts]
+    return ClosedJaxpr(trace.jaxpr, copies)
+
+
+def _constants(item: Any) -> Iterator[np.ndarray]:
+    """Every constant of a trace and of the traces within it."""
+    if isinstance(item, ClosedJaxpr):
+        yield from map(np.asarray, item.consts)
+        yield from _constants(item.jaxpr)
+    elif isinstance(item, Jaxpr):
+        for equation in item.eqns:
+            yield from _constants([*equation.invars, *equation.params.values()])
+        yield from _constants(item.outvars)
+    elif isinstance(item, Literal):
+        yield np.asarray(item.val)
+    elif isinstance(item, list | tuple):
+        for member in item:
+            yield from _constants(member)
+
+
+def _contents(trace: ClosedJaxpr) -> str:
+    """A hash of the operations and of every bit of the constants, which printing abridges."""
+    contents = hashlib.sha256(str(trace.jaxpr).encode())
+    for value in _constants(trace):
+        contents.update(repr((value.dtype, value.shape)).encode() + value.tobytes())
+    return contents.hexdigest()
+
+
+def _lost_digits(value: np.ndarray) -> bool:
+    """Whether a constant was rounded to single precision: 0.1 was, and 0.5 was not."""
+    if value.dtype != np.float32:
+        return False
+    return any(float(str(v)) != float(v) for v in np.unique(value[np.isfinite(value)]))
+
+
+def _needed_variables(jaxpr: Jaxpr) -> set[Any]:
+    needed = {var for var in jaxpr.outvars if not isinstance(var, Literal)}
+    for equation in reversed(jaxpr.eqns):
+        if not needed.isdisjoint(equation.outvars):
+            needed.update(var for var in equation.invars if not isinstance(var, Literal))
+    return needed

@@ -1,0 +1,61 @@
+"""What every kind of model offers to the rest of the package."""
+
+from __future__ import annotations
+
+import hashlib
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, NoReturn
+
+import numpy as np
+
+from systems.errors import InputError
+
+if TYPE_CHECKING:
+    from jax import Array
+    from jax.typing import ArrayLike
+
+
+class Model(ABC):
+    """The equations of a System without its values, shared by all its changed copies."""
+
+    states: tuple[str, ...]
+    parameters: tuple[str, ...]
+    fingerprint: str
+    """A hash of the equations and the names. Models that share it may share compiled code."""
+    text: str | None = None
+    """The definitions in the package's grammar, without values. None for a function."""
+    unused_parameters: frozenset[str] = frozenset()
+    available: bool = True
+    """False if only the names are known."""
+
+    @abstractmethod
+    def field(self, x: ArrayLike, p: ArrayLike) -> Array:
+        """The right-hand side at one state, for JAX to trace under `jax.enable_x64()`."""
+
+    @abstractmethod
+    def evaluate(self, x: np.ndarray, p: np.ndarray) -> np.ndarray:
+        """The right-hand side at float64 states of shape (..., n), for one vector p."""
+
+
+class MissingModel(Model):
+    """The names of a model that was a Python function, which a stored diagram cannot hold."""
+
+    available = False
+
+    def __init__(self, states: tuple[str, ...], parameters: tuple[str, ...]) -> None:
+        self.states, self.parameters = states, parameters
+        self.fingerprint = digest("missing", states, parameters)
+
+    def field(self, x: object, p: object) -> NoReturn:
+        raise InputError(
+            "The equations are not at hand: this model was a Python function, so only its "
+            "names were stored. Pass the System again, with load(path, system=...)."
+        )
+
+    def evaluate(self, x: np.ndarray, p: np.ndarray) -> NoReturn:
+        self.field(x, p)
+
+
+def digest(*parts: object) -> str:
+    """A hash of plain data that is the same in every process."""
+    return hashlib.sha256(repr(parts).encode()).hexdigest()

@@ -1,0 +1,231 @@
+"""The package's own model text, which includes equations as typed in MATCONT's window."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Iterator, Mapping
+
+from systems.errors import InputError, suggestion
+from systems.formula import MATLAB, NAME, STANDARD, Dialect, Formula, excerpt, parse
+from systems.names import listing, same_name
+from systems.notices import warn
+from systems.reading import plain_characters
+from systems.resolve import constant_value
+from systems.source import FINITE_DIVISION, Definition, Source, check_length
+
+_PARAMETER_WORDS = ("par", "param", "params", "parameter", "parameters")
+_INITIAL_WORDS = ("init", "initial")
+_KEYWORD = re.compile(rf"({NAME})(?:\s*(:)\s*|\s+(?=[^\W\d]))(.*)")
+_EQUATION = re.compile(rf"({NAME})\s*'|d\s*({NAME})\s*/\s*d\s*({NAME})")
+_INITIAL = re.compile(rf"({NAME})\s*\(\s*0\s*\)")
+_FUNCTION = re.compile(rf"({NAME})\s*\((\s*{NAME}\s*(?:,\s*{NAME}\s*)*)\)")
+_ITEM = re.compile(rf"(?<![\w.])({NAME})\s*=(?!=)")
+_DOT_ABOVE = "\u0307"
+
+
+def read_model_text(
+    text: str, overrides: Mapping[str, float], dialect: Dialect = STANDARD
+) -> Source:
+    """Read equations, quantities, functions, `par` and `init` lines, in any order."""
+    check_length(len(text))
+    reader = _Reader(dialect)
+    for place, statement in _statements(plain_characters(text)):
+        reader.read(statement, place)
+    return reader.finish(overrides)
+
+
+def read_formula(text: str, place: str, dialect: Dialect = STANDARD) -> Formula:
+    """Parse a formula, with a warning if other programs would group its powers otherwise."""
+    formula = parse(text, place, dialect)
+    several_powers = sum(term.text == "^" for term in formula) > 1
+    if dialect is STANDARD and several_powers and formula != parse(text, place, MATLAB):
+        warn(
+            f"{place}: a^b^c is read as a^(b^c), but MATLAB and XPPAUT read (a^b)^c. "
+            "Add brackets to say which is meant."
+        )
+    return formula
+
+
+def with_decimal_point(value: str, place: str) -> str:
+    """A number like 0,5 as 0.5. Any other text is returned as it is."""
+    if re.fullmatch(r"[-+]?[1-9]\d{0,2}(,\d{3})+", value):
+        raise InputError(
+            f"{place}: the comma in {value} may mark decimals or thousands. "
+            "Write a decimal point, or leave the comma out."
+        )
+    return value.replace(",", ".") if re.fullmatch(r"[-+]?\d+,\d+([eE][-+]?\d+)?", value) else value
+
+
+def _statements(text: str) -> Iterator[tuple[str, str]]:
+    """Each statement with its place, free of comments and joined across broken lines."""
+    pending: list[str] = []
+    start, depth = 1, 0
+    lines = [re.split("[#%]", line)[0].strip() for line in re.split(r"\r\n|\r|\n", text)]
+    numbered = [(number, line) for number, line in enumerate(lines, 1) if line]
+    for (number, line), (_, following) in zip(numbered, [*numbered[1:], (0, "")], strict=False):
+        if not pending:
+            start, depth = number, 0
+        marked = re.search(r"(\\|\.\.\.)$", line)
+        pending.append(line[: marked.start()] if marked else line)
+        depth += sum(map(line.count, "([{")) - sum(map(line.count, ")]}"))
+        # A line that defines something never continues another, so a missing bracket is
+        # reported where it is missing.
+        broken = depth > 0 or line[-1] in "+-*/^=" or following[:1] in ("+", "-", "*", "/")
+        defines = re.search(r"(?<![<>=!~])=(?!=)", following)
+        listed = line[-1] == "," and not _KEYWORD.match(following) and _ITEM.match(following)
+        if following and (marked or (broken and not defines and "=" in pending[0])):
+            continue
+        if listed and _KEYWORD.match(pending[0]):
+            continue
+        joined = " ".join(pending)
+        pending.clear()
+        keyword = _KEYWORD.match(joined)
+        # In a list of values a semicolon parts the items; elsewhere it ends a statement.
+        separator = rf";(?!\s*{NAME}\s*=)" if keyword else ";"
+        for statement in re.split(separator, joined):
+            if statement.strip():
+                yield f"Line {start}", statement.strip()
+
+
+class _Reader:
+    def __init__(self, dialect: Dialect) -> None:
+        self.dialect = dialect
+        self.source = Source()
+        self.initial: dict[str, tuple[float, str]] = {}
+        self.coordinates: tuple[list[str], str] | None = None
+        self.without_value: list[str] = []
+        self.titles: list[str] = []
+
+    def read(self, statement: str, place: str) -> None:
+        keyword = _KEYWORD.fullmatch(statement)
+        if statement == FINITE_DIVISION:
+            self.source.finite_division = True
+        elif keyword and self.declaration(keyword[1].lower(), keyword[3], place):
+            return
+        elif "=" in statement:
+            self.definition(statement, place)
+        elif not self.source.places and not re.match(rf"{NAME}\s*'(?!s\b)|d\w+/d", statement):
+            self.titles.append(f"{place}: {excerpt(statement)} is taken as a title and skipped.")
+        elif statement.lower() != "done":
+            raise InputError(
+                f"{place}: {excerpt(statement)} defines nothing, as it has no '='. "
+                "Begin a comment with '#'."
+            )
+
+    def declaration(self, word: str, rest: str, place: str) -> bool:
+        """Read a line that begins with a keyword. Returns False if `word` is none."""
+        names = re.findall(r"[^\s,;]+", rest)
+        only_names = all(name.isidentifier() for name in names)
+        if word == "parameters" and only_names:
+            self.without_value += names
+            for name in names:
+                self.source.add_parameter(name, 0.0, place)
+        elif word in _PARAMETER_WORDS:
+            for name, value in self.values(rest, place):
+                self.source.add_parameter(name, value, place)
+        elif word in _INITIAL_WORDS:
+            for name, value in self.values(rest, place):
+                self.add_initial(name, value, place)
+        elif word == "coordinates" and only_names:
+            self.coordinates = (names, place)
+        elif word == "time" and only_names and len(names) == 1:
+            self.source.time = names[0]
+        else:
+            return False
+        return True
+
+    def values(self, items: str, place: str) -> Iterator[tuple[str, float]]:
+        leading, *parts = _ITEM.split(items)
+        if leading.strip() or not parts:
+            raise InputError(
+                f"{place}: {excerpt(leading)} has no value. Write name=value, as in a=1, b=0.5."
+            )
+        for name, text in zip(parts[::2], parts[1::2], strict=True):
+            yield _identifier(name, place), self.value(text, f"{place}, value of {name}")
+
+    def value(self, text: str, place: str) -> float:
+        text = with_decimal_point(text.strip().rstrip(",; \t"), place)
+        return constant_value(read_formula(text, place, self.dialect), place)
+
+    def add_initial(self, name: str, value: float, place: str) -> None:
+        if name in self.initial:
+            raise InputError(f"{place}: {name!r} already has an initial value. Remove one.")
+        self.initial[name] = (value, place)
+
+    def definition(self, statement: str, place: str) -> None:
+        left, _, right = statement.partition("=")
+        left = _with_prime(left.strip())
+        if initial := _INITIAL.fullmatch(left):
+            self.add_initial(initial[1], self.value(right, place), place)
+            return
+        equation, function = _EQUATION.fullmatch(left), _FUNCTION.fullmatch(left)
+        if not (equation or function or left.isidentifier()):
+            raise InputError(f"{place}: cannot read {excerpt(left)}. {_advice(left)}")
+        formula = read_formula(right, place, self.dialect)
+        if equation:
+            self.source.time = equation[3] or self.source.time
+            name = _identifier(equation[1] or equation[2], place)
+            self.source.add_equation(name, Definition(formula, place))
+        elif function:
+            arguments = tuple(_identifier(a.strip(), place) for a in function[2].split(","))
+            name = _identifier(function[1], place)
+            self.source.add_function(name, Definition(formula, place, arguments))
+        else:
+            self.source.add_quantity(left, Definition(formula, place))
+
+    def finish(self, overrides: Mapping[str, float]) -> Source:
+        source = self.source
+        if self.coordinates:
+            order_states(source, *self.coordinates)
+        for name, (value, place) in self.initial.items():
+            state = same_name(name, source.equations)
+            if state is None:
+                raise InputError(
+                    f"{place}: {name!r} has an initial value but no differential equation."
+                    + suggestion(name, source.equations)
+                )
+            source.initial[state] = value
+        source.set_parameters(overrides)
+        for title in self.titles if source.equations else ():
+            warn(title)
+        if unset := [name for name in self.without_value if not same_name(name, overrides)]:
+            warn(f"No value is given for {listing(unset)}: each is 0 until it is set.")
+        return source
+
+
+def order_states(source: Source, coordinates: list[str], place: str) -> None:
+    """Put the equations in the order of MATCONT's list of coordinates."""
+    if sorted(coordinates) != sorted(source.equations):
+        raise InputError(
+            f"{place}: the coordinates are {listing(coordinates)}, but there are equations "
+            f"for {listing(source.equations)}."
+        )
+    source.equations = {name: source.equations[name] for name in coordinates}
+
+
+def _identifier(name: str, place: str) -> str:
+    if not name.isidentifier():
+        raise InputError(f"{place}: {name!r} is not a name. Use letters, digits and underscores.")
+    return name
+
+
+def _with_prime(left: str) -> str:
+    """Newton's dot, as in ẋ, written as a prime."""
+    letters = unicodedata.normalize("NFD", left)
+    if letters.count(_DOT_ABOVE) != 1 or "'" in left or "/" in left:
+        return left
+    return unicodedata.normalize("NFC", letters.replace(_DOT_ABOVE, "")) + "'"
+
+
+def _advice(left: str) -> str:
+    if "''" in left:
+        return "Write a second-order equation as two of first order: x' = v and v' = ..."
+    if re.search(r"\(\s*\w\s*\+\s*1\s*\)", left):
+        return "Maps are not supported, only differential equations."
+    if len(words := left.split()) > 1 and (hint := suggestion(words[0], ["par", "init"])):
+        return f"{words[0]!r} is not a keyword.{hint}"
+    return (
+        "Before '=' must stand x' or dx/dt, a name, or a function like f(x, y). "
+        "A file in XPPAUT's grammar must end in .ode."
+    )

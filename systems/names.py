@@ -1,0 +1,81 @@
+"""Checks on the names and values that a user gives."""
+
+from __future__ import annotations
+
+import math
+import unicodedata
+from collections.abc import Collection, Iterable, Mapping
+from typing import Any
+
+from systems.errors import InputError, suggestion
+from systems.reading import plain_characters
+
+_LISTED = 20  # More names than this in a message help nobody.
+
+
+def spelt_out(name: str) -> str:
+    """The name with its Greek letters in Latin ones: both β1 and beta1 give beta1."""
+    return "".join(map(_spelt_out_letter, unicodedata.normalize("NFKC", name)))
+
+
+def _spelt_out_letter(letter: str) -> str:
+    words = unicodedata.name(letter, "").split()
+    if words[:1] != ["GREEK"] or len(words) != 4:
+        return letter
+    word = words[-1].replace("LAMDA", "LAMBDA")
+    return word.capitalize() if letter.isupper() else word.lower()
+
+
+def same_name(name: str, known: Collection[str]) -> str | None:
+    """`name` if it is known, or else the one known name that spells its Greek differently."""
+    if name in known:
+        return name
+    wanted = spelt_out(name)
+    matches = [k for k in known if (k if k.isascii() else spelt_out(k)) == wanted]
+    return matches[0] if len(matches) == 1 else None
+
+
+def listing(names: Iterable[str]) -> str:
+    """Names for a message."""
+    every = list(names)
+    return ", ".join(every[:_LISTED]) + ", ..." * (len(every) > _LISTED) or "none"
+
+
+def unknown_name(name: object, role: str, known: Collection[str]) -> InputError:
+    """The error for a name that should have been one of the model's states or parameters."""
+    close = same_name(str(name), known)
+    hint = f" Did you mean {close!r}?" if close else suggestion(str(name), known)
+    return InputError(f"The model has no {role} {name!r}.{hint} Its {role}s are: {listing(known)}.")
+
+
+def checked_name(name: object, role: str) -> str:
+    if not isinstance(name, str) or not name.isidentifier():
+        raise InputError(
+            f"{name!r} cannot name a {role}: use letters, digits and underscores, "
+            "and begin with a letter or an underscore."
+        )
+    if (plain := plain_characters(name)) != name:
+        raise InputError(f"The {role} {name!r} holds typeset characters. Write {plain!r}.")
+    return name
+
+
+def checked_value(name: str, value: Any) -> float:
+    try:
+        if isinstance(value, complex):
+            raise TypeError  # NumPy would drop the imaginary part.
+        result = float(value)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"The value of {name!r} must be a real number, not {value!r}.") from None
+    if not math.isfinite(result):
+        raise InputError(f"The value of {name!r} must be finite, not {result}.")
+    return result
+
+
+def checked_values(values: object, role: str) -> dict[str, float]:
+    """A copy of a mapping from names to finite numbers."""
+    if not isinstance(values, Mapping):
+        raise InputError(
+            f"Give each {role} its value in a mapping, such as {{'a': 0.5}}, "
+            f"not in a {type(values).__name__}."
+        )
+    return {checked_name(name, role): checked_value(name, v) for name, v in values.items()}

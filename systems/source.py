@@ -1,0 +1,137 @@
+"""A model as a reader finds it: definitions whose names are not yet resolved."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field, replace
+
+from systems import limits
+from systems.errors import InputError
+from systems.formula import Formula, show
+from systems.names import same_name, unknown_name
+
+FINITE_DIVISION = "option finite_division"
+
+
+@dataclass(frozen=True)
+class Definition:
+    """A formula, where it was written, and the arguments if it is a function's."""
+
+    formula: Formula
+    place: str
+    arguments: tuple[str, ...] = ()
+
+    def names(self) -> Iterator[str]:
+        """The states, parameters and quantities that it mentions."""
+        return (t.text for t in self.formula if t.kind == "name" and t.text not in self.arguments)
+
+
+@dataclass
+class Source:
+    """Everything that a model file declares. Functions have a namespace of their own."""
+
+    equations: dict[str, Definition] = field(default_factory=dict)
+    quantities: dict[str, Definition] = field(default_factory=dict)
+    functions: dict[str, Definition] = field(default_factory=dict)
+    parameters: dict[str, float] = field(default_factory=dict)
+    initial: dict[str, float] = field(default_factory=dict)
+    time: str = "t"
+    finite_division: bool = False
+    """Whether a zero denominator counts as a tiny one, as it does in XPPAUT."""
+    places: dict[str, str] = field(default_factory=dict)
+    """Where each state, parameter and quantity was declared."""
+
+    def add_equation(self, name: str, definition: Definition) -> None:
+        self._declare(name, definition.place)
+        self.equations[name] = definition
+
+    def add_quantity(self, name: str, definition: Definition) -> None:
+        self._declare(name, definition.place)
+        self.quantities[name] = definition
+
+    def add_parameter(self, name: str, value: float, place: str) -> None:
+        self._declare(name, place)
+        self.parameters[name] = value
+
+    def add_function(self, name: str, definition: Definition) -> None:
+        if name in self.functions:
+            raise _defined_twice(name, definition.place, self.functions[name].place)
+        if len(set(definition.arguments)) < len(definition.arguments):
+            raise InputError(f"{definition.place}: {name} has two arguments of the same name.")
+        self.functions[name] = definition
+
+    def _declare(self, name: str, place: str) -> None:
+        if name in self.places:
+            raise _defined_twice(name, place, self.places[name])
+        self.places[name] = place
+
+    def definitions(self) -> list[Definition]:
+        return [*self.functions.values(), *self.quantities.values(), *self.equations.values()]
+
+    def undefined(self) -> list[str]:
+        """The names that formulas mention and nothing declares."""
+        mentioned = dict.fromkeys(name for d in self.definitions() for name in d.names())
+        return [name for name in mentioned if name not in self.places]
+
+    def set_parameters(self, values: Mapping[str, float]) -> None:
+        """Override values. A named number or an undeclared name becomes a parameter."""
+        undeclared = [*self.undefined(), self.time]
+        for given, value in values.items():
+            name = same_name(given, self.places) or same_name(given, undeclared)
+            if name is None:
+                raise unknown_name(given, "parameter", [*self.parameters, *undeclared[:-1]])
+            if name in self.equations:
+                raise InputError(f"{name!r} is a state, so it cannot be set as a parameter.")
+            if name in self.quantities:
+                definition = self.quantities.pop(name)
+                if any(other != "pi" for other in definition.names()):
+                    raise InputError(
+                        f"{definition.place}: {name!r} is computed from other names, as "
+                        f"{show(definition.formula)}. Set one of those instead."
+                    )
+            self.places.setdefault(name, "The parameters")
+            self.parameters[name] = value
+
+    def unify_greek(self) -> None:
+        """Let β stand for a declared beta, and beta for a declared β."""
+        known = {*self.places, "pi"}
+        undefined = self.undefined()
+        if all(name.isascii() for name in (*known, *undefined)):
+            return
+        declared = {name: same_name(name, known) or name for name in undefined}
+        if "pi" in declared:
+            declared["pi"] = same_name("pi", self.places) or "pi"
+        if "π" in declared:
+            declared["π"] = "pi"
+        for table in (self.functions, self.quantities, self.equations):
+            for name, definition in table.items():
+                formula = tuple(
+                    term._replace(text=declared.get(term.text, term.text))
+                    if term.kind == "name" and term.text not in definition.arguments
+                    else term
+                    for term in definition.formula
+                )
+                table[name] = replace(definition, formula=formula)
+
+    def text(self) -> str:
+        """The definitions in the package's own grammar, without any values."""
+        lines = [FINITE_DIVISION] * self.finite_division
+        for name, function in self.functions.items():
+            lines.append(f"{name}({', '.join(function.arguments)}) = {show(function.formula)}")
+        lines += [f"{name} = {show(d.formula)}" for name, d in self.quantities.items()]
+        lines += [f"{name}' = {show(d.formula)}" for name, d in self.equations.items()]
+        return "\n".join(lines) + "\n"
+
+
+def check_length(characters: int) -> None:
+    if characters > limits.MODEL_CHARACTERS:
+        raise InputError(
+            f"The model is longer than the limit of {limits.MODEL_CHARACTERS:,} characters."
+        )
+
+
+def _defined_twice(name: str, place: str, earlier: str) -> InputError:
+    return InputError(
+        f"{place}: {name!r} is already defined ({earlier[0].lower()}{earlier[1:]}). "
+        "Remove or rename one of the two."
+    )

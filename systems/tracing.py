@@ -1,0 +1,58 @@
+"""A program as JAX operations, one for each node."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+from jax.typing import ArrayLike
+
+from systems.graph import Program
+from systems.operations import ELEMENTARY, RELATIONS
+
+_LARGEST_WHOLE_EXPONENT = 1024  # Beyond it, repeated squaring loses more digits than pow.
+
+
+def _as_number(relation: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Array]:
+    return lambda a, b: lax.convert_element_type(relation(a, b), a.dtype)
+
+
+# Calls to lax trace several times faster than their jax.numpy wrappers.
+_JAX: dict[str, Callable[..., Any]] = {
+    **{name: getattr(lax, name) for name in (*ELEMENTARY, "atan2", "min", "max", "neg")},
+    **{name: getattr(lax, name) for name in ("erf", "erfc", "lgamma")},
+    **{name: _as_number(relation) for name, relation in RELATIONS.items()},
+    "+": lax.add,
+    "-": lax.sub,
+    "*": lax.mul,
+    "/": lax.div,
+    "^": lax.pow,
+    "mod": jnp.mod,
+    "if": lambda condition, a, b: lax.select(condition != 0, a, b),
+}
+
+
+def trace(program: Program, x: ArrayLike, p: ArrayLike) -> Array:
+    """The program's outputs at the states x and the parameters p."""
+    dtype = jnp.result_type(float)
+    inputs = {"state": jnp.asarray(x, dtype), "parameter": jnp.asarray(p, dtype)}
+    values: list[Any] = []
+    for operation, arguments, value in program.nodes:
+        if operation == "number":
+            values.append(np.asarray(value, dtype))
+        elif operation in inputs:
+            values.append(lax.index_in_dim(inputs[operation], int(value), keepdims=False))
+        elif operation == "^" and (whole := _whole_exponent(program, arguments[1])) is not None:
+            values.append(lax.integer_pow(values[arguments[0]], whole))
+        else:
+            values.append(_JAX[operation](*(values[argument] for argument in arguments)))
+    return jnp.stack([values[output] for output in program.outputs])
+
+
+def _whole_exponent(program: Program, position: int) -> int | None:
+    operation, _, value = program.nodes[position]
+    whole = operation == "number" and value == int(value) and abs(value) <= _LARGEST_WHOLE_EXPONENT
+    return int(value) if whole else None

@@ -69,6 +69,9 @@ def solve_bordered(
     matrix: np.ndarray, column: np.ndarray, row: np.ndarray, right_side: np.ndarray
 ) -> np.ndarray:
     """The x with matrix @ x + s column = right_side and row @ x = 0, for some number s."""
+    if len(matrix) == 1:
+        # The row alone fixes x, and a singular 1 by 1 matrix is only rounding, with no size.
+        return np.zeros(1)
     # Borders of the matrix's own size keep the condition number free of the unit of time.
     size = np.abs(matrix).max() or 1.0
     column, row = (size * border / np.linalg.norm(border) for border in (column, row))

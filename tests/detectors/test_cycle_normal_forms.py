@@ -1,0 +1,172 @@
+"""Floquet functions and coefficients of cycles, against closed forms in hidden coordinates."""
+
+import numpy as np
+import pytest
+from planted import HiddenCycle, along, times
+from pytest import approx
+
+from detectors import cycles
+from detectors.cyclic_band import CyclicBand
+
+pytestmark = pytest.mark.filterwarnings("error")
+seeds = pytest.mark.parametrize("seed", range(3))
+#: Even in phase, so that a mean over them integrates a periodic function to rounding.
+ANGLES = np.linspace(0, 2 * np.pi, 64, endpoint=False)
+OMEGA = 2 * np.pi / 5
+
+
+def integral(system, first, second):
+    return system.period * (first * second).sum(axis=1).mean()
+
+
+def seen(system, outward, upward=0.0):
+    return system.seen(system.circle(ANGLES), system.displacement(ANGLES, outward, upward))
+
+
+def radial_size(system):
+    """The norm, for the user, of a step in rho less its part along the flow."""
+    step = seen(system, 1.0)
+    flow = system.seen(system.circle(ANGLES), system.circle(ANGLES + np.pi / 2))
+    step = step - flow * integral(system, step, flow) / integral(system, flow, flow)
+    return np.sqrt(integral(system, step, step))
+
+
+def radial(b, c, beta):
+    return lambda cos, sin, rho: (1 - beta * rho + 0.4 * rho**2, b * rho**2 + c * rho**3)
+
+
+def moebius(c, decay=1.0):
+    """xi' = c xi^3 along a line that turns by half a turn in each period."""
+
+    def transverse(cos, sin, rho, z):
+        on_line = ((1 + cos) * rho + sin * z) / 2, (sin * rho + (1 - cos) * z) / 2
+        square = rho * on_line[0] + z * on_line[1]
+        speed = 1 + 0.8 * square
+        across = times(-decay, OMEGA * speed / 2, rho, z)
+        return speed, *(a + (decay + c * square) * b for a, b in zip(across, on_line, strict=True))
+
+    return transverse
+
+
+def twisting(d, theta):
+    def transverse(cos, sin, rho, z):
+        square = rho**2 + z**2
+        return 1 + 0.8 * square, *times(d * square, theta / 5 + 0.3 * square, rho, z)
+
+    return transverse
+
+
+@pytest.mark.parametrize("count", [1, 2, 3, 8, 9])
+def test_the_band_solves_the_cyclic_system(count):
+    rng = np.random.default_rng(count)
+    here, ahead = rng.normal(size=(2, count, 3, 3)) + 1j * rng.normal(size=(2, count, 3, 3))
+    x = rng.normal(size=(count, 3, 1))
+    assert CyclicBand(here, ahead).solve(here @ x + ahead @ np.roll(x, -1, axis=0)) == approx(x)
+
+
+@seeds
+@pytest.mark.parametrize("stable", [0, 3])
+def test_cycle_fold(seed, stable):
+    system = HiddenCycle(radial(-0.6, 1.0, beta=0.25), 2, seed, stable=stable)
+    expected = {"b": -0.6 / 0.25, "b_unit": -0.6 / radial_size(system)}
+    assert cycles.cycle_fold(*system.arguments) == approx(expected, rel=1e-5)
+
+
+def test_a_fold_with_a_stationary_period_keeps_its_unit_coefficient():
+    system = HiddenCycle(radial(0.6, 1.0, beta=0.0), 2, seed=0)
+    found = cycles.cycle_fold(*system.arguments)
+    assert np.isnan(found["b"])
+    assert found["b_unit"] == approx(0.6 / radial_size(system), rel=1e-5)
+
+
+@seeds
+@pytest.mark.parametrize("beta", [0.0, 0.7])
+def test_cycle_branch_point(seed, beta):
+    crossing = HiddenCycle(radial(0.5, 0.0, beta), 2, seed)
+    found = cycles.cycle_branch_point(*crossing.arguments)
+    assert found["b"] == approx(0.5 / radial_size(crossing), rel=1e-5)
+    pitchfork = HiddenCycle(radial(0.0, -1.1, beta), 2, seed)
+    found = cycles.cycle_branch_point(*pitchfork.arguments)
+    assert found["b"] == approx(0, abs=1e-7)
+    assert found["c"] == approx(-1.1 / radial_size(pitchfork) ** 2, rel=1e-5)
+
+
+@seeds
+@pytest.mark.parametrize("decay", [1.0, -12.0])
+def test_period_doubling(seed, decay):
+    # The negative decay is a multiplier of -1e26, which no product of the blocks would survive.
+    system = HiddenCycle(moebius(-0.9, decay), 3, seed, intervals=50)
+    v = seen(system, np.cos(ANGLES / 2), np.sin(ANGLES / 2))
+    expected = {"c": -0.9 / integral(system, v, v)}
+    assert cycles.period_doubling(*system.arguments) == approx(expected, rel=1e-5)
+
+
+@seeds
+@pytest.mark.parametrize("theta", [0.3, 2.5])
+def test_torus(seed, theta):
+    system = HiddenCycle(twisting(0.7, theta), 3, seed)
+    outward, upward = seen(system, 0.5), seen(system, 0.0, 0.5)
+    square = integral(system, outward, outward) + integral(system, upward, upward)
+    assert cycles.torus(*system.arguments) == approx({"theta": theta, "d": 0.7 / square}, rel=1e-5)
+
+
+def test_theta_picks_the_pair():
+    def transverse(cos, sin, rho, z, u, v):
+        return *twisting(0.7, 1.0)(cos, sin, rho, z), *twisting(-0.7, 2.6)(cos, sin, u, v)[1:]
+
+    system = HiddenCycle(transverse, 5, seed=0, stable=0)
+    for theta, sign in [(1.0, 1), (2.6, -1)]:
+        found = cycles.torus(*system.arguments, theta=theta + 0.05)
+        assert found["theta"] == approx(theta) and np.sign(found["d"]) == sign
+
+
+def test_a_neutral_saddle_cycle_is_no_torus():
+    system = HiddenCycle(lambda cos, sin, rho, z: (1.0, 0.01 * rho, -0.01 * z), 3, seed=0)
+    assert np.isnan(list(cycles.torus(*system.arguments).values())).all()
+
+
+def assert_parallel(found, exact):
+    factor = np.vdot(exact, found) / np.vdot(exact, exact)
+    assert abs(factor) > 0.1 and np.abs(found - factor * exact).max() < 1e-5
+
+
+def pushed(system, outward, upward=0.0):
+    steps = system.displacement(system.angles, outward, upward)
+    return along(system.hide, system.circle(system.angles), steps)
+
+
+@seeds
+def test_floquet_functions(seed):
+    system = HiddenCycle(moebius(-0.9), 3, seed)
+    exact = pushed(system, np.cos(system.angles / 2), np.sin(system.angles / 2))
+    found = cycles.floquet_function(*system.arguments, -1)
+    assert_parallel(found, exact)
+    assert not found.imag.any()
+
+    system = HiddenCycle(twisting(0.7, 2.0), 3, seed)
+    turn = np.exp(2j * system.times / system.period)[:, None]
+    exact = turn * (pushed(system, 1.0) - 1j * pushed(system, 0.0, 1.0))
+    found = cycles.floquet_function(*system.arguments, np.exp(2j))
+    assert_parallel(found, exact)
+    assert np.trapezoid((abs(found) ** 2).sum(axis=1), system.times) == approx(5, rel=1e-3)
+
+
+@seeds
+@pytest.mark.parametrize("beta", [0.0, -0.7])
+def test_the_function_of_a_second_multiplier_one(seed, beta):
+    system = HiddenCycle(radial(0.5, 0.0, beta), 2, seed)
+    v, found_beta = cycles.generalised_floquet_function(*system.arguments)
+    flow, step = system.field(system.values), pushed(system, 1.0)
+    parts, *_ = np.linalg.lstsq(np.column_stack([step.ravel(), flow.ravel()]), v.ravel())
+    assert v == approx(parts[0] * step + parts[1] * flow, abs=1e-5)
+    assert parts[0] > 0 and found_beta == approx(beta * parts[0], abs=1e-7)
+    assert np.trapezoid((v * flow).sum(axis=1), system.times) == approx(0, abs=1e-3)
+    assert np.trapezoid((v**2).sum(axis=1), system.times) / 5 + found_beta**2 == approx(1, rel=1e-3)
+    assert_parallel(cycles.floquet_function(*system.arguments, 1), v)
+
+
+@pytest.mark.parametrize("name", ["cycle_fold", "cycle_branch_point", "period_doubling", "torus"])
+def test_an_undefined_cycle_gives_nan(name):
+    derivatives, mesh, values = HiddenCycle(moebius(-0.9), 3, seed=0).arguments
+    values[7] = np.nan
+    assert np.isnan(list(getattr(cycles, name)(derivatives, mesh, values).values())).all()

@@ -2,11 +2,14 @@
 
 import numpy as np
 import pytest
-from planted import HiddenCycle, along, times
+from planted import HiddenCycle, along, plain, times
 from pytest import approx
+from scipy.integrate import solve_ivp
+from scipy.optimize import fsolve
 
 from detectors import cycles
 from detectors.cyclic_band import CyclicBand
+from systems.piecewise import node_times
 
 pytestmark = pytest.mark.filterwarnings("error")
 seeds = pytest.mark.parametrize("seed", range(3))
@@ -99,6 +102,36 @@ def test_period_doubling(seed, decay):
     v = seen(system, np.cos(ANGLES / 2), np.sin(ANGLES / 2))
     expected = {"c": -0.9 / integral(system, v, v)}
     assert cycles.period_doubling(*system.arguments) == approx(expected, rel=1e-5)
+
+
+def test_period_doubling_agrees_with_the_return_map():
+    # Genesio and Tesi's feedback system, at its first period doubling.
+    system = plain(lambda x, y, z: [y, z, -0.6303020062 * z - y - x + x**2], 3)
+
+    def flow(start, span, **options):
+        options |= {"method": "DOP853", "rtol": 1e-11, "atol": 1e-12}
+        return solve_ivp(lambda t, u: system.field(u), (0, span), start, **options)
+
+    def return_map(point):
+        """From the plane y = 0 to the plane again, with the time that it takes."""
+        run = flow([point[0], 0, point[1]], 7.0, events=lambda t, u: u[1])
+        return run.y_events[0][-1, ::2], run.t_events[0][-1]
+
+    fixed = fsolve(lambda point: return_map(point)[0] - point, [0.7, -0.5])
+    mesh = np.linspace(0, return_map(fixed)[1], 21)
+    values = flow([fixed[0], 0, fixed[1]], mesh[-1], t_eval=node_times(mesh)).y.T
+
+    # The step in the plane that one unit of xi makes.
+    v = cycles.floquet_function(system, mesh, values, -1).real[0] / np.sqrt(mesh[-1])
+    speed = system.field(values[0])
+    step = (v - speed * v[1] / speed[1])[::2]
+    points = [fixed + 0.01 * step]
+    for _ in range(8):
+        points.append(return_map(points[-1])[0])
+    # Differences of successive returns cancel the even terms. The first ones are transient.
+    xi = np.abs(np.diff(points, axis=0) @ step) / (2 * step @ step)
+    rate = (xi[-1] - xi[-3]) / (2 * mesh[-1] * xi[-2] ** 3)
+    assert cycles.period_doubling(system, mesh, values)["c"] == approx(rate, rel=2e-3)
 
 
 @seeds

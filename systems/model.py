@@ -25,6 +25,8 @@ class Model(ABC):
     text: str | None = None
     """The definitions in the package's grammar, without values. None for a function."""
     unused_parameters: frozenset[str] = frozenset()
+    ignore_case: bool = False
+    """True for a model from XPPAUT, whose names a user may write in any case."""
     available: bool = True
     """False if only the names are known."""
 

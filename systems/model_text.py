@@ -12,7 +12,7 @@ from systems.names import listing, same_name
 from systems.notices import warn
 from systems.reading import plain_characters
 from systems.resolve import constant_value
-from systems.source import FINITE_DIVISION, Definition, Source, check_length
+from systems.source import OPTIONS, Definition, Source, check_length
 
 _PARAMETER_WORDS = ("par", "param", "params", "parameter", "parameters")
 _INITIAL_WORDS = ("init", "initial")
@@ -99,11 +99,9 @@ class _Reader:
 
     def read(self, statement: str, place: str) -> None:
         keyword = _KEYWORD.fullmatch(statement)
-        if statement == FINITE_DIVISION:
-            self.source.finite_division = True
-        elif keyword and self.declaration(keyword[1].lower(), keyword[3], place):
+        if keyword and self.declaration(keyword[1].lower(), keyword[3], place):
             return
-        elif "=" in statement:
+        if "=" in statement:
             self.definition(statement, place)
         elif not self.source.places and not re.match(rf"{NAME}\s*'(?!s\b)|d\w+/d", statement):
             self.titles.append(f"{place}: {excerpt(statement)} is taken as a title and skipped.")
@@ -127,6 +125,8 @@ class _Reader:
         elif word in _INITIAL_WORDS:
             for name, value in self.values(rest, place):
                 self.add_initial(name, value, place)
+        elif word == "option" and rest in OPTIONS:
+            setattr(self.source, rest, True)
         elif word == "coordinates" and only_names:
             self.coordinates = (names, place)
         elif word == "time" and only_names and len(names) == 1:

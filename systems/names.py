@@ -15,6 +15,8 @@ _LISTED = 20  # More names than this in a message help nobody.
 
 def spelt_out(name: str) -> str:
     """The name with its Greek letters in Latin ones: both β1 and beta1 give beta1."""
+    if name.isascii():
+        return name
     return "".join(map(_spelt_out_letter, unicodedata.normalize("NFKC", name)))
 
 
@@ -26,12 +28,13 @@ def _spelt_out_letter(letter: str) -> str:
     return word.capitalize() if letter.isupper() else word.lower()
 
 
-def same_name(name: str, known: Collection[str]) -> str | None:
-    """`name` if it is known, or else the one known name that spells its Greek differently."""
+def same_name(name: str, known: Collection[str], ignore_case: bool = False) -> str | None:
+    """`name` if it is known, or else the one known name that is another spelling of it."""
     if name in known:
         return name
-    wanted = spelt_out(name)
-    matches = [k for k in known if (k if k.isascii() else spelt_out(k)) == wanted]
+    fold = str.lower if ignore_case else str
+    wanted = fold(spelt_out(name))
+    matches = [other for other in known if fold(spelt_out(other)) == wanted]
     return matches[0] if len(matches) == 1 else None
 
 
@@ -43,8 +46,7 @@ def listing(names: Iterable[str]) -> str:
 
 def unknown_name(name: object, role: str, known: Collection[str]) -> InputError:
     """The error for a name that should have been one of the model's states or parameters."""
-    close = same_name(str(name), known)
-    hint = f" Did you mean {close!r}?" if close else suggestion(str(name), known)
+    hint = suggestion(str(name), known)
     return InputError(f"The model has no {role} {name!r}.{hint} Its {role}s are: {listing(known)}.")
 
 

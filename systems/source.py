@@ -10,7 +10,8 @@ from systems.errors import InputError
 from systems.formula import Formula, show
 from systems.names import same_name, unknown_name
 
-FINITE_DIVISION = "option finite_division"
+OPTIONS = ("finite_division", "ignore_case")
+"""The fields of a Source that a line `option NAME` turns on."""
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,11 @@ class Definition:
     formula: Formula
     place: str
     arguments: tuple[str, ...] = ()
+
+    def references(self) -> Iterator[tuple[str, str]]:
+        """("call", name) for each function that it calls, and ("name", name) for the rest."""
+        yield from (("name", name) for name in self.names())
+        yield from (("call", term.text) for term in self.formula if term.kind == "call")
 
     def names(self) -> Iterator[str]:
         """The states, parameters and quantities that it mentions."""
@@ -38,6 +44,8 @@ class Source:
     time: str = "t"
     finite_division: bool = False
     """Whether a zero denominator counts as a tiny one, as it does in XPPAUT."""
+    ignore_case: bool = False
+    """Whether a user may write the names of states and parameters in any case."""
     places: dict[str, str] = field(default_factory=dict)
     """Where each state, parameter and quantity was declared."""
 
@@ -55,15 +63,22 @@ class Source:
 
     def add_function(self, name: str, definition: Definition) -> None:
         if name in self.functions:
-            raise _defined_twice(name, definition.place, self.functions[name].place)
+            raise self._defined_twice(name, definition.place, self.functions[name].place)
         if len(set(definition.arguments)) < len(definition.arguments):
             raise InputError(f"{definition.place}: {name} has two arguments of the same name.")
         self.functions[name] = definition
 
     def _declare(self, name: str, place: str) -> None:
         if name in self.places:
-            raise _defined_twice(name, place, self.places[name])
+            raise self._defined_twice(name, place, self.places[name])
         self.places[name] = place
+
+    def _defined_twice(self, name: str, place: str, earlier: str) -> InputError:
+        return InputError(
+            f"{place}: {name!r} is already defined ({earlier[0].lower()}{earlier[1:]}). "
+            + "Upper and lower case are the same here. " * self.ignore_case
+            + "Remove or rename one of the two."
+        )
 
     def definitions(self) -> list[Definition]:
         return [*self.functions.values(), *self.quantities.values(), *self.equations.values()]
@@ -77,7 +92,8 @@ class Source:
         """Override values. A named number or an undeclared name becomes a parameter."""
         undeclared = [*self.undefined(), self.time]
         for given, value in values.items():
-            name = same_name(given, self.places) or same_name(given, undeclared)
+            name = same_name(given, self.places, self.ignore_case)
+            name = name or same_name(given, undeclared, self.ignore_case)
             if name is None:
                 raise unknown_name(given, "parameter", [*self.parameters, *undeclared[:-1]])
             if name in self.equations:
@@ -115,7 +131,7 @@ class Source:
 
     def text(self) -> str:
         """The definitions in the package's own grammar, without any values."""
-        lines = [FINITE_DIVISION] * self.finite_division
+        lines = [f"option {name}" for name in OPTIONS if getattr(self, name)]
         for name, function in self.functions.items():
             lines.append(f"{name}({', '.join(function.arguments)}) = {show(function.formula)}")
         lines += [f"{name} = {show(d.formula)}" for name, d in self.quantities.items()]
@@ -128,10 +144,3 @@ def check_length(characters: int) -> None:
         raise InputError(
             f"The model is longer than the limit of {limits.MODEL_CHARACTERS:,} characters."
         )
-
-
-def _defined_twice(name: str, place: str, earlier: str) -> InputError:
-    return InputError(
-        f"{place}: {name!r} is already defined ({earlier[0].lower()}{earlier[1:]}). "
-        "Remove or rename one of the two."
-    )

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from numbers import Real
+from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 
@@ -12,12 +14,27 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from systems.errors import InputError
+from systems.matcont import read_matcont
 from systems.model import MissingModel, Model
 from systems.model_text import read_formula, read_model_text
-from systems.names import checked_name, checked_value, checked_values, listing, unknown_name
+from systems.names import (
+    checked_name,
+    checked_value,
+    checked_values,
+    listing,
+    same_name,
+    unknown_name,
+)
 from systems.reading import plain_characters, read_text
 from systems.source import Definition, Source, check_length
 from systems.text_model import TextModel
+from systems.xppaut import read_xppaut
+
+_NOT_MODELS = {
+    ".m": "MATLAB code, which is never run. Load the .mat file that MATCONT saves beside it.",
+    ".py": "Python code, which is never run. Import it, and use System.from_function.",
+    ".h5": "a stored diagram, not a model. Open it with load(path).",
+}
 
 
 class System:
@@ -64,7 +81,18 @@ class System:
         `parameters` overrides values in the file, and supplies those that it lacks.
         With ``{"t": 0}``, a model that depends on time is read with time held fixed.
         """
-        return cls.from_text(read_text(path), parameters)
+        overrides = _overrides(parameters)
+        suffix = Path(path).suffix.lower()
+        if suffix in _NOT_MODELS:
+            raise InputError(f"{path} is {_NOT_MODELS[suffix]}")
+        if suffix == ".mat":
+            source = read_matcont(path, overrides)
+            with _naming(path):
+                return cls._from_source(source)
+        text = read_text(path)
+        reader = read_xppaut if suffix == ".ode" else read_model_text
+        with _naming(path):
+            return cls._from_source(reader(text, overrides))
 
     @classmethod
     def from_function(
@@ -133,13 +161,21 @@ class System:
         """The equations alone, for use inside the package."""
         return self._model
 
+    def spelling(self, name: str) -> str:
+        """A state or parameter as the model spells it. Any other name comes back unchanged.
+
+        "beta" finds β, and in a model from XPPAUT, "Iapp" finds iapp.
+        """
+        known = (*self.states, *self._parameters)
+        return same_name(str(name), known, self._model.ignore_case) or name
+
     def with_parameters(self, values: Mapping[str, float]) -> System:
         """A copy with some values changed. It shares the model, so nothing compiles anew."""
         if not isinstance(values, dict):
             values = checked_values(values, "parameter")
         parameters = self._parameters.copy()
         for name, value in values.items():
-            if name not in parameters:
+            if name not in parameters and (name := self.spelling(name)) not in parameters:
                 raise unknown_name(name, "parameter", parameters)
             parameters[name] = checked_value(name, value)
         copy = object.__new__(type(self))
@@ -172,6 +208,15 @@ class System:
     def __repr__(self) -> str:
         values = listing(f"{name}={value:g}" for name, value in self._parameters.items())
         return f"<System of {listing(self.states)}; parameters {values}>"
+
+
+@contextmanager
+def _naming(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Put the file's name before the message of any InputError."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
 
 
 def _overrides(parameters: Mapping[str, float] | None) -> dict[str, float]:

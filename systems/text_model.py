@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from systems.errors import InputError
+from systems.gating import gate_idle_arms
 from systems.model import Model, digest
 from systems.operations import NUMPY
+from systems.removable import remove_singularities
 from systems.resolve import keep_division_finite, resolve
 from systems.source import Source
 
@@ -30,11 +32,12 @@ class TextModel(Model):
             )
         source.unify_greek()
         graph, outputs = resolve(source)
+        outputs = remove_singularities(graph, outputs)
         if source.finite_division:
             outputs = keep_division_finite(graph, outputs)
-        self.program = graph.program(outputs)
+        self.program = graph.program(gate_idle_arms(graph, outputs))
         self.states, self.parameters = tuple(source.equations), tuple(source.parameters)
-        self.text = source.text()
+        self.text, self.ignore_case = source.text(), source.ignore_case
         self.fingerprint = digest(self.states, self.parameters, self.program)
         used = {node.value for node in self.program.nodes if node.operation == "parameter"}
         self.unused_parameters = frozenset(

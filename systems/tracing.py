@@ -10,6 +10,7 @@ import numpy as np
 from jax import Array, lax
 from jax.typing import ArrayLike
 
+from systems import smooth
 from systems.graph import Program
 from systems.operations import ELEMENTARY, RELATIONS
 
@@ -22,14 +23,17 @@ def _as_number(relation: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Arra
 
 # Calls to lax trace several times faster than their jax.numpy wrappers.
 _JAX: dict[str, Callable[..., Any]] = {
-    **{name: getattr(lax, name) for name in (*ELEMENTARY, "atan2", "min", "max", "neg")},
+    **{name: getattr(lax, name) for name in (*ELEMENTARY, "atan2", "min", "max", "neg", "rem")},
     **{name: getattr(lax, name) for name in ("erf", "erfc", "lgamma")},
     **{name: _as_number(relation) for name, relation in RELATIONS.items()},
     "+": lax.add,
     "-": lax.sub,
     "*": lax.mul,
     "/": lax.div,
-    "^": lax.pow,
+    "^": smooth.power,
+    "bernoulli": smooth.bernoulli,
+    "sinc": smooth.sinc,
+    "gate": lambda active, value: lax.select(active != 0, value, lax.stop_gradient(value)),
     "mod": jnp.mod,
     "if": lambda condition, a, b: lax.select(condition != 0, a, b),
 }
@@ -47,6 +51,8 @@ def trace(program: Program, x: ArrayLike, p: ArrayLike) -> Array:
             values.append(lax.index_in_dim(inputs[operation], int(value), keepdims=False))
         elif operation == "^" and (whole := _whole_exponent(program, arguments[1])) is not None:
             values.append(lax.integer_pow(values[arguments[0]], whole))
+        elif operation == "^" and program.nodes[arguments[1]].operation == "number":
+            values.append(lax.pow(values[arguments[0]], values[arguments[1]]))
         else:
             values.append(_JAX[operation](*(values[argument] for argument in arguments)))
     return jnp.stack([values[output] for output in program.outputs])

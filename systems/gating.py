@@ -1,0 +1,55 @@
+"""Keep the arm of an `if` that is not taken out of every derivative.
+
+Forward differentiation selects between tangents, so it needs no help. In reverse, the idle
+arm receives a zero and may multiply it by a NaN, as sqrt(x) does at x < 0. So wherever a
+value enters a part that is only sometimes needed, it passes a "gate": the identity, whose
+derivative is zero while that part is idle.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from systems.graph import Graph, Node
+from systems.operations import RELATIONS
+
+
+def gate_idle_arms(graph: Graph, outputs: list[int]) -> list[int]:
+    """The same right-hand sides, with gates where they are needed."""
+    positions = graph.needed(outputs)
+    if all(graph.nodes[position].operation != "if" for position in positions):
+        return outputs
+    always = graph.number(1)
+
+    def uses(position: int) -> Iterator[tuple[int, int, int]]:
+        """Each argument that carries a derivative: its index, its node, and when it does."""
+        operation, arguments, _ = graph.nodes[position]
+        for index, argument in enumerate(arguments):
+            when = active[position]
+            if operation in RELATIONS or (operation, index) == ("if", 0):
+                continue
+            if operation == "if":
+                taken = arguments[0] if index == 1 else graph.apply("not", arguments[0])
+                when = taken if when == always else graph.apply("&", when, taken)
+            yield index, argument, when
+
+    active = dict.fromkeys(outputs, always)
+    for position in reversed(positions):
+        for _, argument, when in uses(position) if position in active else ():
+            other = active.setdefault(argument, when)
+            if other != when:
+                active[argument] = (
+                    always if always in (other, when) else graph.apply("|", other, when)
+                )
+
+    gated: dict[int, int] = {}
+    for position in sorted(active):
+        node = graph.nodes[position]
+        arguments = list(node.arguments)
+        for index, argument, when in uses(position):
+            arguments[index] = gated[argument]
+            sometimes = active[position] != always and when != active[argument]
+            if sometimes and graph.constant(argument) is None:
+                arguments[index] = graph.add(Node("gate", (when, gated[argument])))
+        gated[position] = graph.add(node._replace(arguments=tuple(arguments)))
+    return [gated[output] for output in outputs]

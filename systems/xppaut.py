@@ -1,0 +1,295 @@
+"""XPPAUT's .ode files, read as XPPAUT 6.11 reads them.
+
+Where its reading is hardly what an author meant, the reader follows it and warns. Forms
+that XPPAUT rejects but that have one clear meaning, like `2*-3`, are accepted.
+"""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterator, Mapping
+from typing import NoReturn
+
+from systems.errors import InputError, suggestion
+from systems.formula import NAME, NUMBER, STANDARD, XPPAUT, Formula, excerpt, number, parse, show
+from systems.names import same_name
+from systems.notices import warn
+from systems.reading import plain_characters
+from systems.source import Definition, Source, check_length
+from systems.xppaut_lines import statements
+from systems.xppaut_sums import SumWriter, as_calls
+
+# XPPAUT knows a keyword by its first letters alone.
+_KEYWORDS = {
+    **{"p": "parameters", "n": "numbers", "i": "initial", "a": "auxiliary", "d": "done"},
+    **{"b": "boundary", "o": "options", "se": "set", "sp": "special", "so": "solve"},
+    **{"w": "wiener", "m": "markov", "g": "global", "t": "table", "v": "volterra", "e": "export"},
+}
+_OTHER_SPELLINGS = ("parm", "parms", "params", "inits", "bdry", "bndry", "only", "tabular")
+_NOT_AN_ODE = {
+    "wiener": "noise",
+    "markov": "random switching",
+    "ran": "noise",
+    "normal": "noise",
+    "poisson": "noise",
+    "global": "an event",
+    "table": "a look-up table",
+    "volterra": "an integral equation",
+    "special": "a network operator",
+    "solve": "an algebraic equation",
+    "export": "a call to compiled code",
+    "delay": "a delay",
+    "del_shft": "a delay",
+}
+_COMMAND = re.compile(r"([^\W\d][^\s=/'(]*)(?:\s+(?=[^\s=/'(])(.*)|$)")
+_EQUATION = re.compile(rf"({NAME})'|d({NAME})/dt")
+_FUNCTION = re.compile(rf"({NAME})\(({NAME}(?:,{NAME})*)\)")
+# It differs from the usual mod where b is negative.
+_MOD = Definition(parse("rem(a, b) + b*(rem(a, b) < 0)", "mod"), "The function mod", ("a", "b"))
+
+
+def read_xppaut(text: str, overrides: Mapping[str, float]) -> Source:
+    """The model in an .ode file. All its names are in lower case."""
+    check_length(len(text))
+    reader = _Reader()
+    for place, line in statements(plain_characters(text)):
+        if not reader.read(line.lower(), place):
+            break
+    return reader.finish(overrides)
+
+
+class _Reader:
+    def __init__(self) -> None:
+        self.source = Source(finite_division=True, ignore_case=True)
+        self.initial: list[tuple[str, float, str]] = []
+        self.fixed: list[str] = []
+        self.constants: list[str] = []
+        self.auxiliary: set[str] = set()
+        self.after_hash: list[tuple[str, str, str | None, str]] = []
+
+    def read(self, line: str, place: str) -> bool:
+        """Take in one statement. Returns False at the end of the model."""
+        if line.startswith("@"):
+            if method := re.search(r"\bmeth\w*\s*=\s*d\w*", line.partition("#")[0]):
+                _refuse(place, method[0], "a discrete map")
+            return True
+        command = _COMMAND.fullmatch(line)
+        word = command[1] if command else ""
+        keyword = _KEYWORDS.get(word[:1]) or _KEYWORDS.get(word[:2], "")
+        usual = bool(keyword) and (keyword.startswith(word) or word in _OTHER_SPELLINGS)
+        if (
+            "=" not in line
+            and not usual
+            and not self.source.places
+            and "'" not in line.replace("'s ", "")
+        ):
+            warn(f"{place}: {excerpt(line)} is taken as a title and skipped.")
+        elif not command:
+            self.definition(line, place)
+        elif not keyword or not (usual or "=" in line or keyword in ("done", *_NOT_AN_ODE)):
+            raise InputError(f"{place}: cannot read {excerpt(line)}. Begin a comment with '#'.")
+        else:
+            if not usual:
+                warn(f"{place}: {word!r} is read as the keyword {keyword!r}, as in XPPAUT.")
+            self.command(keyword, command[2] or "", place)
+            return keyword != "done"
+        return True
+
+    def command(self, keyword: str, rest: str, place: str) -> None:
+        if keyword in _NOT_AN_ODE:
+            _refuse(place, keyword, _NOT_AN_ODE[keyword])
+        if keyword == "auxiliary":
+            self.auxiliary.add(rest.partition("=")[0].strip())
+        if keyword not in ("parameters", "numbers", "initial"):
+            return
+        items, _, comment = rest.partition("#")
+        self.after_hash += [(keyword, *item, place) for item in _items(comment)]
+        if comma := re.search(r"=\s*([-+]?\d+,\d+)(?![\d.]*[a-df-z_=])", items):
+            raise InputError(
+                f"{place}: XPPAUT cuts {comma[1]} at the comma. If that is a decimal comma, "
+                "write a decimal point."
+            )
+        for name, value in _items(items):
+            if name.isidentifier():
+                self.declare(keyword, name, value, place)
+            elif name != ";":
+                warn(f"{place}: {excerpt(name)} is not a name, and is skipped.")
+
+    def declare(self, keyword: str, name: str, text: str | None, place: str) -> None:
+        value = _leading_number(name, text, place)
+        if keyword == "initial":
+            self.initial.append((name, value, place))
+            return
+        self.constants.append(name)
+        if keyword == "parameters":
+            self.source.add_parameter(name, value, place)
+        else:
+            self.source.add_quantity(name, Definition(number(value), place))
+
+    def definition(self, line: str, place: str) -> None:
+        spaced_left, equals, right = line.partition("=")
+        left = "".join(spaced_left.split())
+        if not equals:
+            raise InputError(f"{place}: {excerpt(line)} defines nothing, as it has no '='.")
+        if left == "0":
+            _refuse(place, "0=", _NOT_AN_ODE["solve"])
+        if left.endswith("(t+1)"):
+            _refuse(place, left, "a discrete map")
+        if re.search(r"\bint\s*[{\[]", right):
+            _refuse(place, "int", "a Volterra integral equation")
+        right = re.split("[#%]", right)[0].rstrip("; \t")
+        if left.endswith("(0)"):
+            self.declare("initial", left.removesuffix("(0)"), right.strip(), place)
+            return
+        equation, function = _EQUATION.fullmatch(left), _FUNCTION.fullmatch(left)
+        name = left.removeprefix("!")
+        if equation or function:
+            name = equation[1] or equation[2] if equation else left.partition("(")[0]
+        arguments = tuple(function[2].split(",")) if function else ()
+        if not all(word.isidentifier() for word in (name, *arguments)):
+            raise InputError(
+                f"{place}: cannot read {excerpt(left)}. Before '=' must stand x' or dx/dt, "
+                "a name, or a function like f(x, y)."
+            )
+        definition = Definition(_formula(right, place), place, arguments)
+        if equation:
+            self.source.add_equation(name, definition)
+        elif function:
+            self.source.add_function(name, definition)
+        else:
+            self.source.add_quantity(name, definition)
+            (self.constants if left.startswith("!") else self.fixed).append(name)
+
+    def finish(self, overrides: Mapping[str, float]) -> Source:
+        source = self.source
+        self.declare_after_hash()
+        source.functions.setdefault("mod", _MOD)
+        source.set_parameters(overrides)
+        source.unify_greek()
+        self.keep_what_the_equations_need()
+        for definition in source.definitions():
+            self.check(definition)
+        self.warn_of_stale_values()
+        source.initial = dict.fromkeys(source.equations, 0.0)
+        for name, value, place in self.initial:
+            if state := same_name(name, source.equations):
+                source.initial[state] = value
+            else:
+                hint = suggestion(name, source.equations)
+                warn(f"{place}: {name!r} is not a state, so its initial value is skipped.{hint}")
+        return source
+
+    def declare_after_hash(self) -> None:
+        """XPPAUT reads on past a '#' in a list. Mere words are kept only if a formula uses them."""
+        undefined = set(self.source.undefined()) - {"t", "pi"}
+        for keyword, name, value, place in self.after_hash:
+            meant = name.isidentifier() and (value is not None or name in undefined)
+            if meant and keyword != "initial" and name not in self.source.places:
+                warn(
+                    f"{place}: '#' hides nothing in a list, so {name!r} is declared, as in XPPAUT."
+                )
+                self.declare(keyword, name, value, place)
+
+    def keep_what_the_equations_need(self) -> None:
+        """Drop what only serves plots, which may use time freely, and write out the sums."""
+        source = self.source
+        writer = SumWriter(source, [[*source.equations, *self.fixed], self.constants])
+        tables = {"name": source.quantities, "call": source.functions}
+        needed: set[tuple[str, str]] = set()
+        pending = [(source.equations, name) for name in source.equations]
+        while pending:
+            table, name = pending.pop()
+            table[name] = definition = writer.expanded(table[name])
+            for kind, text in definition.references():
+                if text in tables[kind] and (kind, text) not in needed:
+                    needed.add((kind, text))
+                    pending.append((tables[kind], text))
+        for kind, table in tables.items():
+            for name in [name for name in table if (kind, name) not in needed]:
+                del table[name]
+
+    def check(self, definition: Definition) -> None:
+        for kind, name in definition.references():
+            if kind == "call" and name in _NOT_AN_ODE and name not in self.source.functions:
+                _refuse(definition.place, name, _NOT_AN_ODE[name])
+            if kind == "name" and name in self.auxiliary and name not in self.source.places:
+                raise InputError(
+                    f"{definition.place}: {name!r} is an aux quantity, which formulas cannot "
+                    f"use. Define it without `aux` as well."
+                )
+
+    def warn_of_stale_values(self) -> None:
+        source = self.source
+        rank = {name: index for index, name in enumerate(self.fixed)}
+        for name in (name for name in self.fixed if name in source.quantities):
+            later = [
+                n
+                for n in _names_used(source.quantities[name], source)
+                if rank.get(n, 0) > rank[name]
+            ]
+            if later:
+                warn(
+                    f"{source.places[name]}: {name!r} uses {later[0]!r}, which is defined later. "
+                    "XPPAUT would take its value from the previous step; here it is the current "
+                    "one. Equilibria are the same either way."
+                )
+
+
+def _names_used(definition: Definition, source: Source) -> Iterator[str]:
+    """The names that a definition reads, directly or in the functions that it calls."""
+    pending, called = [definition], set()
+    while pending:
+        for kind, name in pending.pop().references():
+            if kind == "name":
+                yield name
+            elif name in source.functions and name not in called:
+                called.add(name)
+                pending.append(source.functions[name])
+
+
+def _items(text: str) -> Iterator[tuple[str, str | None]]:
+    """The names of a list, each with the text of its value if it has one."""
+    tight = "=".join(part.strip() for part in text.split("="))
+    for item in re.findall(r"[^\s,]+", tight):
+        name, equals, value = item.partition("=")
+        yield name, value if equals else None
+
+
+def _leading_number(name: str, text: str | None, place: str) -> float:
+    leading = re.match(rf"[-+]?{NUMBER}", text or "")
+    value = float(leading[0]) if leading else 0.0
+    if not math.isfinite(value):
+        raise InputError(f"{place}: the value of {name!r} is too large.")
+    if text is None:
+        warn(f"{place}: {name!r} is given no value, so it is 0, as in XPPAUT.")
+    elif not leading or text[leading.end() :].strip("; \t"):
+        warn(
+            f"{place}: only the leading number of {excerpt(text)} is read, so {name} = "
+            f"{value:g}, as in XPPAUT."
+        )
+    return value
+
+
+def _formula(text: str, place: str) -> Formula:
+    tight = as_calls("".join(text.split()))
+    formula = parse(tight, place, XPPAUT)
+    if gap := re.search(r"(?<![\w.])[\w.]+\s+[\w.]+", text):
+        warn(f"{place}: blanks mean nothing, so {excerpt(gap[0])} is one word, as in XPPAUT.")
+    try:
+        usual = parse(tight, place, STANDARD)
+    except InputError:  # A chain of comparisons.
+        usual = ()
+    if formula != usual:
+        warn(
+            f"{place}: {excerpt(text)} is read as {show(formula)}, as in XPPAUT, where powers "
+            "group from the left and comparisons bind as tightly as powers."
+        )
+    return formula
+
+
+def _refuse(place: str, word: str, meaning: str) -> NoReturn:
+    raise InputError(
+        f"{place}: `{word}` brings in {meaning}, and only ordinary differential equations can "
+        "be continued. Remove it, or put a parameter in its place."
+    )

@@ -1,0 +1,115 @@
+"""The lines of an XPPAUT file: joined, freed of comments, and with arrays written out."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from functools import lru_cache
+
+from systems import limits
+from systems.errors import InputError
+from systems.formula import XPPAUT, excerpt, parse
+from systems.notices import warn
+from systems.resolve import constant_value
+from systems.source import check_length
+
+_RANGE = re.compile(r"\[\s*(-?\d{1,9})\s*\.\.\s*(-?\d{1,9})\s*\]")
+_INDEX = re.compile(r"\[([^\[\]]*)\]")
+_BLOCK = re.compile(rf"%\s*{_RANGE.pattern}")
+
+
+def statements(text: str) -> Iterator[tuple[str, str]]:
+    """Each statement with its place. It is lazy, so what follows `done` is never looked at."""
+    lines = _joined(text)
+    length = 0
+    for place, line in lines:
+        if opening := _BLOCK.match(line):
+            block, indices = list(_until_block_end(lines, place)), _indices(opening, place)
+        elif _is_comment(line, place):
+            continue
+        elif array := _RANGE.search(line.partition("#")[0]):
+            block, indices = [(place, line.replace(array[0], "[j]"))], _indices(array, place)
+        else:
+            yield place, _with_index(line, None, place)
+            continue
+        length += len(indices) * sum(len(member) for _, member in block)
+        check_length(length)
+        for j in indices:
+            for member_place, member in block:
+                yield member_place, _with_index(member, j, member_place)
+
+
+def _joined(text: str) -> Iterator[tuple[str, str]]:
+    lines = enumerate(re.split(r"\r\n|\r|\n", text), 1)
+    for number, line in lines:
+        parts = [line.strip()]
+        while "\\" in parts[-1]:
+            parts[-1], _, lost = parts[-1].partition("\\")
+            following = next(lines, (0, ""))[1].strip()
+            in_comment = parts[0].startswith(("#", "%", '"'))
+            if in_comment and following[:1] not in ("", "#", "%", '"'):
+                warn(
+                    f"Line {number}: a backslash makes the next line, {excerpt(following)}, "
+                    "part of this comment, as in XPPAUT."
+                )
+            elif lost.strip("\\ \t") and not in_comment:
+                warn(
+                    f"Line {number}: a backslash hides {excerpt(lost)} and joins the next line "
+                    "to this one, as in XPPAUT."
+                )
+            parts.append(following)
+        yield f"Line {number}", " ".join(parts).strip()
+
+
+def _is_comment(line: str, place: str) -> bool:
+    if re.fullmatch(r"#include\s+\S+", line):
+        raise InputError(f"{place}: #include is not supported. Paste that file in its place.")
+    return line[:1] in ("", "#", "%", '"')
+
+
+def _until_block_end(lines: Iterator[tuple[str, str]], start: str) -> Iterator[tuple[str, str]]:
+    for place, line in lines:
+        if line.startswith("%"):
+            return
+        if not _is_comment(line, place):
+            yield place, line
+    raise InputError(f"{start}: this array block is never closed. End it with a line '%'.")
+
+
+def _indices(bounds: re.Match[str], place: str) -> range:
+    indices = range(int(bounds[1]), int(bounds[2]) + 1)
+    if not indices:
+        raise InputError(f"{place}: the array {bounds[0]} is empty. Put the lower index first.")
+    if len(indices) > limits.ARRAY_LENGTH:
+        raise InputError(
+            f"{place}: the array {bounds[0]} is longer than the limit of "
+            f"{limits.ARRAY_LENGTH:,} members."
+        )
+    return indices
+
+
+def _with_index(line: str, j: int | None, place: str) -> str:
+    """The line with each [formula in j] replaced by its whole value."""
+    if line.startswith("@") or re.search(r"(?i)\bint\s*\[", line):
+        return line
+
+    def written(match: re.Match[str]) -> str:
+        formula = match[1] if j is None else re.sub(r"(?i)\bj\b", f"({j})", match[1])
+        value = _index(formula.lower(), place)
+        before = match.string[match.start() - 1]
+        if value < 0 and f"a{before}".isidentifier():
+            raise InputError(f"{place}: the index {match[0]} is {value}, below zero.")
+        return f"({value})" if value < 0 and before != "=" else str(value)
+
+    code, mark, comment = line.partition("#")
+    # Text such as "[mM]" in a title or after a value is no index.
+    is_array = j is not None or re.search(r"\w\[\d+\]", code)
+    return (_INDEX.sub(written, code) if is_array else code) + mark + comment
+
+
+@lru_cache(maxsize=64)
+def _index(formula: str, place: str) -> int:
+    terms = parse(formula, place, XPPAUT)
+    if any(term.kind == "name" for term in terms):
+        raise InputError(f"{place}: an index may use only j and numbers, unlike [{formula}].")
+    return int(constant_value(terms, place))

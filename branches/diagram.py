@@ -63,6 +63,7 @@ class Diagram:
             )
         self.box = dict(box) if box else _hull([part.box for part in parts if part.box]) or None
         self.settings = dict(settings or {})
+        self.versions: dict[str, str] = {}  # Of a loaded diagram: the releases that computed it.
         self.warnings = _list_of(Notice, warnings, "warnings")
         for warning in (w for branch in self._branches for w in branch.warnings):
             if warning not in self.warnings:
@@ -100,6 +101,8 @@ class Diagram:
         x: str | None = None,
         y: str | None = None,
         *,
+        xlim: tuple[float, float] | None = None,
+        ylim: tuple[float, float] | None = None,
         legend: bool = True,
         labels: bool = True,
         regions: bool = True,
@@ -115,7 +118,16 @@ class Diagram:
         from branches.plots.diagram import plot_diagram
 
         return plot_diagram(
-            self, ax, x, y, legend=legend, labels=labels, regions=regions, inset=inset
+            self,
+            ax,
+            x,
+            y,
+            xlim=xlim,
+            ylim=ylim,
+            legend=legend,
+            labels=labels,
+            regions=regions,
+            inset=inset,
         )
 
     def __str__(self) -> str:

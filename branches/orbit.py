@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from numpy.polynomial.polynomial import polyder, polyval
 from numpy.typing import ArrayLike
 
 from systems.errors import InputError, suggestion
-from systems.piecewise import STRIDE, interpolate
+from systems.piecewise import STRIDE, TO_POWERS, interpolate
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,13 +43,16 @@ class Orbit:
     @cached_property
     def extremes(self) -> tuple[np.ndarray, np.ndarray]:
         """The least and the greatest value of each state."""
-        columns = np.arange(len(self.names))
-        found = []
-        for sign in (-1.0, 1.0):
-            # The true peak lies between the neighbours of the highest node.
-            peak = np.argmax(sign * self.values, axis=0)
-            before = self.times[np.maximum(peak - 1, 0)]
-            after = self.times[np.minimum(peak + 1, len(self.times) - 1)]
-            fine = self.at(np.linspace(before, after, 129).ravel()).reshape(129, len(peak), -1)
-            found.append(sign * np.max(sign * fine[:, columns, columns], axis=0))
-        return found[0], found[1]
+        pieces = self.values[:-1].reshape(-1, STRIDE, len(self.names))
+        powers = np.moveaxis(TO_POWERS @ pieces, 1, 0)
+        slope, bend = polyder(powers), polyder(powers, 2)
+        # A peak lies between the nodes. In each interval, polish the best of a few samples.
+        shares = np.linspace(0.0, 1.0, 9)
+        sampled = polyval(shares, powers)
+        share = shares[np.stack([sampled.argmin(axis=-1), sampled.argmax(axis=-1)])]
+        for _ in range(2):
+            rise, turn = (polyval(share, each, tensor=False) for each in (slope, bend))
+            step = np.divide(rise, turn, out=np.zeros_like(rise), where=np.abs(turn) > np.abs(rise))
+            share = np.clip(share - step, 0.0, 1.0)
+        found = np.vstack([*polyval(share, powers, tensor=False), self.values])
+        return found.min(axis=0), found.max(axis=0)

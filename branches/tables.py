@@ -115,9 +115,9 @@ def _point_table(points: Sequence[Point], vary: Ranges, states: Sequence[str]) -
     rows = [
         [
             point.kind,
-            *(f"{point[name]:.8g}" for name in vary),
-            *("" if point.state is None else f"{point[name]:.8g}" for name in shown),
-            "" if point.period is None else f"{point.period:.8g}",
+            *(f"{point[name]:z.8g}" for name in vary),
+            *("" if point.state is None else f"{point[name]:z.8g}" for name in shown),
+            "" if point.period is None else f"{point.period:z.8g}",
             _values(point.coefficients, 5),
         ]
         for point in points
@@ -135,7 +135,7 @@ def _row_table(branch: Branch) -> Table:
     rows = [
         [
             str(row),
-            *(f"{column[row]:.8g}" for _, column in columns),
+            *(f"{column[row]:z.8g}" for _, column in columns),
             "" if stability is None else str(stability[row]),
         ]
         for row in sampled
@@ -164,17 +164,17 @@ def _count(number: int, one: str, many: str) -> str:
 
 
 def _values(values: Mapping[str, float], digits: int = 7) -> str:
-    return ", ".join(f"{name}={value:.{digits}g}" for name, value in values.items())
+    return ", ".join(f"{name}={value:z.{digits}g}" for name, value in values.items())
 
 
 def _ranges(ranges: Ranges) -> str:
-    return ", ".join(f"{name} in [{low:.7g}, {high:.7g}]" for name, (low, high) in ranges.items())
+    return ", ".join(f"{name} in [{low:z.7g}, {high:z.7g}]" for name, (low, high) in ranges.items())
 
 
 def _extent(column: np.ndarray) -> str:
     if not len(column):
         return ""
-    low, high = f"{column.min():.6g}", f"{column.max():.6g}"
+    low, high = f"{column.min():z.6g}", f"{column.max():z.6g}"
     return low if low == high else f"{low} to {high}"
 
 

@@ -48,12 +48,13 @@ def run(arguments: argparse.Namespace) -> int:
         offscreen_axes(),
         arguments.x,
         arguments.y,
+        xlim=arguments.xlim,
+        ylim=arguments.ylim,
         legend=arguments.legend,
         labels=arguments.labels,
         regions=arguments.regions,
-        inset=arguments.inset and not (arguments.xlim or arguments.ylim),
+        inset=arguments.inset,
     )
-    ax.set(xlim=arguments.xlim or ax.get_xlim(), ylim=arguments.ylim or ax.get_ylim())
     save_picture(ax, arguments.output)
     for warning in diagram.warnings:
         complain("warning", warning)

@@ -1,0 +1,1 @@
+"""Drawing results with Matplotlib. A plot only draws, and changes no global setting."""

@@ -1,0 +1,94 @@
+"""Branches as lines: solid where stable or supercritical, dashed where not."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.typing import LineStyleType
+
+from branches.branch import Branch
+from branches.kinds import BRANCH_KINDS
+from branches.plots.style import COLOURS, CURVE_LAYER, DASHED, DOTTED, LINE_WIDTH, SOLID
+from branches.point import STABILITIES
+
+# A step's sign is -1 if stable or supercritical, +1 if the opposite, and 0 if neither is known.
+_STYLES = {-1: SOLID, 1: DASHED, 0: DOTTED}
+_STABILITY_WORDS = {-1: "stable", 1: "unstable", 0: "nonhyperbolic"}
+_CRITICALITY_WORDS = {-1: "supercritical", 1: "subcritical", 0: "degenerate"}
+_SIGN_OF_STABILITY = np.array([{"sink": -1, "nonhyperbolic": 0}.get(s, 1) for s in STABILITIES])
+
+
+def traces(branch: Branch, x: str, y: str) -> list[tuple[np.ndarray, np.ndarray]]:
+    """The lines that show a branch: one, two for an orbit's extremes, or none if it lacks x or y.
+
+    The extremes of two states are reached at different times, so they make no line together.
+    """
+    across, up = _columns(branch, x), _columns(branch, y)
+    return [] if len(across) == len(up) == 2 else [(a, b) for a in across for b in up]
+
+
+def draw_branches(ax: Axes, branches: Iterable[Branch], x: str, y: str) -> None:
+    """Draw each branch that has both quantities. The first line of each look gets a label."""
+    pieces = [
+        (list(BRANCH_KINDS).index(branch.kind), label, branch.kind, style, xs[rows], ys[rows])
+        for branch in branches
+        for xs, ys in traces(branch, x, y)
+        for rows, style, label in _stretches(branch)
+    ]
+    labelled = set(ax.get_legend_handles_labels()[1])
+    pieces.sort(key=lambda piece: (piece[0], list(_STYLES.values()).index(piece[3])))
+    for _, label, kind, style, xs, ys in pieces:
+        # Lines that coincide in this view must start alike, or their dashes add up to a solid.
+        way = -1 if xs[0] > xs[-1] else 1
+        ax.plot(
+            xs[::way],
+            ys[::way],
+            color=COLOURS[kind],
+            linestyle=style,
+            linewidth=LINE_WIDTH,
+            marker="." if len(xs) == 1 else "none",
+            label=f"_{label}" if label in labelled else label,
+            zorder=CURVE_LAYER,
+        )
+        labelled.add(label)
+
+
+def _columns(branch: Branch, name: str) -> list[np.ndarray]:
+    if name in branch.system.states and name not in branch.columns:
+        return list(branch.extremes(name)) if branch.orbits else []
+    if name in branch.columns or name in branch.system.parameters or name in branch.measures:
+        return [branch[name]]
+    return []
+
+
+def _stretches(branch: Branch) -> Iterator[tuple[slice, LineStyleType, str]]:
+    """The runs of rows that share a look. Neighbouring runs share a row, so the line is whole."""
+    title = BRANCH_KINDS[branch.kind].title
+    if not len(branch):
+        return
+    if branch.kind == "hopf" and "l1" in branch.measures:
+        signs, words = _criticality(branch), _CRITICALITY_WORDS
+    elif BRANCH_KINDS[branch.kind].parameters == 1 and branch.stability_codes is not None:
+        signs, words = _step_signs(_SIGN_OF_STABILITY[branch.stability_codes]), _STABILITY_WORDS
+    else:
+        yield slice(None), SOLID, title
+        return
+    edges = [0, *(np.flatnonzero(np.diff(signs)) + 1), len(signs)]
+    for start, stop in zip(edges, edges[1:], strict=False):
+        yield slice(start, stop + 1), _STYLES[signs[start]], f"{words[signs[start]]} {title}"
+
+
+def _step_signs(rows: np.ndarray) -> np.ndarray:
+    """A sign for each step between rows, taken from an end that has one."""
+    return rows if len(rows) == 1 else np.where(rows[:-1] != 0, rows[:-1], rows[1:])
+
+
+def _criticality(branch: Branch) -> np.ndarray:
+    signs = np.sign(np.nan_to_num(branch.measures["l1"])).astype(int)
+    # At GH, BT and ZH the coefficient has a zero or a pole, so its sign there is rounding.
+    regular = signs.copy()
+    regular[[row for row, _ in branch.special]] = 0
+    steps = _step_signs(regular)
+    return np.where(steps != 0, steps, _step_signs(signs))

@@ -1,0 +1,131 @@
+"""A whole diagram on one pair of axes."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from branches.diagram import Diagram
+from branches.plots.curves import draw_branches, traces
+from branches.plots.legend import add_legend
+from branches.plots.marks import draw_points
+from branches.plots.shading import Shading, Span, View, add_inset
+from branches.plots.space import make_room
+from branches.plots.style import literal, new_axes
+from branches.point import is_logarithmic
+from systems.errors import InputError, suggestion
+
+
+def plot_diagram(
+    diagram: Diagram,
+    ax: Axes | None,
+    x: str | None,
+    y: str | None,
+    *,
+    xlim: Span | None,
+    ylim: Span | None,
+    legend: bool,
+    labels: bool,
+    regions: bool,
+    inset: bool | View,
+) -> Axes:
+    """See `Diagram.plot`."""
+    x, y = _choose_quantities(diagram, x, y)
+    xlim, ylim = (None if span is None else _checked_span(span) for span in (xlim, ylim))
+    views = [] if isinstance(inset, bool) else [_checked_view(inset)]
+    if ax is not None and not isinstance(ax, Axes):
+        raise InputError(f"`ax` must be Matplotlib axes, not {ax!r}. Name quantities by x= and y=.")
+    ax = ax or new_axes()
+
+    def draw(target: Axes) -> None:
+        draw_branches(target, diagram.branches(), x, y)
+        draw_points(target, diagram.points(), x, y, labels=labels)
+
+    overlay = ax.has_data()
+    earlier = ax.get_xlim(), ax.get_ylim()
+    draw(ax)
+    for index, (axis, name, span) in enumerate((("x", x, xlim), ("y", y, ylim))):
+        if not overlay and _wants_logarithm(diagram, (x, y), index, span):
+            ax.set(**{f"{axis}scale": "log"})
+        window = diagram.vary.get(name)
+        if span is None and window and overlay:
+            span = min(*window, *earlier[index]), max(*window, *earlier[index])
+        elif span is None and (ax.get_autoscalex_on(), ax.get_autoscaley_on())[index]:
+            span = window
+        ax.set(**{f"{axis}label": literal(name)}, **({f"{axis}lim": span} if span else {}))
+    ax.autoscale_view()
+
+    shaded = regions and {x, y} == set(diagram.vary)
+    shading = Shading(diagram.regions if shaded else (), swapped=x != next(iter(diagram.vary)))
+    shading.draw(ax)
+    for view in list(shading.thin_views(ax)) if inset is True else views:
+        magnified = add_inset(ax, view)
+        draw(magnified)
+        shading.draw(magnified, inset=True)
+    if legend:
+        add_legend(ax, "partial diagram" if diagram.partial else None)
+    make_room(ax)
+    return ax
+
+
+def _choose_quantities(diagram: Diagram, x: str | None, y: str | None) -> tuple[str, str]:
+    system, branches = diagram.system, diagram.branches()
+    measures = dict.fromkeys(name for branch in branches for name in branch.measures)
+    known = [*system.parameters, *system.states, *measures]
+    for name in (x, y):
+        if name == "period" and name not in known:
+            raise InputError("Cannot plot 'period': the diagram has no branch of cycles.")
+        if name is not None and name not in known:
+            raise InputError(
+                f"Cannot plot {name!r}: it is no parameter, state or measure of this diagram. "
+                f"Choose one of: {', '.join(known)}.{suggestion(str(name), known)}"
+            )
+    defaults = [name for name in (*diagram.vary, *system.states) if name not in (x, y)]
+    x = x or defaults.pop(0)
+    y = y or defaults.pop(0)
+    if x == y:
+        raise InputError(f"Both axes would show {x!r}. Choose two different quantities.")
+    if branches and not any(traces(branch, x, y) for branch in branches):
+        raise InputError(
+            f"No branch has a curve in {x!r} and {y!r}. "
+            "To draw orbits in two states, use branch.plot_orbits()."
+        )
+    return x, y
+
+
+def _wants_logarithm(
+    diagram: Diagram, names: tuple[str, str], index: int, limits: Span | None
+) -> bool:
+    """By the range that the user gave for this quantity or, if there is none, by its values."""
+    span = limits or {**(diagram.box or {}), **diagram.vary}.get(names[index])
+    if span is not None:
+        return is_logarithmic(*span)
+    if names[index] != "period":  # Other quantities come near zero without spanning decades.
+        return False
+    lines = [line[index] for branch in diagram.branches() for line in traces(branch, *names)]
+    values = np.concatenate([[], *lines])
+    values = values[np.isfinite(values)]
+    return len(values) > 0 and is_logarithmic(values.min(), values.max())
+
+
+def _checked_span(span: Any) -> Span:
+    try:
+        low, high = map(float, span)
+    except (TypeError, ValueError):
+        low = high = math.nan
+    if not -math.inf < low < high < math.inf:
+        raise InputError(f"A range to plot must be (low, high), finite and rising, not {span!r}.")
+    return low, high
+
+
+def _checked_view(view: Any) -> View:
+    try:
+        across, up = view
+    except (TypeError, ValueError):
+        raise InputError(
+            f"`inset` must be True, False or ((x low, x high), (y low, y high)), not {view!r}."
+        ) from None
+    return _checked_span(across), _checked_span(up)

@@ -1,0 +1,101 @@
+"""A family of cycles or connections, drawn in the states or against time."""
+
+from __future__ import annotations
+
+from numbers import Integral
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import ListedColormap, LogNorm, Normalize
+
+from branches.branch import Branch
+from branches.orbit import Orbit
+from branches.plots.legend import add_legend
+from branches.plots.space import make_room
+from branches.plots.style import DASHED, MARKER_LAYER, SOLID, literal, new_axes
+from branches.point import is_logarithmic
+from systems.errors import InputError, suggestion
+
+_SAMPLES_PER_INTERVAL = 12
+# The yellow end of viridis is too faint for a thin line on white.
+_COLOURS = ListedColormap(colormaps["viridis"](np.linspace(0, 0.88, 256)))
+
+
+def plot_orbits(branch: Branch, ax: Axes | None, x: str | None, y: str | None, count: int) -> Axes:
+    """See `Branch.plot_orbits`."""
+    if not branch.orbits:
+        raise InputError(f"This {branch.kind} branch has no orbits. Draw it with branch.plot().")
+    if not isinstance(count, Integral) or count < 1:
+        raise InputError(f"`count` must be a whole number of orbits, at least 1, not {count!r}.")
+    x, y = _choose_quantities(branch, x, y)
+    ax = ax or new_axes()
+    parameter = _leading_parameter(branch)
+    values = branch[parameter]
+    scale = LogNorm if is_logarithmic(*branch.vary[parameter]) else Normalize
+    colours = ScalarMappable(scale(values.min(), values.max()), _COLOURS)
+    stability = branch.stability if branch.kind == "cycle" else None
+    looks = set()
+    for row in _spread_rows(branch, values, count):
+        orbit = branch.orbits[row]
+        unstable = stability is not None and stability[row] in ("source", "saddle")
+        looks.add(unstable)
+        samples = _samples(orbit)
+        colour = _COLOURS(float(colours.norm(values[row])))
+        style = DASHED if unstable else SOLID
+        ax.plot(samples[x], samples[y], color=colour, linestyle=style, linewidth=1.1)
+        for end in (orbit.source, orbit.target):
+            if end is not None and {x, y} <= set(orbit.names):
+                place = (end[orbit.names.index(name)] for name in (x, y))
+                ax.plot(*place, "o", color=colour, markersize=3, zorder=MARKER_LAYER)
+    for axis, name in (("x", x), ("y", y)):
+        span = (branch.box or {}).get(name)
+        if span and is_logarithmic(*span):
+            ax.set(**{f"{axis}scale": "log"})
+    ax.set(xlabel=literal(x), ylabel=literal(y))
+    ax.figure.colorbar(colours, ax=ax, label=literal(parameter))
+    if stability is not None:
+        for unstable in sorted(looks):
+            label, style = ("unstable", DASHED) if unstable else ("stable", SOLID)
+            ax.plot([], [], color="0.3", linestyle=style, linewidth=1.1, label=label)
+        add_legend(ax)
+        make_room(ax)
+    return ax
+
+
+def _choose_quantities(branch: Branch, x: str | None, y: str | None) -> tuple[str, str]:
+    known = [*branch.system.states, "time"]
+    for name in (x, y):
+        if name is not None and name not in known:
+            raise InputError(
+                f"Cannot draw orbits in {name!r}. Choose one of: {', '.join(known)}."
+                f"{suggestion(str(name), known)}"
+            )
+    defaults = [name for name in known if name not in (x, y)]
+    return x or defaults.pop(0), y or defaults.pop(0)
+
+
+def _leading_parameter(branch: Branch) -> str:
+    """The varied parameter that crosses the greatest share of its range."""
+    return max(branch.vary, key=lambda name: np.ptp(branch[name]) / np.ptp(branch.vary[name]))
+
+
+def _spread_rows(branch: Branch, parameter: np.ndarray, count: int) -> np.ndarray:
+    """Rows evenly spread in parameter and size. Rows themselves crowd where the period grows."""
+    sizes = [np.ptp(orbit.values, axis=0) for orbit in branch.orbits]
+    path = np.column_stack([parameter, sizes])
+    extent = np.append(np.ptp(parameter), np.max(sizes, axis=0))
+    steps = np.diff(path, axis=0) / np.where(extent > 0, extent, 1.0)
+    length = np.append(0.0, np.cumsum(np.linalg.norm(steps, axis=1)))
+    if count >= len(length):
+        return np.arange(len(length))
+    wanted = (np.arange(count) + 0.5) / count * length[-1]
+    return np.unique(np.abs(length - wanted[:, None]).argmin(axis=1))
+
+
+def _samples(orbit: Orbit) -> dict[str, np.ndarray]:
+    mesh = orbit.mesh
+    shares = np.linspace(0, len(mesh) - 1, _SAMPLES_PER_INTERVAL * (len(mesh) - 1) + 1)
+    times = np.interp(shares, np.arange(len(mesh)), mesh)
+    return {"time": times, **dict(zip(orbit.names, orbit.at(times).T, strict=True))}

@@ -1,0 +1,157 @@
+"""Regions as numbered shades, and magnified views of those too thin to see."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import shapely
+from matplotlib.axes import Axes
+from matplotlib.patches import PathPatch
+from matplotlib.path import Path
+from shapely.ops import polylabel
+
+from branches.plots.space import boxes_on, first_free, settle
+from branches.plots.style import FONT_SIZE, LABEL_LAYER, REGION_LAYER, SHADES
+from branches.region import Region
+
+Span = tuple[float, float]
+View = tuple[Span, Span]
+
+MOST_INSETS = 3
+# As shares of the axes: a region's mean width below which it is too thin to read, the room that a
+# number needs around it, and an inset's side.
+_THIN, _NUMBER_ROOM, _INSET_SIDE = 0.008, 0.022, 0.27
+_INSET_WIDTHS = 5  # An inset shows this many widths of its region.
+
+
+class Shading:
+    """The regions of a diagram, with the first parameter across or, if `swapped`, upwards."""
+
+    def __init__(self, regions: Sequence[Region], swapped: bool) -> None:
+        self._regions = regions
+        self._order = slice(None, None, -1 if swapped else 1)
+        contents = dict.fromkeys(region.contents for region in regions)
+        self._numbers = {words: number for number, words in enumerate(contents, start=1)}
+
+    def draw(self, ax: Axes, *, inset: bool = False) -> None:
+        """Shade and number the regions. The axes must have their final limits."""
+        labelled = set(ax.get_legend_handles_labels()[1])
+        for region in self._regions:
+            number = self._numbers[region.contents]
+            label = f"{_roman(number)}: {region.contents}"
+            shape = _in_view(ax, self._rings(region))
+            if shape.is_empty:
+                continue
+            patch = PathPatch(
+                _path(self._rings(region)),
+                facecolor=SHADES[(number - 1) % len(SHADES)],
+                linewidth=0,
+                label=f"_{label}" if label in labelled else label,
+                zorder=REGION_LAYER,
+            )
+            ax.add_patch(patch)
+            labelled.add(label)
+            _write_number(ax, shape, number, _NUMBER_ROOM / (_INSET_SIDE if inset else 1))
+
+    def thin_views(self, ax: Axes) -> Iterator[View]:
+        """Ranges of x and y that show the thin regions, those with contents of their own first."""
+        shapes = [(region, _in_view(ax, self._rings(region))) for region in self._regions]
+        widths = [(region, shape, _width(shape)) for region, shape in shapes if shape.area > 0]
+        seen = {region.contents for region, _, width in widths if width >= _THIN}
+        thin = [entry for entry in widths if entry[2] < _THIN]
+        to_data = (ax.transScale + ax.transLimits).inverted()
+        for _ in range(min(MOST_INSETS, len(thin))):
+            thin.sort(key=lambda entry: (entry[0].contents in seen, -entry[2]))
+            region, shape, width = thin.pop(0)
+            seen.add(region.contents)
+            centre = shape.representative_point()
+            half = _INSET_WIDTHS * max(width / 2, shape.boundary.distance(centre))
+            middle = np.clip(centre.coords[0], half, 1 - half)
+            (left, bottom), (right, top) = to_data.transform([middle - half, middle + half])
+            yield (left, right), (bottom, top)
+            window = shapely.box(*(middle - half), *(middle + half))
+            thin = [e for e in thin if _width(e[1] & window) < 2 * half * _THIN / _INSET_SIDE]
+            if not thin:
+                return
+
+    def _rings(self, region: Region) -> list[np.ndarray]:
+        return [np.asarray(ring)[:, self._order] for ring in (region.outline, *region.holes)]
+
+
+def add_inset(ax: Axes, view: View) -> Axes:
+    """Empty axes for a view: where they cover no curve, or else in a column to the right."""
+    settle(ax)
+    side, ticks = _INSET_SIDE, np.array([0.12, 0.06])
+    steps = np.linspace(0, 1, 13)
+    spots = np.array([(x, y) for x in steps for y in steps])
+    corners = 0.02 + ticks + spots * (0.95 - side - ticks)
+    to_axes = ax.transScale + ax.transLimits
+    target = to_axes.transform(np.transpose(view)).mean(axis=0)
+    corners = corners[np.argsort(np.hypot(*(corners + side / 2 - target).T))]
+    boxes = np.hstack([ax.transAxes.transform(c) for c in (corners - ticks, corners + side)])
+    chosen = first_free(ax, boxes, boxes_on(ax), clearance=6)
+    if chosen is None:
+        beside = sum(child.bbox.x0 > ax.bbox.x1 for child in ax.child_axes)
+        inset = ax.inset_axes((1.04, 1 - side - beside * (1 - side) / 2, side, side))
+        inset.yaxis.tick_right()
+    else:
+        left, bottom = corners[chosen]
+        inset = ax.inset_axes((left, bottom, side, side))
+    for axis, parent, span in zip("xy", (ax.xaxis, ax.yaxis), view, strict=True):
+        # Over less than a decade a logarithmic axis has no ticks, and looks linear anyway.
+        wide = parent.get_scale() == "log" and max(span) > 10 * min(span)
+        inset.set(**{f"{axis}scale": "log" if wide else "linear", f"{axis}lim": span})
+        if not wide:
+            inset.ticklabel_format(axis="x" if axis == "x" else "y", useOffset=False)
+            inset.locator_params(axis="x" if axis == "x" else "y", nbins=2)
+    inset.tick_params(labelsize=FONT_SIZE - 2, length=2, pad=1.5)
+    ax.indicate_inset_zoom(inset, edgecolor="0.3", linewidth=0.6, alpha=1)
+    return inset
+
+
+def _in_view(ax: Axes, rings: list[np.ndarray]) -> shapely.Geometry:
+    """The visible part of a polygon, in shares of the axes."""
+    outline, *holes = map((ax.transScale + ax.transLimits).transform, rings)
+    # A buffer of zero mends an outline that touches itself, as at a cusp.
+    return shapely.Polygon(outline, holes).buffer(0) & shapely.box(0, 0, 1, 1)
+
+
+def _width(shape: shapely.Geometry) -> float:
+    return float(2 * shape.area / shape.length) if shape.area else 0.0
+
+
+def _path(rings: list[np.ndarray]) -> Path:
+    """Matplotlib leaves a hole unfilled only if it runs against its outline."""
+    parts = []
+    for index, ring in enumerate(rings):
+        turned = ring if shapely.LinearRing(ring).is_ccw == (index == 0) else ring[::-1]
+        parts.append(Path(np.vstack([turned, turned[:1]]), closed=True))
+    return Path.make_compound_path(*parts)
+
+
+def _roman(number: int) -> str:
+    """Roman, because what a region holds is counted in Arabic numerals right beside it."""
+    units = ("", "I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX")
+    return "X" * (number // 10) + units[number % 10]
+
+
+def _write_number(ax: Axes, shape: shapely.Geometry, number: int, room: float) -> None:
+    core = shape.buffer(-room)
+    if core.is_empty:
+        return
+    centre = polylabel(max(shapely.get_parts(core), key=lambda part: part.area), tolerance=room / 4)
+    x, y = (ax.transScale + ax.transLimits).inverted().transform(centre.coords[0])
+    ax.text(
+        x,
+        y,
+        _roman(number),
+        ha="center",
+        va="center",
+        color="0.35",
+        fontsize=FONT_SIZE,
+        fontfamily="serif",
+        zorder=LABEL_LAYER,
+        clip_on=True,
+        in_layout=False,
+    )

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
@@ -38,11 +38,26 @@ class Malformed(Exception):
     """A fault that a reader found. `open_file` adds the name of the file."""
 
 
+def packed(texts: str | Sequence[str]) -> np.ndarray:
+    """Text as UTF-8 of fixed length, to be an attribute.
+
+    Text of variable length goes into a heap that has no checksum, and on a damaged heap the HDF5
+    library can loop for ever.
+    """
+    encoded = np.char.encode(np.array(texts, dtype=str), "utf-8")
+    return np.array(encoded, dtype=h5py.string_dtype("utf-8", max(encoded.itemsize, 1)))
+
+
+def unpacked(value: object) -> object:
+    """An attribute's value, with stored text as str."""
+    return value.decode() if isinstance(value, bytes) else value
+
+
 def stamp(file: h5py.File, content: str) -> None:
     """Mark a new file as ours, and as holding a "diagram" or other `content`."""
-    file.attrs["format"] = FORMAT
+    file.attrs["format"] = packed(FORMAT)
     file.attrs["format_version"] = FORMAT_VERSION
-    file.attrs["content"] = content
+    file.attrs["content"] = packed(content)
 
 
 @contextmanager
@@ -82,7 +97,9 @@ def _why_unopened(path: object, start: bytes, size: int, error: Exception) -> In
 
 
 def _check_stamp(file: h5py.File, path: object, content: str) -> None:
-    name, version, held = (file.attrs.get(key) for key in ("format", "format_version", "content"))
+    name, version, held = (
+        unpacked(file.attrs.get(key)) for key in ("format", "format_version", "content")
+    )
     if not isinstance(name, str) or name != FORMAT:
         raise ForeignFileError(
             f"{path} is an HDF5 file of another program: it lacks the mark of {FORMAT}."

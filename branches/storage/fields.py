@@ -13,7 +13,7 @@ import h5py
 import numpy as np
 from numpy.typing import ArrayLike
 
-from branches.storage.container import Malformed
+from branches.storage.container import Malformed, packed, unpacked
 
 Shape = tuple[int | None, ...]  # None stands for any length.
 
@@ -83,9 +83,13 @@ def write_optional(group: h5py.Group, name: str, values: ArrayLike | None) -> No
         group[name] = np.asarray(values)
 
 
+def write_text(holder: h5py.Group, name: str, text: str) -> None:
+    holder.attrs[name] = packed(text)
+
+
 def read_text(holder: h5py.Group, name: str, among: Iterable[str] | None = None) -> str:
     """An attribute that holds one text."""
-    text = holder.attrs.get(name)
+    text = unpacked(holder.attrs.get(name))
     if not isinstance(text, str):
         raise Malformed(f"{holder.name} has no text attribute {name!r}")
     if among is not None and text not in among:
@@ -94,13 +98,14 @@ def read_text(holder: h5py.Group, name: str, among: Iterable[str] | None = None)
 
 
 def write_names(holder: h5py.HLObject, name: str, names: Iterable[str]) -> None:
-    holder.attrs[name] = np.array(list(names), dtype=h5py.string_dtype())
+    holder.attrs[name] = packed(list(names))
 
 
 def read_names(holder: h5py.HLObject, name: str) -> tuple[str, ...]:
-    names = holder.attrs.get(name)
-    if not isinstance(names, np.ndarray) or not all(isinstance(n, str) for n in names):
+    stored = holder.attrs.get(name)
+    if not isinstance(stored, np.ndarray) or stored.ndim != 1 or stored.dtype.kind not in "SO":
         raise Malformed(f"{holder.name} has no list of {name}")
+    names = [str(unpacked(each)) for each in stored]
     if len(set(names)) != len(names):
         raise Malformed(f"{holder.name} repeats one of its {name}")
     return tuple(names)

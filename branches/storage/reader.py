@@ -83,7 +83,7 @@ def _read_contents(group: h5py.Group, system: System) -> Diagram:
     return diagram
 
 
-def _read_setting(group: h5py.Group, system: System) -> dict[str, Any]:
+def _read_common(group: h5py.Group, system: System) -> dict[str, Any]:
     return {
         "system": system.with_parameters(read_mapping(group, "parameters")),
         "vary": _read_window(group, system),
@@ -92,9 +92,9 @@ def _read_setting(group: h5py.Group, system: System) -> dict[str, Any]:
 
 
 def _read_branch(group: h5py.Group, system: System, points: list[Point]) -> Branch:
-    setting = _read_setting(group, system)
+    common = _read_common(group, system)
     columns = _read_columns(group, "columns", None)
-    if not setting["vary"] or not set(setting["vary"]) <= set(columns):
+    if not common["vary"] or not set(common["vary"]) <= set(columns):
         raise Malformed(f"{group.name} lacks the column of a varied parameter")
     rows = len(next(iter(columns.values())))
     special_rows = read_indices(group, "special_rows", rows)
@@ -118,7 +118,7 @@ def _read_branch(group: h5py.Group, system: System, points: list[Point]) -> Bran
         multipliers=read_optional(group, "multipliers", (rows, None), _COMPLEX_OR_REAL),
         orbits=_read_orbits(group, "orbits", rows, system),
         warnings=_read_notices(group, "warnings"),
-        **setting,
+        **common,
     )
 
 
@@ -136,7 +136,7 @@ def _read_point(group: h5py.Group, system: System) -> Point:
         multipliers=read_optional(group, "multipliers", (None,), _COMPLEX_OR_REAL),
         coefficients=read_mapping(group, "coefficients", kinds=_COMPLEX_OR_REAL),
         tangent=read_optional(group, "tangent", (None,)),
-        **_read_setting(group, system),
+        **_read_common(group, system),
     )
 
 

@@ -18,7 +18,7 @@ from branches.notice import Notice
 from branches.orbit import Orbit
 from branches.point import STABILITIES, Point
 from branches.region import Region
-from branches.storage.fields import write_mapping, write_names, write_optional
+from branches.storage.fields import write_mapping, write_names, write_optional, write_text
 from systems.errors import InputError
 from systems.system import System
 
@@ -27,8 +27,8 @@ _DISTRIBUTIONS = ("ode-continuation", "jax", "jaxlib", "numpy", "scipy", "h5py")
 
 def write_diagram(group: h5py.Group, diagram: Diagram) -> None:
     """Write all of a diagram into an empty group."""
-    group.attrs["settings"] = json.dumps(diagram.settings, default=_plain_setting)
-    group.attrs["versions"] = json.dumps(diagram.versions or _installed_versions())
+    write_text(group, "settings", json.dumps(diagram.settings, default=_plain_setting))
+    write_text(group, "versions", json.dumps(diagram.versions or _installed_versions()))
     _write_model(group.create_group("model"), diagram.system)
     write_mapping(group, "vary", diagram.vary)
     write_mapping(group, "box", diagram.box)
@@ -49,15 +49,15 @@ def write_diagram(group: h5py.Group, diagram: Diagram) -> None:
 
 def _write_model(group: h5py.Group, system: System) -> None:
     if system.model.text is not None:
-        group.attrs["text"] = system.to_text()
+        write_text(group, "text", system.to_text())
     write_names(group, "states", system.states)
     write_mapping(group, "parameters", system.parameters)
     write_mapping(group, "initial", system.initial)
 
 
-def _write_setting(group: h5py.Group, part: Branch | Point) -> None:
+def _write_common(group: h5py.Group, part: Branch | Point) -> None:
     """What a branch and a point have in common: their kind, and where they were computed."""
-    group.attrs["kind"] = part.kind
+    write_text(group, "kind", part.kind)
     write_mapping(group, "parameters", part.system.parameters)
     write_mapping(group, "vary", part.vary)
     write_mapping(group, "box", part.box)
@@ -66,7 +66,7 @@ def _write_setting(group: h5py.Group, part: Branch | Point) -> None:
 
 
 def _write_branch(group: h5py.Group, branch: Branch, numbers: Mapping[Point, int]) -> None:
-    _write_setting(group, branch)
+    _write_common(group, branch)
     _write_columns(group, "columns", branch.columns)
     _write_columns(group, "measures", branch.measures)
     if branch.stability_codes is not None:
@@ -80,9 +80,9 @@ def _write_branch(group: h5py.Group, branch: Branch, numbers: Mapping[Point, int
 
 
 def _write_point(group: h5py.Group, point: Point) -> None:
-    _write_setting(group, point)
+    _write_common(group, point)
     if point.stability is not None:
-        group.attrs["stability"] = str(point.stability)
+        write_text(group, "stability", point.stability)
     write_optional(group, "state", point.state)
     write_optional(group, "period", point.period)
     write_optional(group, "tangent", point.tangent)
@@ -132,7 +132,7 @@ def _write_notices(parent: h5py.Group, name: str, notices: Sequence[Notice]) -> 
         }
         for notice in notices
     ]
-    parent.attrs[name] = json.dumps(records)
+    write_text(parent, name, json.dumps(records))
 
 
 def _numbered(parent: h5py.Group, name: str, items: Sequence[Any]) -> list[tuple[h5py.Group, Any]]:

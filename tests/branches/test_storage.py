@@ -37,6 +37,14 @@ def test_a_diagram_with_no_branch_comes_back(path):
     assert as_data(load(str(path))) == as_data(diagram)
 
 
+def test_greek_names_and_a_long_model_come_back(path):
+    equations = {f"ξ{i}": " + ".join([f"λ*ξ{i}"] * 40) for i in range(200)}
+    diagram = Diagram([], system=System(equations, {"λ": 1.0}), vary={"λ": (0.0, 1.0)})
+    assert len(diagram.system.to_text().encode()) > 2**16  # More than a plain attribute holds.
+    diagram.save(path)
+    assert as_data(load(path)) == as_data(diagram)
+
+
 def test_a_branch_saves_as_a_diagram_of_one(path):
     cycles = one_parameter().branches("cycle")[0]
     cycles.save(path)
@@ -69,17 +77,17 @@ def test_plain_h5py_reads_the_documented_layout(path):
     diagram = one_parameter()
     diagram.save(path)
     with h5py.File(path) as file:
-        assert (file.attrs["format"], file.attrs["format_version"]) == ("ode-continuation", 1)
+        assert (file.attrs["format"], file.attrs["format_version"]) == (b"ode-continuation", 1)
         assert json.loads(file.attrs["versions"])["numpy"] == np.__version__
         assert json.loads(file.attrs["settings"])["tolerance"] == 1e-9
-        assert "par b=1.0" in file["model"].attrs["text"]
+        assert b"par b=1.0" in file["model"].attrs["text"]
         branch = file["branches/1"]
-        assert branch.attrs["kind"] == "cycle"
+        assert branch.attrs["kind"] == b"cycle"
         assert branch["columns/a"][20] == -0.25
         start, stop = branch["orbits/offsets"][20:22]
         assert np.hypot(*branch["orbits/values"][start:stop].T) == pytest.approx(0.5**0.5)
         kinds = [file[f"points/{i}"].attrs["kind"] for i in file["distinct_points"]]
-        assert kinds == ["H", "LPC"]
+        assert kinds == [b"H", b"LPC"]
 
 
 def test_saving_a_loaded_diagram_keeps_the_versions_that_computed_it(path):

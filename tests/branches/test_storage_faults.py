@@ -131,8 +131,9 @@ def test_a_truncated_file_says_so(path, kept):
         load(path)
 
 
-def test_a_broken_structure_says_so(path):
-    path.write_bytes(path.read_bytes().replace(b"special_rows", b"special_roxs"))
+@pytest.mark.parametrize(("old", "new"), [(b"special_rows", b"special_roxs"), (b"c=0.5", b"c=0.6")])
+def test_a_changed_byte_in_the_structure_or_the_model_says_so(path, old, new):
+    path.write_bytes(path.read_bytes().replace(old, new))
     with pytest.raises(DamagedFileError, match="is damaged"):
         load(path)
 

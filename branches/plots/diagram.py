@@ -10,9 +10,10 @@ from matplotlib.axes import Axes
 
 from branches.diagram import Diagram
 from branches.plots.curves import draw_branches, traces
+from branches.plots.insets import Span, View, add_inset
 from branches.plots.legend import add_legend
 from branches.plots.marks import draw_points
-from branches.plots.shading import Shading, Span, View, add_inset
+from branches.plots.shading import Shading
 from branches.plots.space import make_room
 from branches.plots.style import literal, new_axes
 from branches.point import is_logarithmic
@@ -60,11 +61,11 @@ def plot_diagram(
 
     shaded = regions and {x, y} == set(diagram.vary)
     shading = Shading(diagram.regions if shaded else (), swapped=x != next(iter(diagram.vary)))
-    shading.draw(ax)
     for view in list(shading.thin_views(ax)) if inset is True else views:
         magnified = add_inset(ax, view)
         draw(magnified)
         shading.draw(magnified, inset=True)
+    shading.draw(ax)
     if legend:
         add_legend(ax, "partial diagram" if diagram.partial else None)
     make_room(ax)

@@ -11,7 +11,7 @@ from matplotlib.legend import Legend
 from matplotlib.patches import Patch
 from matplotlib.transforms import offset_copy
 
-from branches.plots.space import Arranger, boxes_on, first_free, settle
+from branches.plots.space import Arranger, boxes_on, extent, first_free, settle
 from branches.plots.style import FONT_SIZE, LABEL_LAYER
 
 # Places inside the axes as shares of the room to move, corners first.
@@ -88,6 +88,8 @@ def _place_below(ax: Axes, look: dict[str, Any]) -> None:
     axis = ax.xaxis.get_tightbbox()
     drop = 0.0 if axis is None else (ax.bbox.y0 - axis.y0) * 72 / ax.figure.dpi
     below = offset_copy(ax.transAxes, ax.figure.figure, y=-drop - _MARGIN, units="points")
+    # Without a layout engine, insets beside the axes are yet to be squeezed into the axes' width.
+    width = (extent(ax) if ax.figure.figure.get_layout_engine() else ax.bbox).width
     for columns in (4, 3, 2, 1):
         legend = ax.legend(
             **look,
@@ -97,5 +99,5 @@ def _place_below(ax: Axes, look: dict[str, Any]) -> None:
             bbox_to_anchor=(0, 0),
             bbox_transform=below,
         )
-        if legend.get_window_extent().width <= ax.bbox.width:
+        if legend.get_window_extent().width <= width:
             break

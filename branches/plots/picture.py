@@ -10,7 +10,7 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from branches.atomic import write_atomically
-from branches.plots.style import FIGURE_SIZE
+from branches.plots.style import FIGURE_SIZE, OWN_FIGURE
 from systems.errors import InputError
 
 FORMATS = ("pdf", "png", "svg", "eps", "jpg", "jpeg", "tif", "tiff")
@@ -19,7 +19,7 @@ DOTS_PER_INCH = 300  # What journals ask of a picture in pixels.
 
 def offscreen_axes() -> Axes:
     """Axes on a new figure that needs no display, and that pyplot does not keep alive."""
-    figure = Figure(figsize=FIGURE_SIZE, layout="constrained")
+    figure = Figure(figsize=FIGURE_SIZE, layout="constrained", gid=OWN_FIGURE)
     FigureCanvasAgg(figure)
     return figure.add_subplot()
 

@@ -1,4 +1,4 @@
-"""Regions as numbered shades, and magnified views of those too thin to see."""
+"""Regions as numbered shades, and the views that show those too thin to see."""
 
 from __future__ import annotations
 
@@ -11,18 +11,15 @@ from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from shapely.ops import polylabel
 
-from branches.plots.space import boxes_on, first_free, settle
+from branches.plots.insets import INSET_SIDE, MOST_INSETS, View
+from branches.plots.space import boxes_on
 from branches.plots.style import FONT_SIZE, LABEL_LAYER, REGION_LAYER, SHADES
 from branches.region import Region
 
-Span = tuple[float, float]
-View = tuple[Span, Span]
-
-MOST_INSETS = 3
-# As shares of the axes: a region's mean width below which it is too thin to read, the room that a
-# number needs around it, and an inset's side.
-_THIN, _NUMBER_ROOM, _INSET_SIDE = 0.008, 0.022, 0.27
-_INSET_WIDTHS = 5  # An inset shows this many widths of its region.
+# As shares of the axes: a region's mean width below which it is too thin to read, the perimeter
+# below which it is a mere speck, and the room that a number needs around it.
+_THIN, _SPECK, _NUMBER_ROOM = 0.008, 0.2, 0.02
+_INSET_WIDTHS = 4  # An inset shows this many widths of its region.
 
 
 class Shading:
@@ -36,6 +33,10 @@ class Shading:
 
     def draw(self, ax: Axes, *, inset: bool = False) -> None:
         """Shade and number the regions. The axes must have their final limits."""
+        if not self._regions:
+            return
+        corners = ax.transAxes.inverted().transform(boxes_on(ax, legend=False).reshape(-1, 2))
+        taken = shapely.union_all([shapely.Polygon(), *shapely.box(*corners.reshape(-1, 4).T)])
         labelled = set(ax.get_legend_handles_labels()[1])
         for region in self._regions:
             number = self._numbers[region.contents]
@@ -52,7 +53,7 @@ class Shading:
             )
             ax.add_patch(patch)
             labelled.add(label)
-            _write_number(ax, shape, number, _NUMBER_ROOM / (_INSET_SIDE if inset else 1))
+            _write_number(ax, shape - taken, number, _NUMBER_ROOM / (INSET_SIDE if inset else 1))
 
     def thin_views(self, ax: Axes) -> Iterator[View]:
         """Ranges of x and y that show the thin regions, those with contents of their own first."""
@@ -61,9 +62,13 @@ class Shading:
         seen = {region.contents for region, _, width in widths if width >= _THIN}
         thin = [entry for entry in widths if entry[2] < _THIN]
         to_data = (ax.transScale + ax.transLimits).inverted()
-        for _ in range(min(MOST_INSETS, len(thin))):
-            thin.sort(key=lambda entry: (entry[0].contents in seen, -entry[2]))
+        for _ in range(MOST_INSETS):
+            if not thin:
+                return
+            thin.sort(key=lambda entry: (entry[0].contents in seen, -entry[1].length))
             region, shape, width = thin.pop(0)
+            if region.contents in seen and shape.length < _SPECK:
+                return
             seen.add(region.contents)
             centre = shape.representative_point()
             half = _INSET_WIDTHS * max(width / 2, shape.boundary.distance(centre))
@@ -71,43 +76,10 @@ class Shading:
             (left, bottom), (right, top) = to_data.transform([middle - half, middle + half])
             yield (left, right), (bottom, top)
             window = shapely.box(*(middle - half), *(middle + half))
-            thin = [e for e in thin if _width(e[1] & window) < 2 * half * _THIN / _INSET_SIDE]
-            if not thin:
-                return
+            thin = [e for e in thin if _width(e[1] & window) < 2 * half * _THIN / INSET_SIDE]
 
     def _rings(self, region: Region) -> list[np.ndarray]:
         return [np.asarray(ring)[:, self._order] for ring in (region.outline, *region.holes)]
-
-
-def add_inset(ax: Axes, view: View) -> Axes:
-    """Empty axes for a view: where they cover no curve, or else in a column to the right."""
-    settle(ax)
-    side, ticks = _INSET_SIDE, np.array([0.12, 0.06])
-    steps = np.linspace(0, 1, 13)
-    spots = np.array([(x, y) for x in steps for y in steps])
-    corners = 0.02 + ticks + spots * (0.95 - side - ticks)
-    to_axes = ax.transScale + ax.transLimits
-    target = to_axes.transform(np.transpose(view)).mean(axis=0)
-    corners = corners[np.argsort(np.hypot(*(corners + side / 2 - target).T))]
-    boxes = np.hstack([ax.transAxes.transform(c) for c in (corners - ticks, corners + side)])
-    chosen = first_free(ax, boxes, boxes_on(ax), clearance=6)
-    if chosen is None:
-        beside = sum(child.bbox.x0 > ax.bbox.x1 for child in ax.child_axes)
-        inset = ax.inset_axes((1.04, 1 - side - beside * (1 - side) / 2, side, side))
-        inset.yaxis.tick_right()
-    else:
-        left, bottom = corners[chosen]
-        inset = ax.inset_axes((left, bottom, side, side))
-    for axis, parent, span in zip("xy", (ax.xaxis, ax.yaxis), view, strict=True):
-        # Over less than a decade a logarithmic axis has no ticks, and looks linear anyway.
-        wide = parent.get_scale() == "log" and max(span) > 10 * min(span)
-        inset.set(**{f"{axis}scale": "log" if wide else "linear", f"{axis}lim": span})
-        if not wide:
-            inset.ticklabel_format(axis="x" if axis == "x" else "y", useOffset=False)
-            inset.locator_params(axis="x" if axis == "x" else "y", nbins=2)
-    inset.tick_params(labelsize=FONT_SIZE - 2, length=2, pad=1.5)
-    ax.indicate_inset_zoom(inset, edgecolor="0.3", linewidth=0.6, alpha=1)
-    return inset
 
 
 def _in_view(ax: Axes, rings: list[np.ndarray]) -> shapely.Geometry:

@@ -11,6 +11,8 @@ from matplotlib.path import Path
 from matplotlib.text import Annotation
 from matplotlib.transforms import Bbox
 
+from branches.plots.style import FIGURE_SIZE, OWN_FIGURE
+
 
 class Arranger(Artist):
     """Draws nothing, but moves later artists at each draw that finds the view changed."""
@@ -95,22 +97,23 @@ def first_free(ax: Axes, candidates: np.ndarray, boxes: np.ndarray, clearance: f
     return int(np.argmax(free)) if free.any() else None
 
 
-def make_room(ax: Axes) -> None:
-    """Shrink the axes until what hangs outside them fits where they stood.
+def extent(ax: Axes) -> Bbox:
+    """The axes with their insets and their legend."""
+    boxes = [a.get_tightbbox() for a in (*ax.child_axes, ax.get_legend()) if a is not None]
+    return Bbox.union([ax.bbox, *(box for box in boxes if box is not None)])
 
-    A figure with a layout engine does that by itself.
-    """
-    figure = ax.figure.figure
-    if figure.get_layout_engine() is not None:
-        return
-    outside = [a.get_tightbbox() for a in (*ax.child_axes, ax.get_legend()) if a is not None]
-    whole = Bbox.union([ax.bbox, *(box for box in outside if box is not None)])
-    below = ax.xaxis.get_tightbbox()
-    floor = ax.bbox.y0 if below is None else min(below.y0, ax.bbox.y0)
-    # The axes keep at least half their size, however large the legend.
-    right = min(whole.x1 - ax.bbox.x1, ax.bbox.width / 2)
-    bottom = min(max(floor - whole.y0, 0.0), ax.bbox.height / 2)
+
+def make_room(ax: Axes) -> None:
+    """Fit in what hangs outside the axes: our own figure grows; in another they shrink."""
+    figure, whole, axis = ax.figure.figure, extent(ax), ax.xaxis.get_tightbbox()
+    floor = ax.bbox.y0 if axis is None else min(axis.y0, ax.bbox.y0)
+    right, bottom = whole.x1 - ax.bbox.x1, max(floor - whole.y0, 0.0)
     if right <= 0 and bottom <= 0:
         return
-    shrunk = Bbox.from_extents(ax.bbox.x0, ax.bbox.y0 + bottom, ax.bbox.x1 - right, ax.bbox.y1)
-    ax.set_position(shrunk.transformed(ax.figure.transSubfigure.inverted()))
+    if figure.get_gid() == OWN_FIGURE and tuple(figure.get_size_inches()) == FIGURE_SIZE:
+        figure.set_size_inches(*np.add(FIGURE_SIZE, np.array([right, bottom]) / figure.dpi))
+        settle(ax)
+    elif figure.get_layout_engine() is None:  # An engine shrinks them by itself.
+        right, bottom = min(right, ax.bbox.width / 2), min(bottom, ax.bbox.height / 2)
+        shrunk = Bbox.from_extents(ax.bbox.x0, ax.bbox.y0 + bottom, ax.bbox.x1 - right, ax.bbox.y1)
+        ax.set_position(shrunk.transformed(ax.figure.transSubfigure.inverted()))

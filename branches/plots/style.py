@@ -30,6 +30,8 @@ LINE_WIDTH = 1.5
 MARKER_SIZE = 5.0
 FONT_SIZE = 8.5
 FIGURE_SIZE = (6.4, 4.6)
+#: Marks a figure that the package made, and so may enlarge.
+OWN_FIGURE = "continuation"
 
 # What lies over what.
 REGION_LAYER, CURVE_LAYER, MARKER_LAYER, LABEL_LAYER = 0.5, 2.0, 3.0, 4.0
@@ -39,7 +41,7 @@ def new_axes() -> Axes:
     """Axes on a new figure that pyplot knows of, so that it shows in a window or a notebook."""
     from matplotlib import pyplot
 
-    return pyplot.subplots(figsize=FIGURE_SIZE, layout="constrained")[1]
+    return pyplot.figure(figsize=FIGURE_SIZE, layout="constrained", gid=OWN_FIGURE).add_subplot()
 
 
 def literal(text: str) -> str:

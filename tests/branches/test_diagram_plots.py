@@ -199,6 +199,18 @@ def test_a_thin_region_is_magnified_where_it_hides_no_curve(ax):
     assert not diagram.plot(offscreen_axes(), inset=False).child_axes
 
 
+def test_a_new_figure_grows_to_hold_insets_and_legend_outside_the_axes(ax):
+    a = np.linspace(-0.5, 0.5, 400)
+    filling = curve("fold", PLANE, {"a": a, "b": np.sin(120 * a)})
+    Diagram([filling]).plot(ax, inset=((0, 0.1), (0, 0.1)))
+    plain = drawn(two_parameters().plot(offscreen_axes()))
+    assert drawn(ax).bbox.size == pytest.approx(plain.bbox.size, rel=0.05)
+    for part in (*ax.child_axes, ax.get_legend()):
+        box = part.get_tightbbox()
+        assert not box.overlaps(ax.bbox)
+        assert ax.figure.bbox.contains(*box.min) and ax.figure.bbox.contains(*box.max)
+
+
 def test_orbits_along_a_branch_are_spread_in_size(ax):
     one_parameter().branches("cycle")[0].plot_orbits(ax, count=6)
     orbits = [line for line in ax.lines if len(line.get_xdata())]

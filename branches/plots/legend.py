@@ -81,6 +81,13 @@ def _move_to_free_spot(
     return chosen is not None
 
 
+def _width_below(ax: Axes) -> float:
+    figure = ax.figure.figure
+    if figure.get_layout_engine() is not None:
+        return extent(ax).width
+    return figure.bbox.x1 - ax.bbox.x0 if len(figure.axes) == 1 else ax.bbox.width
+
+
 def _place_below(ax: Axes, look: dict[str, Any]) -> None:
     if (earlier := ax.get_legend()) is not None:
         earlier.remove()
@@ -88,8 +95,7 @@ def _place_below(ax: Axes, look: dict[str, Any]) -> None:
     axis = ax.xaxis.get_tightbbox()
     drop = 0.0 if axis is None else (ax.bbox.y0 - axis.y0) * 72 / ax.figure.dpi
     below = offset_copy(ax.transAxes, ax.figure.figure, y=-drop - _MARGIN, units="points")
-    # Without a layout engine, insets beside the axes are yet to be squeezed into the axes' width.
-    width = (extent(ax) if ax.figure.figure.get_layout_engine() else ax.bbox).width
+    width = _width_below(ax)
     for columns in (4, 3, 2, 1):
         legend = ax.legend(
             **look,

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import warnings
+
 import numpy as np
 import shapely
 from matplotlib.artist import Artist
@@ -114,6 +116,13 @@ def make_room(ax: Axes) -> None:
         figure.set_size_inches(*np.add(FIGURE_SIZE, np.array([right, bottom]) / figure.dpi))
         settle(ax)
     elif figure.get_layout_engine() is None:  # An engine shrinks them by itself.
-        right, bottom = min(right, ax.bbox.width / 2), min(bottom, ax.bbox.height / 2)
+        # The legend starts at the left edge, so narrower axes would not move it.
+        right = min(right, ax.bbox.width / 4) if ax.child_axes else 0.0
+        if bottom > ax.bbox.height / 2:
+            bottom = ax.bbox.height / 2
+            warnings.warn(
+                "The legend may not fit below the axes. Enlarge the figure, or pass legend=False.",
+                stacklevel=1,
+            )
         shrunk = Bbox.from_extents(ax.bbox.x0, ax.bbox.y0 + bottom, ax.bbox.x1 - right, ax.bbox.y1)
         ax.set_position(shrunk.transformed(ax.figure.transSubfigure.inverted()))

@@ -204,7 +204,8 @@ def test_a_new_figure_grows_to_hold_insets_and_legend_outside_the_axes(ax):
     filling = curve("fold", PLANE, {"a": a, "b": np.sin(120 * a)})
     Diagram([filling]).plot(ax, inset=((0, 0.1), (0, 0.1)))
     plain = drawn(two_parameters().plot(offscreen_axes()))
-    assert drawn(ax).bbox.size == pytest.approx(plain.bbox.size, rel=0.05)
+    # Squeezed into the usual figure, the axes would lose a quarter of their width.
+    assert drawn(ax).bbox.size == pytest.approx(plain.bbox.size, rel=0.12)
     for part in (*ax.child_axes, ax.get_legend()):
         box = part.get_tightbbox()
         assert not box.overlaps(ax.bbox)

@@ -125,6 +125,10 @@ class _Parser:
             self.nested(max(weakest, self.dialect.precedence["neg"] + 1))
             if token == "-":
                 self.terms.append(Term("operator", "neg", 1))
+        elif token == "not" and self.dialect is XPPAUT:
+            self.index += 1  # There it is a sign, not a function: not(a)<b means not(a<b).
+            self.nested(max(weakest, self.dialect.precedence["neg"] + 1))
+            self.terms.append(Term("call", "not", 1))
         elif token in _CLOSERS:
             self.bracket()
         elif re.fullmatch(NUMBER, token):

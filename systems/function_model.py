@@ -32,6 +32,7 @@ class FunctionModel(Model):
             self._trace = _frozen(_traced(f, states, parameters))
             self.fingerprint = digest(states, parameters, _contents(self._trace), self._rules())
         jaxpr = self._trace.jaxpr
+        _check_indices(jaxpr, len(states))
         used = _needed_variables(jaxpr)
         self.unused_parameters = frozenset(
             name for name, var in zip(parameters, jaxpr.invars[1:], strict=True) if var not in used
@@ -118,10 +119,41 @@ def _summary(error: Exception) -> str:
     return f"{type(error).__name__}: {first_line}."
 
 
-def _frozen(trace: ClosedJaxpr) -> ClosedJaxpr:
-    """The trace with its own copies of the arrays that it captured."""
-    copies = [c if isinstance(c, Array) else np.array(c) for c in trace.consts]
-    return ClosedJaxpr(trace.jaxpr, copies)
+def _frozen(item: Any) -> Any:
+    """A trace with its own copy of every array that it, or a trace within it, captured."""
+    if isinstance(item, ClosedJaxpr):
+        return ClosedJaxpr(_frozen(item.jaxpr), [np.array(value) for value in item.consts])
+    if isinstance(item, Jaxpr):
+        equations = [
+            equation.replace(
+                invars=[_frozen(var) for var in equation.invars],
+                params={name: _frozen(value) for name, value in equation.params.items()},
+            )
+            for equation in item.eqns
+        ]
+        return item.replace(eqns=equations)
+    if isinstance(item, Literal) and isinstance(item.val, np.ndarray):
+        return Literal(item.val.copy(), item.aval)
+    if type(item) is tuple:
+        return tuple(map(_frozen, item))
+    return item
+
+
+def _check_indices(jaxpr: Jaxpr, size: int) -> None:
+    """JAX quietly reads x[n - 1] for x[n], which would hide a state left out of the list."""
+    written: dict[Any, Any] = {}
+    for equation in jaxpr.eqns:
+        name, inputs = equation.primitive.name, equation.invars
+        # An index out of range is traced as a choice between itself and itself plus n.
+        if name == "select_n" and isinstance(inputs[1], Literal):
+            written[equation.outvars[0]] = inputs[1].val
+        elif name == "dynamic_slice" and inputs[0] is jaxpr.invars[0]:
+            index = inputs[1].val if isinstance(inputs[1], Literal) else written.get(inputs[1], 0)
+            if not -size <= index < size:
+                raise InputError(
+                    f"The function reads x at index {index}, but there are {size} states. "
+                    "Indices begin at 0."
+                )
 
 
 def _constants(item: Any) -> Iterator[np.ndarray]:

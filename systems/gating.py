@@ -33,7 +33,8 @@ def gate_idle_arms(graph: Graph, outputs: list[int]) -> list[int]:
                 when = taken if when == always else graph.apply("&", when, taken)
             yield index, argument, when
 
-    active = dict.fromkeys(outputs, always)
+    leaves = [position for position in positions if not graph.nodes[position].arguments]
+    active = dict.fromkeys([*outputs, *leaves], always)
     for position in reversed(positions):
         for _, argument, when in uses(position) if position in active else ():
             other = active.setdefault(argument, when)

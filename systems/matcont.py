@@ -21,7 +21,7 @@ def read_matcont(path: str | os.PathLike[str], overrides: Mapping[str, float]) -
     gds = _system(path)
     coordinates = _table(gds, "coordinates", "state", path)
     parameters = _table(gds, "parameters", "parameter", path)
-    equations = gds.get("equations")
+    equations = gds.get("equations", 0)
     rows = [equations] if isinstance(equations, str) else np.ravel(equations).tolist()
     if not coordinates or not all(isinstance(row, str) for row in rows):
         raise InputError(f"{path}: the system lacks its coordinates or its equations.")

@@ -72,7 +72,7 @@ def _statements(text: str) -> Iterator[tuple[str, str]]:
         # A line that defines something never continues another, so a missing bracket is
         # reported where it is missing.
         broken = depth > 0 or line[-1] in "+-*/^=" or following[:1] in ("+", "-", "*", "/")
-        defines = re.search(r"(?<![<>=!~])=(?!=)", following)
+        defines = re.search(r"(?<![<>=!~])=(?!=)", following.partition(";")[0])
         listed = line[-1] == "," and not _KEYWORD.match(following) and _ITEM.match(following)
         if following and (marked or (broken and not defines and "=" in pending[0])):
             continue

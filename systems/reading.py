@@ -106,9 +106,14 @@ def _plain_line(line: str) -> str:
     if line.isascii():
         return line
     # Superscripts go first: Unicode's own normalisation would turn x² into the name x2.
-    line = _SUPERSCRIPT.sub(lambda raised: f"^({re.sub('[·˙]', '.', raised[0])})", line)
+    line = _SUPERSCRIPT.sub(_power, line)
     line = "".join(map(_plain_character, line.translate(_TO_PLAIN))).translate(_TO_PLAIN)
     return _SCIENTIFIC.sub(_exponent_notation, unicodedata.normalize("NFC", line))
+
+
+def _power(raised: re.Match[str]) -> str:
+    exponent = unicodedata.normalize("NFKC", re.sub("[·˙]", ".", raised[0]))
+    return f"^({exponent})"
 
 
 def _plain_character(character: str) -> str:

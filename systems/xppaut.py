@@ -22,9 +22,11 @@ from systems.xppaut_sums import SumWriter, as_calls
 
 # XPPAUT knows a keyword by its first letters alone.
 _KEYWORDS = {
-    **{"p": "parameters", "n": "numbers", "i": "initial", "a": "auxiliary", "d": "done"},
-    **{"b": "boundary", "o": "options", "se": "set", "sp": "special", "so": "solve"},
-    **{"w": "wiener", "m": "markov", "g": "global", "t": "table", "v": "volterra", "e": "export"},
+    word[: 2 if word[0] == "s" else 1]: word
+    for word in (
+        *("parameters", "numbers", "initial", "auxiliary", "done", "boundary", "options", "set"),
+        *("special", "solve", "wiener", "markov", "global", "table", "volterra", "export"),
+    )
 }
 _OTHER_SPELLINGS = ("parm", "parms", "params", "inits", "bdry", "bndry", "only", "tabular")
 _NOT_AN_ODE = {
@@ -78,12 +80,9 @@ class _Reader:
         word = command[1] if command else ""
         keyword = _KEYWORDS.get(word[:1]) or _KEYWORDS.get(word[:2], "")
         usual = bool(keyword) and (keyword.startswith(word) or word in _OTHER_SPELLINGS)
-        if (
-            "=" not in line
-            and not usual
-            and not self.source.places
-            and "'" not in line.replace("'s ", "")
-        ):
+        # A title like "A model of..." would otherwise pass for an aux line.
+        prose = not re.search(r"=|'(?!s\b)", line) and (not usual or keyword == "auxiliary")
+        if prose and not self.source.places:
             warn(f"{place}: {excerpt(line)} is taken as a title and skipped.")
         elif not command:
             self.definition(line, place)

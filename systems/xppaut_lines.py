@@ -4,14 +4,11 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from functools import lru_cache
 
 from systems import limits
 from systems.errors import InputError
-from systems.formula import XPPAUT, excerpt, parse
+from systems.formula import excerpt
 from systems.notices import warn
-from systems.resolve import constant_value
-from systems.source import check_length
 
 _RANGE = re.compile(r"\[\s*(-?\d{1,9})\s*\.\.\s*(-?\d{1,9})\s*\]")
 _INDEX = re.compile(r"\[([^\[\]]*)\]")
@@ -33,7 +30,11 @@ def statements(text: str) -> Iterator[tuple[str, str]]:
             yield place, _with_index(line, None, place)
             continue
         length += len(indices) * sum(len(member) for _, member in block)
-        check_length(length)
+        if length > limits.MODEL_CHARACTERS:
+            raise InputError(
+                f"{place}: written out, the arrays exceed the limit of "
+                f"{limits.MODEL_CHARACTERS:,} characters."
+            )
         for j in indices:
             for member_place, member in block:
                 yield member_place, _with_index(member, j, member_place)
@@ -94,12 +95,11 @@ def _with_index(line: str, j: int | None, place: str) -> str:
         return line
 
     def written(match: re.Match[str]) -> str:
-        formula = match[1] if j is None else re.sub(r"(?i)\bj\b", f"({j})", match[1])
-        value = _index(formula.lower(), place)
+        value = _index(match[1], j, place)
         before = match.string[match.start() - 1]
         if value < 0 and f"a{before}".isidentifier():
             raise InputError(f"{place}: the index {match[0]} is {value}, below zero.")
-        return f"({value})" if value < 0 and before != "=" else str(value)
+        return str(value)
 
     code, mark, comment = line.partition("#")
     # Text such as "[mM]" in a title or after a value is no index.
@@ -107,9 +107,14 @@ def _with_index(line: str, j: int | None, place: str) -> str:
     return (_INDEX.sub(written, code) if is_array else code) + mark + comment
 
 
-@lru_cache(maxsize=64)
-def _index(formula: str, place: str) -> int:
-    terms = parse(formula, place, XPPAUT)
-    if any(term.kind == "name" for term in terms):
-        raise InputError(f"{place}: an index may use only j and numbers, unlike [{formula}].")
-    return int(constant_value(terms, place))
+def _index(formula: str, j: int | None, place: str) -> int:
+    form = re.fullmatch(r"(?:j|(j[-+*])?(\d{1,9}))", "".join(formula.lower().split()))
+    if form and form[2] and not form[1]:
+        return int(form[2])
+    if not form or j is None:
+        raise InputError(
+            f"{place}: XPPAUT misreads the index [{formula}]. It knows only a number like [2] "
+            "and, within an array, the forms [j], [j+2], [j-2] and [j*2]."
+        )
+    n = int(form[2] or 0)
+    return {"j*": j * n, "j-": j - n}.get(form[1], j + n)

@@ -85,6 +85,8 @@ class _Parser:
     def formula(self) -> Formula:
         if not self.matches:
             raise InputError(f"{self.place}: the formula is empty.")
+        if len(self.matches) > limits.OPERATIONS:
+            self.fail(f"the formula is longer than the limit of {limits.OPERATIONS:,} operations")
         self.expression(0)
         self.expect("")
         return tuple(self.terms)

@@ -121,22 +121,27 @@ def _summary(error: Exception) -> str:
 
 def _frozen(item: Any) -> Any:
     """A trace with its own copy of every array that it, or a trace within it, captured."""
-    if isinstance(item, ClosedJaxpr):
-        return ClosedJaxpr(_frozen(item.jaxpr), [np.array(value) for value in item.consts])
+    if isinstance(item, ClosedJaxpr):  # Later releases of JAX make it one class with Jaxpr.
+        copies = [np.array(value) for value in item.consts]
+        return item.replace(jaxpr=_with_frozen_equations(item.jaxpr), consts=copies)
     if isinstance(item, Jaxpr):
-        equations = [
-            equation.replace(
-                invars=[_frozen(var) for var in equation.invars],
-                params={name: _frozen(value) for name, value in equation.params.items()},
-            )
-            for equation in item.eqns
-        ]
-        return item.replace(eqns=equations)
+        return _with_frozen_equations(item)
     if isinstance(item, Literal) and isinstance(item.val, np.ndarray):
         return Literal(item.val.copy(), item.aval)
     if type(item) is tuple:
         return tuple(map(_frozen, item))
     return item
+
+
+def _with_frozen_equations(jaxpr: Jaxpr) -> Jaxpr:
+    equations = [
+        equation.replace(
+            invars=[_frozen(var) for var in equation.invars],
+            params={name: _frozen(value) for name, value in equation.params.items()},
+        )
+        for equation in jaxpr.eqns
+    ]
+    return jaxpr.replace(eqns=equations)
 
 
 def _check_indices(jaxpr: Jaxpr, size: int) -> None:
@@ -151,7 +156,7 @@ def _check_indices(jaxpr: Jaxpr, size: int) -> None:
             index = inputs[1].val if isinstance(inputs[1], Literal) else written.get(inputs[1], 0)
             if not -size <= index < size:
                 raise InputError(
-                    f"The function reads x at index {index}, but there are {size} states. "
+                    f"The function reads x at index {int(index)}, but there are {size} states. "
                     "Indices begin at 0."
                 )
 
@@ -160,8 +165,8 @@ def _constants(item: Any) -> Iterator[np.ndarray]:
     """Every constant of a trace and of the traces within it."""
     if isinstance(item, ClosedJaxpr):
         yield from map(np.asarray, item.consts)
-        yield from _constants(item.jaxpr)
-    elif isinstance(item, Jaxpr):
+        item = item.jaxpr
+    if isinstance(item, Jaxpr):
         for equation in item.eqns:
             yield from _constants([*equation.invars, *equation.params.values()])
         yield from _constants(item.outvars)

@@ -17,7 +17,12 @@ from systems.errors import InputError
 from systems.reading import read_bytes
 
 _HEADER_BYTES = 128
-_COMPRESSED = 15  # The type of a zlib-compressed element in a version 7 file.
+# Codes in a file of version 5 to 7. Its elements are containers, or plain numbers and text.
+_MATRIX, _COMPRESSED = 14, 15
+_PLAIN_TYPES = frozenset((1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16, 17, 18))
+_PLAIN_CLASSES = range(4, 16)  # Characters, sparse arrays and the classes of numbers.
+_SPARSE_CLASS = 5
+_COMPLEX_FLAG = 0x800
 _HDF5_SIGNATURE = b"\x89HDF\r\n\x1a\n"
 _NUMERIC_CLASSES = ("double", "single", "logical", "int", "uint", "canonical empty")
 
@@ -76,11 +81,34 @@ def _check_elements(data: bytes) -> None:
         start, position = position + 8, position + 8 + size
         if position > len(data):
             raise EOFError("a variable runs past the end of the file")
+        if kind == _MATRIX:
+            _check_matrix(data, start, position, order)
         stream, pending = zlib.decompressobj(), data[start:position] if kind == _COMPRESSED else b""
         while pending and not stream.eof:
             total += len(stream.decompress(pending, 2**24))
             pending = stream.unconsumed_tail
             _check_size(total)
+
+
+def _check_matrix(data: bytes, start: int, end: int, order: str) -> None:
+    """An uncompressed variable has no checksum, and a wrong type or flag in it crashes SciPy."""
+    position, plain_elements = start, 0
+    while position + 8 <= end:
+        kind, size = struct.unpack_from(f"{order}II", data, position)
+        if kind == _MATRIX:
+            _check_matrix(data, position + 8, position + 8 + size, order)
+        elif kind & 0xFFFF in _PLAIN_TYPES:
+            plain_elements += 1
+        else:
+            raise ValueError(f"unknown type of element at byte {position}")
+        packed = kind > 0xFFFF  # Up to four bytes of data are held within the tag.
+        position += 8 if packed else 8 + size + -size % 8
+    if plain_elements:
+        (flags,) = struct.unpack_from(f"{order}I", data, start + 8)
+        # Flags, shape and name; the data, with two lists of indices if sparse; imaginary parts.
+        needed = 3 + (3 if flags & 0xFF == _SPARSE_CLASS else 1) + bool(flags & _COMPLEX_FLAG)
+        if flags & 0xFF in _PLAIN_CLASSES and plain_elements < needed:
+            raise ValueError(f"the array at byte {start} lacks its data")
 
 
 def _check_size(size: int) -> None:

@@ -76,6 +76,7 @@ NUMPY: dict[str, Callable[..., Any]] = {
     "erf": _special("erf"),
     "erfc": _special("erfc"),
     "lgamma": _special("gammaln"),
+    "logistic": lambda z: 1 / (1 + np.exp(-z)),
     "bernoulli": _bernoulli,  # z / (exp(z) - 1)
     "sinc": lambda z: np.sinc(z / math.pi),  # sin(z) / z
 }

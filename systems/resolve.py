@@ -56,7 +56,7 @@ def keep_division_finite(graph: Graph, outputs: list[int]) -> list[int]:
     def rule(position: int) -> int:
         operation, arguments, value = graph.nodes[position]
         if (
-            operation in ("exp", "cosh", "bernoulli")
+            operation in ("exp", "cosh", "bernoulli", "logistic")
             or (operation == "number" and value > 0)
             or (operation in ("+", "*", "/") and positive.issuperset(arguments))
         ):

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from systems import limits
 from systems.errors import InputError
 from systems.formula import Formula, show
-from systems.names import same_name, unknown_name
+from systems.names import same_name, spelt_out, unknown_name
 
 OPTIONS = ("finite_division", "ignore_case")
 """The fields of a Source that a line `option NAME` turns on."""
@@ -110,15 +110,14 @@ class Source:
 
     def unify_greek(self) -> None:
         """Let β stand for a declared beta, and beta for a declared β."""
-        known = {*self.places, "pi"}
-        undefined = self.undefined()
-        if all(name.isascii() for name in (*known, *undefined)):
+        spellings: dict[str, list[str]] = {}
+        for name in self.places:
+            spellings.setdefault(spelt_out(name), []).append(name)
+        spellings.setdefault("pi", ["pi"])
+        matches = {name: spellings.get(spelt_out(name), []) for name in self.undefined()}
+        declared = {name: found[0] for name, found in matches.items() if len(found) == 1}
+        if not declared:
             return
-        declared = {name: same_name(name, known) or name for name in undefined}
-        if "pi" in declared:
-            declared["pi"] = same_name("pi", self.places) or "pi"
-        if "π" in declared:
-            declared["π"] = "pi"
         for table in (self.functions, self.quantities, self.equations):
             for name, definition in table.items():
                 formula = tuple(

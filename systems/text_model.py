@@ -14,6 +14,7 @@ from systems.model import Model, digest
 from systems.operations import NUMPY
 from systems.removable import remove_singularities
 from systems.resolve import keep_division_finite, resolve
+from systems.sigmoids import bound_sigmoids
 from systems.source import Source
 
 if TYPE_CHECKING:
@@ -32,7 +33,7 @@ class TextModel(Model):
             )
         source.unify_greek()
         graph, outputs = resolve(source)
-        outputs = remove_singularities(graph, outputs)
+        outputs = bound_sigmoids(graph, remove_singularities(graph, outputs))
         if source.finite_division:
             outputs = keep_division_finite(graph, outputs)
         self.program = graph.program(gate_idle_arms(graph, outputs))

@@ -24,7 +24,7 @@ def _as_number(relation: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Arra
 # Calls to lax trace several times faster than their jax.numpy wrappers.
 _JAX: dict[str, Callable[..., Any]] = {
     **{name: getattr(lax, name) for name in (*ELEMENTARY, "atan2", "min", "max", "neg", "rem")},
-    **{name: getattr(lax, name) for name in ("erf", "erfc", "lgamma")},
+    **{name: getattr(lax, name) for name in ("erf", "erfc", "lgamma", "logistic")},
     **{name: _as_number(relation) for name, relation in RELATIONS.items()},
     "+": lax.add,
     "-": lax.sub,

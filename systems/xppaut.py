@@ -212,6 +212,9 @@ class _Reader:
         for kind, name in definition.references():
             if kind == "call" and name in _NOT_AN_ODE and name not in self.source.functions:
                 _refuse(definition.place, name, _NOT_AN_ODE[name])
+            bessel = name in ("besseli", "besselj", "bessely")
+            if kind == "call" and bessel and name not in self.source.functions:
+                raise InputError(f"{definition.place}: the function {name} is not supported.")
             if kind == "name" and name in self.auxiliary and name not in self.source.places:
                 raise InputError(
                     f"{definition.place}: {name!r} is an aux quantity, which formulas cannot "

@@ -81,6 +81,14 @@ def test_a_true_pole_stays(formula):
     assert np.isinf(System({"v": formula}, {"a": 2}).rhs([0.0])[0])
 
 
+def test_a_steep_sigmoid_has_finite_derivatives():
+    system = System({"v": "6/(3 + exp(v/k))"}, {"k": 0.01})
+    middle = 0.01 * math.log(3)
+    assert system.rhs([[-50], [middle], [50]]).ravel() == approx([2, 1, 0])
+    expected = np.array([[2, 0, 0, 0], [1, -50, 0, 250_000], [0, 0, 0, 0]])
+    assert approx(expected, abs=1e-9) == derivatives(system, [-50, middle, 50], 3).T
+
+
 def test_whole_powers_have_finite_derivatives_at_zero_and_below():
     for system in (System({"v": "v^2.0"}, {}), System({"v": "v^n"}, {"n": 2})):
         assert derivatives(system, [0.0, -3.0], 4).T.tolist() == [[0, 0, 2, 0, 0], [9, -6, 2, 0, 0]]

@@ -197,6 +197,16 @@ def test_a_cut_or_foreign_mat_file_is_refused(tmp_path, version):
         read_mat(path)
 
 
+def test_an_unknown_type_in_an_uncompressed_mat_file_is_refused(tmp_path):
+    path = tmp_path / "m.mat"
+    savemat(path, {"x": 1.0})
+    damaged = bytearray(path.read_bytes())
+    damaged[-16] = 200
+    path.write_bytes(damaged)
+    with pytest.raises(InputError, match="damaged.*unknown type"):
+        read_mat(path)
+
+
 def test_a_mat_file_is_bounded_and_follows_no_link(tmp_path, monkeypatch):
     save_version_7_3(tmp_path / "linked.mat", {"x": 1.0})
     with h5py.File(tmp_path / "linked.mat", "r+") as file:

@@ -121,7 +121,9 @@ def test_a_placeholder_has_names_and_says_how_to_get_the_equations():
 def test_numpy_and_jax_agree_on_every_function_and_operator():
     arguments = ("x", "y", "x*y")
     formulas = [f"{name}({', '.join(arguments[:n])})" for name, (_, n) in FUNCTIONS.items()]
-    formulas += [f"x {op} y" for op in "+ - * / ^ < <= > >= == != & |".split(" ")]
+    formulas += [
+        f"x {op} y" for op in ["+", "-", "*", "/", "^", "<", "<=", ">", ">=", "==", "!=", "&", "|"]
+    ]
     formulas += ["x^1.5", "x^-2", "2^x", "2 < x"]
     system = System({"x": "0", "y": "0"} | {f"z{i}": f for i, f in enumerate(formulas)}, {})
     states = np.zeros((4, len(system.states)))

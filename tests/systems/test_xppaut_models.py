@@ -103,6 +103,7 @@ def test_what_the_author_hardly_meant_is_followed_with_a_warning(load, text, rhs
         ("0=x-z", "algebraic"),
         ("#include other.ode", "#include"),
         ("y'=sin(t)", "--set t=0"),
+        ("y'=besselj(0,x)", "besselj is not supported"),
         ("y'=e", "unknown name 'e'"),
         ("par X=1", "Upper and lower case"),
         ("par a=0,5", "decimal comma"),

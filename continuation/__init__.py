@@ -1,1 +1,70 @@
-"""Whole bifurcation diagrams of ordinary differential equations."""
+"""Whole bifurcation diagrams of ordinary differential equations.
+
+Names are imported when first used, so that reading a stored diagram never loads JAX.
+"""
+
+from __future__ import annotations
+
+import importlib
+import importlib.util
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from branches.branch import Branch as Branch
+    from branches.diagram import Diagram as Diagram
+    from branches.point import Point as Point
+    from branches.storage import load as load
+    from continuation.explorer.explore import explore as explore
+    from continuation.settings import Settings as Settings
+    from continuation.steps import connect as connect
+    from continuation.steps import equilibria as equilibria
+    from continuation.steps import follow as follow
+    from continuation.steps import locate as locate
+    from systems.errors import ConvergenceError as ConvergenceError
+    from systems.errors import InputError as InputError
+    from systems.system import System as System
+
+_HOMES = {
+    "Branch": "branches.branch",
+    "ConvergenceError": "systems.errors",
+    "Diagram": "branches.diagram",
+    "InputError": "systems.errors",
+    "Point": "branches.point",
+    "Settings": "continuation.settings",
+    "System": "systems.system",
+    "connect": "continuation.steps",
+    "equilibria": "continuation.steps",
+    "explore": "continuation.explorer.explore",
+    "follow": "continuation.steps",
+    "load": "branches.storage",
+    "locate": "continuation.steps",
+}
+__all__ = list(_HOMES)
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    globals()[name] = getattr(importlib.import_module(_HOMES[name]), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+def _check_siblings() -> None:
+    """The other three folders have common names, which a user's own files may hide."""
+    for name in ("systems", "detectors", "branches"):
+        spec = importlib.util.find_spec(name)
+        ours = Path(__file__).resolve().parents[1] / name / "__init__.py"
+        if spec is not None and (spec.origin is None or Path(spec.origin).resolve() != ours):
+            found = spec.origin or next(iter(spec.submodule_search_locations or [name]))
+            raise ImportError(
+                f"{found} hides the `{name}` package that `continuation` is made of. "
+                "Rename it, or run from another folder."
+            )
+
+
+_check_siblings()

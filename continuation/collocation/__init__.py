@@ -1,0 +1,1 @@
+"""Adaptive Gauss collocation, shared by every kind of orbit."""

@@ -1,0 +1,1 @@
+"""Turns JAX functions into executables, and keeps them in memory and on disk."""

@@ -1,0 +1,114 @@
+"""Runs JAX functions on NumPy data, compiling each once for each model and shape."""
+
+from __future__ import annotations
+
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Hashable
+from concurrent.futures import Future, ThreadPoolExecutor
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from continuation import progress
+from continuation.compiling import cache
+from continuation.compiling.native import COMPILER_OPTIONS, hints
+from continuation.compiling.packing import Layout, pack, unpack
+
+#: Called as `function(subject, *arguments)`. The subject is static, and its repr identifies it.
+Kernel = Callable[..., Any]
+
+# Each executable maps memory, of which a process may hold only so many pieces.
+_KEPT_IN_MEMORY = 256
+
+_lock = threading.Lock()
+_executables: OrderedDict[Hashable, Future[tuple[Any, Layout]]] = OrderedDict()
+# XLA compiles outside the interpreter's lock, so one more thread keeps a second core busy.
+_background = ThreadPoolExecutor(1, thread_name_prefix="continuation-compile")
+_queued: list[Future[None]] = []
+
+
+def _processor() -> Any:
+    return jax.local_devices(backend="cpu")[0]
+
+
+def _compile(function: Kernel, subject: Any, layout: Layout) -> tuple[Any, Layout]:
+    results: list[Layout] = []
+    device = jax.sharding.SingleDeviceSharding(_processor())
+    argument = jax.ShapeDtypeStruct((layout.size,), jnp.float64, sharding=device)
+
+    def lower(hinted: bool) -> Any:
+        def packed(vector: jax.Array) -> jax.Array:
+            result, result_layout = pack(function(subject, *unpack(vector, layout)), jnp)
+            results.append(result_layout)
+            return result
+
+        with hints(hinted):
+            return jax.jit(packed).lower(argument)
+
+    lowered = lower(hinted=True)
+    for options in COMPILER_OPTIONS:
+        try:
+            return lowered.compile(options), results[0]
+        except jax.errors.JaxRuntimeError:
+            continue
+    return lower(hinted=False).compile(), results[0]
+
+
+def _build(function: Kernel, subject: Any, layout: Layout) -> tuple[Any, Layout]:
+    key = repr((function.__module__, function.__qualname__, subject, layout.leaves))
+    with jax.enable_x64(), jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
+        found = cache.fetch(key, _processor())
+        if found is None:
+            found = _compile(function, subject, layout)
+            cache.store(key, *found)
+    return found
+
+
+def _executable(function: Kernel, subject: Any, layout: Layout) -> tuple[Any, Layout]:
+    key = (function, subject, layout.leaves)
+    with _lock:
+        future = _executables.get(key)
+        ours = future is None
+        if future is None:
+            future = _executables[key] = Future()
+            if len(_executables) > _KEPT_IN_MEMORY:
+                _executables.popitem(last=False)
+        _executables.move_to_end(key)
+    if future.done():
+        return future.result()
+    with progress.doing(f"compiling {function.__name__.strip('_').replace('_', ' ')}"):
+        if ours:
+            try:
+                future.set_result(_build(function, subject, layout))
+            except BaseException as error:
+                with _lock:
+                    _executables.pop(key, None)
+                future.set_exception(error)
+        return future.result()
+
+
+def run(function: Kernel, subject: Any, *arguments: Any) -> Any:
+    """`function(subject, *arguments)`, compiled in float64, with NumPy arrays in and out."""
+    vector, layout = pack(arguments)
+    executable, result_layout = _executable(function, subject, layout)
+    with jax.enable_x64():
+        return unpack(np.array(executable(vector)), result_layout)
+
+
+def prepare(job: Callable[[], Any]) -> None:
+    """Runs a job on the second thread, for the sake of the kernels that it compiles."""
+
+    def quietly() -> None:
+        with np.errstate(all="ignore"):
+            job()
+
+    _queued.append(_background.submit(quietly))
+
+
+def drop_preparations() -> None:
+    """Forgets the jobs that have not begun."""
+    while _queued:
+        _queued.pop().cancel()

@@ -1,0 +1,106 @@
+"""The model as compiled code sees it: y' = g(y, q), with y and q of size about 1.
+
+Time keeps the user's unit, so eigenvalues and periods need no conversion.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+
+class Axes(NamedTuple):
+    """A value is `scale * y`, or `exp(scale * y)` where it is followed in its logarithm."""
+
+    scale: Any
+    log: Any
+
+    def to_user(self, y: Any, xp: Any = np) -> Any:
+        stretched = self.scale * y
+        return xp.where(self.log, xp.exp(xp.where(self.log, stretched, 0.0)), stretched)
+
+    def to_scaled(self, x: Any, xp: Any = np) -> Any:
+        return xp.where(self.log, xp.log(xp.where(self.log, x, 1.0)), x) / self.scale
+
+    def slope(self, x: Any, xp: Any = np) -> Any:
+        """dx/dy at x."""
+        return self.scale * xp.where(self.log, x, 1.0)
+
+
+class Chart(NamedTuple):
+    """All the numbers of a model in a window. They are data, so changing them compiles nothing.
+
+    parameters: their values, with zero for the varied ones.
+    which: two rows that place the varied parameters among all. An unused row is zero.
+    rows: factors that bring each equation to a size of about 1 over the box.
+    centre: the middle of the box.
+    embedding, offset: all states, as `embedding @ x + offset` of those that conservation leaves.
+    """
+
+    parameters: Any
+    which: Any
+    window: Axes
+    states: Axes
+    rows: Any
+    centre: Any
+    embedding: Any
+    offset: Any
+
+
+@dataclass(frozen=True)
+class Model:
+    """What a kernel is compiled for. `kept` are the states left, of `total`, by conservation."""
+
+    function: Callable[[Array, Array], Array] = field(compare=False, repr=False)
+    fingerprint: str
+    total: int
+    kept: tuple[int, ...]
+    logarithmic: bool
+
+    @property
+    def size(self) -> int:
+        return len(self.kept)
+
+    @property
+    def dropped(self) -> tuple[int, ...]:
+        return tuple(i for i in range(self.total) if i not in self.kept)
+
+    def parameters(self, chart: Chart, q: Array) -> Array:
+        count = len(q)
+        varied = Axes(chart.window.scale[:count], chart.window.log[:count]).to_user(q, jnp)
+        return chart.parameters + sum(varied[k] * chart.which[k] for k in range(count))
+
+    def states(self, chart: Chart, y: Array) -> Array:
+        return chart.states.to_user(y, jnp) if self.logarithmic else chart.states.scale * y
+
+    def _all_states(self, chart: Chart, x: Array) -> Array:
+        return jnp.sum(chart.embedding * x, axis=1) + chart.offset if self.dropped else x
+
+    def dropped_states(self, chart: Chart, y: Array) -> Array:
+        """The states that conservation fixes, in the user's units."""
+        if not self.dropped:
+            return jnp.zeros(0)
+        everything = self._all_states(chart, self.states(chart, y))
+        return jnp.stack([everything[i] for i in self.dropped])
+
+    def field(self, chart: Chart, y: Array, parameters: Array) -> Array:
+        """g, given the values of all parameters."""
+        x = self.states(chart, y)
+        rates = self.function(self._all_states(chart, x), parameters)
+        if self.dropped:
+            rates = jnp.stack([rates[i] for i in self.kept])
+        if not self.logarithmic:
+            return rates * (1 / chart.states.scale)
+        # Not rates / x: its derivative holds x^-2, which overflows for a tiny population.
+        inverse = jnp.exp(jnp.where(chart.states.log, -chart.states.scale * y, 0.0))
+        return rates * inverse * (1 / chart.states.scale)
+
+    def at(self, chart: Chart, q: Array) -> Callable[[Array], Array]:
+        """g as a function of y alone."""
+        parameters = self.parameters(chart, q)
+        return lambda y: self.field(chart, y, parameters)

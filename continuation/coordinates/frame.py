@@ -1,0 +1,224 @@
+"""A system in a window and a box: the conversions between the user's units and scaled ones."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from branches.notice import Notice
+from branches.point import Point, Ranges, is_logarithmic
+from continuation.coordinates.chart import Axes, Chart, Model
+from continuation.coordinates.conservation import reduce
+from systems.errors import InputError
+from systems.system import System
+
+# Without a box, each state is scaled by its size, but by no less than this share of the largest,
+# and may grow to so many times that scale.
+_SMALLEST_SIZE, _LARGEST_GROWTH = 1e-2, 1e6
+# A population on an orbit is followed as exp(this * y). At half the box, y then changes as it
+# would without the logarithm.
+_POPULATION_SCALE = 2.0
+# Rounding leaves a state this near a face that it lies on.
+_ON_FACE = 1e-18
+
+
+def _axes(spans: np.ndarray) -> Axes:
+    low, high = spans.T
+    log = np.array([is_logarithmic(*span) for span in spans], bool)
+    return Axes(
+        np.where(log, np.log(np.where(log, high, 1) / np.where(log, low, 1)), high - low), log
+    )
+
+
+def _parameter_part(system: System, vary: Ranges) -> dict[str, Any]:
+    names = list(system.parameters)
+    which = np.zeros((2, len(names)))
+    for row, name in enumerate(vary):
+        which[row, names.index(name)] = 1.0
+    values = np.fromiter(system.parameters.values(), float, len(names)) * (1 - which.sum(axis=0))
+    return {"parameters": values, "which": which, "window": _axes(_two_spans(vary))}
+
+
+def _two_spans(vary: Ranges) -> np.ndarray:
+    """A slot that no parameter fills gets a range all the same."""
+    return np.array([*vary.values(), (-0.5, 0.5), (-0.5, 0.5)][:2], float)
+
+
+def _sampled_rates(system: System, vary: Ranges, x: np.ndarray) -> np.ndarray:
+    """The right-hand side at the rows of x, in three places of the window."""
+    window, spans = _axes(_two_spans(vary)), _two_spans(vary)
+    places = window.to_user(
+        window.to_scaled(spans[:, 0]) + [[0.21, 0.83], [0.52, 0.17], [0.87, 0.6]]
+    )
+    systems = [system.with_parameters(dict(zip(vary, p.tolist(), strict=False))) for p in places]
+    return np.concatenate([s.rhs(part) for s, part in zip(systems, np.split(x, 3), strict=True)])
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """`spans` are the bounds of all states. `invariant` marks the kept ones that stay at zero."""
+
+    system: System
+    vary: Ranges
+    box: Ranges | None
+    model: Model
+    chart: Chart
+    spans: np.ndarray
+    invariant: np.ndarray
+    laws: tuple[str, ...]
+
+    @classmethod
+    def of(cls, system: System, vary: Ranges, box: Ranges | None, around: Any = None) -> Frame:
+        """Without a box, `around` holds one or more states from which to take the scales."""
+        n, rng = len(system.states), np.random.default_rng(0)
+        shares = rng.uniform(size=(3 * (n // 2 + 6), n))
+        if box is None:
+            sizes = np.abs(np.atleast_2d(around)).max(axis=0)
+            sizes = np.maximum(sizes, _SMALLEST_SIZE * sizes.max()) if sizes.any() else sizes + 1
+            spans, centre = _LARGEST_GROWTH * np.outer(sizes, [-1, 1]), np.atleast_2d(around)[0]
+            axes = Axes(sizes, np.zeros(n, bool))
+            x = centre + sizes * (shares - np.where(centre == 0, 0.0, 0.5))
+        else:
+            spans = np.array([box[name] for name in system.states], float)
+            axes = _axes(spans)
+            x = axes.to_user(axes.to_scaled(spans[:, 0]) + shares)
+            centre = axes.to_user(axes.to_scaled(spans[:, 0]) + 0.5)
+        # Beside each sample goes one with a state at zero, to see whether it would stay there.
+        zeroed = np.arange(len(x)) % n
+        on_faces = np.where(np.arange(n) == zeroed[:, None], 0.0, x)
+        both = _sampled_rates(system, vary, np.stack([x, on_faces], axis=1))
+        rates, usable = both[:, 0], np.isfinite(both[:, 0]).all(axis=1)
+        if not usable.any():
+            broken = np.array(system.states)[~np.isfinite(rates).all(axis=0)]
+            raise InputError(
+                f"The equation of {', '.join(broken)} is not finite anywhere that was tried in the "
+                "box. Check the box, the parameter values, and any log, root or division."
+            )
+        leaves = both[np.arange(len(x)), 1, zeroed] != 0
+        invariant = (np.bincount(zeroed, leaves, n) == 0) & (spans[:, 1] > 0)
+        kept, embedding, offset, laws = reduce(system, rates[usable])
+        typical = np.median(np.abs(rates / axes.slope(x))[usable], axis=0)[list(kept)]
+        states = Axes(axes.scale[list(kept)], axes.log[list(kept)])
+        chart = Chart(
+            **_parameter_part(system, vary),
+            states=states,
+            rows=1 / np.where(typical > 0, typical, typical.max() or 1.0),
+            centre=states.to_scaled(centre[list(kept)]),
+            embedding=embedding,
+            offset=offset,
+        )
+        model = Model(system.model.field, system.model.fingerprint, n, kept, bool(states.log.any()))
+        return cls(system, dict(vary), box, model, chart, spans, invariant[list(kept)], laws)
+
+    def through(self, system: System, vary: Ranges) -> Frame:
+        """The same box, with other parameter values or another window."""
+        chart = self.chart._replace(**_parameter_part(system, vary))
+        return replace(self, system=system, vary=dict(vary), chart=chart)
+
+    def _with_states(self, states: Axes) -> Frame:
+        model = replace(self.model, logarithmic=bool(states.log.any()))
+        return replace(self, model=model, chart=self.chart._replace(states=states))
+
+    def linear(self, state: np.ndarray) -> Frame:
+        """The frame without logarithms that agrees with this one near a state."""
+        if not self.model.logarithmic:
+            return self
+        slope = self.chart.states.slope(state[self.kept])
+        return self._with_states(Axes(slope, np.zeros(len(slope), bool)))
+
+    def for_orbit(self, states: np.ndarray) -> Frame:
+        """Follows in its logarithm each population that is alive all along an orbit.
+
+        Such a state may fall by many decades, and the time it needs to recover depends on how far.
+        """
+        x, (scale, log) = states[:, self.kept], self.chart.states
+        alive = self.invariant & ~log & (x.min(axis=0) > 0) & (x.max(axis=0) > 1e-12 * scale)
+        return self._with_states(Axes(np.where(alive, _POPULATION_SCALE, scale), log | alive))
+
+    @property
+    def size(self) -> int:
+        return self.model.size
+
+    @cached_property
+    def kept(self) -> np.ndarray:
+        return np.array(self.model.kept)
+
+    @cached_property
+    def window_bounds(self) -> np.ndarray:
+        """Lower and upper q, in two rows."""
+        return self.chart.window.to_scaled(_two_spans(self.vary).T)
+
+    @cached_property
+    def box_bounds(self) -> np.ndarray:
+        """Lower and upper y, in two rows. A logarithm never quite reaches a face at zero."""
+        low, high = self.spans[self.kept].T
+        low = np.where(self.chart.states.log & (low <= 0), 1e-7 * high, low)
+        return self.chart.states.to_scaled(np.stack([low, high]))
+
+    def contains(self, y: np.ndarray, slack: float = 1e-9) -> np.ndarray:
+        """Whether each row lies in the box, the states that conservation fixes included."""
+        low, high = self.box_bounds
+        inside = np.all((y >= low - slack) & (y <= high + slack), axis=-1)
+        for i in self.model.dropped:
+            (least, most), x = self.spans[i], self.to_state(y)[..., i]
+            inside &= np.abs(x - (least + most) / 2) <= (most - least) * (0.5 + slack)
+        return inside
+
+    def to_y(self, state: np.ndarray) -> np.ndarray:
+        return self.chart.states.to_scaled(state[..., self.kept])
+
+    def to_state(self, y: np.ndarray) -> np.ndarray:
+        x = self.chart.states.to_user(y) if self.model.logarithmic else self.chart.states.scale * y
+        return x @ self.chart.embedding.T + self.chart.offset if self.model.dropped else x
+
+    def to_state_in_box(self, y: np.ndarray) -> np.ndarray:
+        """As `to_state`, but exactly on a face where it is there but for rounding."""
+        low, high = self.spans.T
+        x = np.clip(self.to_state(y), low, high)
+        x[..., self.kept] = _exact(x[..., self.kept], y, self.box_bounds, self.spans[self.kept].T)
+        return x
+
+    def to_q(self, system: System) -> np.ndarray:
+        """Both slots. An unused one is zero."""
+        values = [*(system.parameters[name] for name in self.vary), 0.0, 0.0][:2]
+        return self.chart.window.to_scaled(np.array(values))
+
+    def to_parameters(self, q: np.ndarray) -> np.ndarray:
+        """The values of the varied parameters, from as many slots or more."""
+        count = len(self.vary)
+        q, (scale, log) = q[..., :count], self.chart.window
+        values = Axes(scale[:count], log[:count]).to_user(q)
+        return _exact(values, q, self.window_bounds[:, :count], _two_spans(self.vary).T[:, :count])
+
+    def place(self, q: np.ndarray, y: np.ndarray | None = None) -> dict[str, float]:
+        place = dict(zip(self.vary, self.to_parameters(q).tolist(), strict=True))
+        if y is not None:
+            place.update(zip(self.system.states, self.to_state(y).tolist(), strict=True))
+        return place
+
+    def system_at(self, q: np.ndarray) -> System:
+        return self.system.with_parameters(self.place(q))
+
+    def point(self, kind: str, q: np.ndarray, **parts: Any) -> Point:
+        return Point(kind, self.system_at(q), box=self.box, vary=self.vary, **parts)
+
+    def notices(self) -> list[Notice]:
+        """What the user should know of how the model was taken."""
+        if not self.laws:
+            return []
+        message = (
+            f"The equations conserve {' and '.join(self.laws)}, with totals from the initial "
+            "values. Stability and eigenvalues are those of the system reduced by this."
+        )
+        place: Mapping[str, float] = {}
+        return [Notice("conserved", place, message)]
+
+
+def _exact(values: np.ndarray, scaled: np.ndarray, bounds: np.ndarray, exact: Any) -> np.ndarray:
+    for bound, value in zip(bounds, exact, strict=True):
+        values = np.where(np.abs(scaled - bound) <= _ON_FACE, value, values)
+    return values

@@ -1,0 +1,1 @@
+"""The one pseudo-arclength engine. It knows no kind of curve."""

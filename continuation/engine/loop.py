@@ -1,0 +1,203 @@
+"""Pseudo-arclength continuation as one compiled loop.
+
+Each trip makes one solve. The mode says what for, so stepping and locating share one copy of the
+corrector, and the loop runs under `vmap`. Keller's method, as in Allgower and Georg,
+Introduction to Numerical Continuation Methods (1990), with a predictor of second order.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from continuation.compiling.native import native
+from continuation.engine import events
+from continuation.engine.corrector import correct
+from continuation.engine.curve import Curve, Event, Reading
+from continuation.engine.linalg import put
+from continuation.engine.state import Bracket, Controls, Mode, Rows, State
+
+# Tangents of the angle by which the curve turns in a step: the most allowed, and the aim.
+MAX_TURN = 0.35
+USUAL_TURN = 0.12
+# A correction longer than this share of the step may have reached another branch.
+MAX_CORRECTION = 0.2
+USUAL_CONTRACTION = 0.1
+MAX_GROWTH = 2.5
+# A curve is closed when it comes this near its first point, beyond the slack.
+CLOSED_WITHIN = 1e-6
+
+
+class _Solve(NamedTuple):
+    point: Array  # The solution and its tangent, scaled to advance the arclength by 1.
+    stretch: Array  # The length of that tangent.
+    sound: Array
+    growth: Array  # The factor for the next step.
+    reading: Reading
+
+
+def _choose(condition: Array, a: Any, b: Any) -> Any:
+    return jax.tree.map(lambda x, y: x if x is y else jnp.where(condition, x, y), a, b)
+
+
+def _solve(curve: Curve, chart: Any, controls: Controls, state: State) -> _Solve:
+    starting = state.mode == Mode.START
+    weights = curve.weights(chart, state.aux, state.origin[0])
+    row = weights * state.origin[1]
+    reach = state.aim - state.anchor_at
+    guess = state.anchor[0] + reach * (state.anchor[1] + reach * state.bend)
+    found = correct(curve, chart, state.aux, guess, row, controls.tolerance, starting)
+
+    stretch = jnp.sqrt(jnp.sum(weights * found.tangent**2))
+    turn = jnp.sqrt(jnp.sum(weights * (found.tangent - state.origin[1]) ** 2))
+    moved = jnp.sqrt(jnp.sum(weights * (found.u - guess) ** 2))
+    near = (turn < MAX_TURN) & (moved < MAX_CORRECTION * jnp.abs(reach) + controls.slack)
+    sound = found.converged & (stretch < 1e50) & (near | starting)
+    point = jnp.where(
+        sound, jnp.stack([found.u, found.tangent]), jnp.stack([guess, state.anchor[1]])
+    )
+    stretch = jnp.where(sound, stretch, 1.0)
+
+    reading = curve.inspect(chart, state.aux, point[0], point[1] / stretch)
+    sound &= jnp.all(jnp.isfinite(reading.position))
+    sound &= (state.mode != Mode.STEP) | state.passed_event | (reading.strain < 1)
+    demand = jnp.maximum(turn / USUAL_TURN, jnp.sqrt(found.contraction / USUAL_CONTRACTION))
+    demand = jnp.maximum(demand, 1.5 * jnp.sqrt(reading.strain))
+    return _Solve(point, stretch, sound, jnp.clip(1 / demand, 0.5, MAX_GROWTH), reading)
+
+
+def _from_origin(state: State, step: Array, low: Array, at_low: Array) -> State:
+    """Aims at a step's end, with no sign change left before `low`."""
+    return state._replace(
+        mode=jnp.int32(Mode.STEP),
+        anchor_at=jnp.zeros(()),
+        aim=step,
+        step=step,
+        bracket=Bracket(low, step, at_low, at_low, jnp.zeros_like(state.bracket.crossed)),
+    )
+
+
+def _accepted(controls: Controls, state: State, solve: _Solve, tests: Array, noise: Array) -> State:
+    starting = state.mode == Mode.START
+    position = solve.reading.position
+    step = jnp.minimum(
+        state.step * solve.growth, events.cautious_step(state.at_origin, tests, noise, state.step)
+    )
+    step = jnp.minimum(jnp.where(starting, state.step, step), solve.reading.limit)
+    step = jnp.clip(step, controls.min_step, controls.max_step)
+    signs = jnp.where(jnp.abs(tests) > noise, jnp.sign(tests), state.signs)
+    chord = position - state.home
+    heading = chord / jnp.maximum(jnp.sqrt(jnp.sum(chord**2)), 1e-300)
+    return _from_origin(state, step, jnp.zeros(()), tests)._replace(
+        at_origin=tests,
+        signs=signs,
+        first_signs=jnp.where(state.first_signs == 0, signs, state.first_signs),
+        passed_event=jnp.array(False),
+        home=jnp.where(starting, position, state.home),
+        heading=jnp.where(starting | jnp.any(state.heading != 0), state.heading, heading),
+    )
+
+
+def _rejected(controls: Controls, state: State) -> State:
+    step = state.step * 0.4
+    stuck = jnp.where(step < controls.min_step, Mode.STEP_TOO_SMALL, Mode.STEP)
+    mode = jnp.where(state.mode == Mode.START, Mode.NO_START, stuck).astype(jnp.int32)
+    return _from_origin(state, step, jnp.zeros(()), state.at_origin)._replace(mode=mode)
+
+
+def _bracketing(state: State, solve: _Solve, tests: Array, crossed: Array, bounds: Any) -> State:
+    bracket = _choose(
+        solve.sound, events.narrowed(state.bracket, state.aim, tests, crossed), state.bracket
+    )
+    width = bracket.high - bracket.low
+    last = ~solve.sound | (width < jnp.minimum(events.NARROW, 1e-2 * state.step))
+    slow = (state.mode == Mode.BRACKET) & (width > 0.6 * (state.bracket.high - state.bracket.low))
+    return state._replace(
+        mode=jnp.where(last, Mode.EVENT, Mode.BRACKET).astype(jnp.int32),
+        anchor_at=jnp.where(solve.sound, state.aim, state.anchor_at),
+        aim=events.next_aim(bracket, slow, last, bounds),
+        bracket=bracket,
+    )
+
+
+def _past_event(state: State, found: Array) -> State:
+    ended = jnp.where((found & Event.CLOSED) > 0, Mode.CLOSED, Mode.STEP)
+    bracket = state.bracket
+    return _from_origin(state, state.step, bracket.high, bracket.at_high)._replace(
+        mode=jnp.where((found & Event.BOUND) > 0, Mode.BOUND, ended).astype(jnp.int32),
+        signs=jnp.where(bracket.crossed, -state.signs, state.signs),
+        passed_event=jnp.array(True),
+    )
+
+
+def _trip(curve: Curve, chart: Any, controls: Controls, state: State) -> tuple[State, Rows, Array]:
+    """One solve: the next state, the row that it gives, and whether that row is kept."""
+    solve = _solve(curve, chart, controls, state)
+    position = solve.reading.position
+    tests, noise = events.all_tests(solve.reading, controls, state)
+    labels = events.labels(curve, len(position))
+    is_bound, is_closing = labels == Event.BOUND, labels == Event.CLOSED
+    signs = jnp.where(
+        is_bound, 1.0, jnp.where(is_closing, jnp.minimum(state.signs, 0), state.signs)
+    )
+    crossed = signs * tests < jnp.where(state.bracket.crossed, 0.0, -noise)
+
+    starting, stepping = state.mode == Mode.START, state.mode == Mode.STEP
+    at_event = state.mode == Mode.EVENT
+    accept = solve.sound & (starting | (stepping & ~jnp.any(crossed)))
+    narrow = state.bracket.high - state.bracket.low < events.NEAR_SINGULAR + controls.slack
+    forgiven = (state.mode == Mode.BRACKET) & (narrow | state.passed_event)
+    bracketing = ~accept & ~at_event & (solve.sound | forgiven)
+
+    at_home = jnp.max(jnp.abs(position - state.home)) < CLOSED_WITHIN + controls.slack
+    hits = state.bracket.crossed & (at_home | ~is_closing) & at_event
+    found = lax.reduce(jnp.where(hits, labels, 0), jnp.int32(0), lax.bitwise_or, (0,))
+    row = Rows(position, solve.reading.record, found, curve.snapshot(state.aux, solve.point[0]))
+
+    following = _choose(at_event, _past_event(state, found), _rejected(controls, state))
+    following = _choose(bracketing, _bracketing(state, solve, tests, crossed, is_bound), following)
+    following = _choose(accept, _accepted(controls, state, solve, tests, noise), following)
+    fitted = (solve.point[1] - state.origin[1]) / (2 * state.step)
+    bend = jnp.where(
+        solve.sound & stepping, fitted, jnp.where(bracketing | at_event, state.bend, 0)
+    )
+
+    def move_origin() -> tuple[Any, Array, Array]:
+        vectors = jnp.stack([solve.point[0], solve.point[1] / solve.stretch, bend])
+        aux, (u, tangent, new_bend) = curve.adapt(state.aux, vectors, solve.reading.memo)
+        weights = curve.weights(chart, aux, u)
+        length = jnp.sqrt(jnp.sum(weights * tangent**2))
+        tangent /= length
+        new_bend = (new_bend - jnp.sum(weights * new_bend * tangent) * tangent) / length**2
+        return aux, jnp.stack([u, tangent]), new_bend
+
+    aux, origin, bend = lax.cond(accept, move_origin, lambda: (state.aux, state.origin, bend))
+    anchor = jnp.where(bracketing, jnp.where(solve.sound, solve.point, state.anchor), origin)
+    following = following._replace(aux=aux, origin=origin, anchor=anchor, bend=bend)
+    return following, row, accept | (found > 0)
+
+
+def follow_curve(
+    curve: Curve, chart: Any, controls: Controls, state: State
+) -> tuple[State, Rows, Array]:
+    """Runs until the curve ends or the buffer is full. Gives the state, the rows and their count."""
+    trip = jax.jit(lambda chart, controls, state: _trip(curve, chart, controls, state), inline=True)
+
+    def run(chart: Any, controls: Controls, state: State) -> tuple[State, Rows, Array]:
+        def unfinished(carry: tuple[State, Rows, Array]) -> Array:
+            return (carry[0].mode < Mode.BOUND) & (carry[2] < budget)
+
+        def advance(carry: tuple[State, Rows, Array]) -> tuple[State, Rows, Array]:
+            state, rows, count = carry
+            state, row, kept = trip(chart, controls, state)
+            return state, jax.tree.map(lambda a, b: put(a, count, b), rows, row), count + kept
+
+        budget = jnp.minimum(controls.budget, curve.chunk)
+        shapes = trip.eval_shape(chart, controls, state)[1]
+        rows = jax.tree.map(lambda s: jnp.zeros((curve.chunk, *s.shape), s.dtype), shapes)
+        return lax.while_loop(unfinished, advance, (state, rows, jnp.int32(0)))
+
+    return native(run, curve.is_native)(chart, controls, state)

@@ -1,0 +1,1 @@
+"""Chains searches and curves into a whole diagram, and audits the result."""

@@ -1,0 +1,122 @@
+"""From equations, a window and a box to the whole diagram."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import asdict
+from numbers import Real
+
+import numpy as np
+
+from branches.diagram import STOPPED_EARLY, Diagram
+from branches.kinds import BRANCH_KINDS, check_branch_kind
+from branches.notice import Notice
+from branches.point import Ranges
+from continuation import checks
+from continuation import progress as reporting
+from continuation.compiling import kernels
+from continuation.coordinates.frame import Frame
+from continuation.explorer.line import Line
+from continuation.explorer.plane import LOCAL_KINDS, Plane
+from continuation.explorer.warm_up import compile_ahead
+from continuation.settings import Settings
+from continuation.tracers.base import stopped_early
+from continuation.tracers.workshop import Workshop
+from systems.errors import InputError
+from systems.system import System
+
+#: With more states than this, orbits are followed only if `kinds` asks for them.
+MOST_STATES_FOR_ORBITS = 24
+# A diagram in one parameter is searched this many times as closely as a slice.
+_DENSITY = 3
+
+
+@np.errstate(all="ignore")
+def explore(
+    system: System,
+    vary: Ranges,
+    box: Ranges | None = None,
+    *,
+    kinds: Iterable[str] | None = None,
+    settings: Settings | None = None,
+    time_budget: float | None = None,
+    progress: bool | None = None,
+) -> Diagram:
+    """Every curve and special point that can be reached in a window of one or two parameters.
+
+    `box` gives each state's range; without it the search starts from the initial values alone.
+    `kinds` limits the kinds of branch. After `time_budget` seconds, or on Ctrl-C, the diagram
+    so far is returned and marked as partial. `progress` is shown on standard error: by default
+    only if that is a terminal. What could not be settled is in `diagram.warnings`.
+    """
+    vary = checks.checked_vary(checks.checked_system(system), vary)
+    settings = checks.checked_settings(settings)
+    if time_budget is not None and not (
+        isinstance(time_budget, Real) and 0 < time_budget <= math.inf
+    ):
+        raise InputError(f"time_budget must be a positive number of seconds, not {time_budget!r}.")
+    frame = checks.search_frame(system, vary, box)
+    wanted, warnings = _wanted_kinds(frame, kinds)
+    workshop = Workshop(settings)
+    search = (
+        Line(frame, workshop, wanted, _DENSITY)
+        if len(vary) == 1
+        else Plane(frame, workshop, wanted)
+    )
+    with reporting.job(progress, time_budget):
+        try:
+            compile_ahead(frame, settings, wanted)
+            search.find_equilibria()
+            if not search.has_equilibria:
+                raise checks.no_equilibrium(frame)
+            search.find_orbits()
+        except reporting.INTERRUPTIONS as cause:
+            if not any(w.code in STOPPED_EARLY for b in search.branches for w in b.warnings):
+                warnings.append(stopped_early(cause, {}))
+        finally:
+            kernels.drop_preparations()
+    if frame.box is None:
+        message = "No box was given, so the search was local: it began at the initial values."
+        warnings.append(Notice("local_search", {}, message))
+    branches = [b for b in search.branches if b.kind in wanted or b.ends[1].code in STOPPED_EARLY]
+    warnings += [w for b in search.branches if b not in branches for w in b.warnings]
+    return Diagram(
+        sorted(branches, key=lambda branch: list(BRANCH_KINDS).index(branch.kind)),
+        points=search.connections if isinstance(search, Line) else [],
+        warnings=[*frame.notices(), *warnings, *search.worklist.warnings],
+        system=system,
+        vary=vary,
+        box=frame.box,
+        settings=asdict(settings) | {"kinds": wanted},
+    )
+
+
+def _wanted_kinds(frame: Frame, kinds: Iterable[str] | None) -> tuple[list[str], list[Notice]]:
+    count = len(frame.vary)
+    # In one parameter a connection is a point, which is sought if its kind of curve is named.
+    possible = [
+        k
+        for k, kind in BRANCH_KINDS.items()
+        if kind.parameters == count or kind.point in ("HOM", "HET")
+    ]
+    if kinds is None:
+        if frame.size <= MOST_STATES_FOR_ORBITS:
+            return possible, []
+        message = (
+            f"With more than {MOST_STATES_FOR_ORBITS} states, cycles and connections are followed "
+            "only if `kinds` names them."
+        )
+        return [k for k in possible if k in ("equilibrium", *LOCAL_KINDS)], [
+            Notice("cap", {}, message)
+        ]
+    if isinstance(kinds, str) or not isinstance(kinds, Iterable) or not (wanted := list(kinds)):
+        raise InputError(f"`kinds` must be a list of kinds of branch, like {possible[:2]}.")
+    for kind in wanted:
+        check_branch_kind(checks.instance(kind, str, "kinds"))
+        if kind not in possible:
+            raise InputError(
+                f"A diagram in {count} parameter(s) has no {kind} curves. Choose from: "
+                f"{', '.join(possible)}."
+            )
+    return wanted, []

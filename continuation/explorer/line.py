@@ -1,0 +1,170 @@
+"""The diagram in one parameter: a whole result, or one slice of a window."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+
+import numpy as np
+
+from branches.branch import Branch
+from branches.notice import Notice
+from branches.point import Point
+from continuation import progress, roots
+from continuation.coordinates.frame import Frame
+from continuation.explorer import manifolds
+from continuation.explorer.atlas import is_similar
+from continuation.explorer.attractors import simulated_cycles
+from continuation.explorer.worklist import Worklist
+from continuation.stability import NONHYPERBOLIC
+from continuation.tracers.workshop import Workshop
+
+# The fractional parts of its multiples fall on no round number, where models tend to be singular.
+_GOLDEN = (5**0.5 - 1) / 2
+# Places and shots for each unit of `density`.
+_SEARCHES, _SIMULATIONS, _SHOTS = 6, 3, 24
+
+
+def spread(count: int, inset: float = 1e-3) -> np.ndarray:
+    """Shares of a range: just inside both ends, and nearly evenly between them."""
+    if count == 1:
+        return np.array([_GOLDEN])
+    shares = (np.arange(count) + 0.2 * (np.arange(1, count + 1) * _GOLDEN % 1 - 0.5)) / (count - 1)
+    shares[0], shares[-1] = inset, 1 - inset
+    return shares
+
+
+class Line:
+    """`density` says how closely to search. A slice, being one of many, needs less."""
+
+    def __init__(self, frame: Frame, workshop: Workshop, kinds: Collection[str], density: int):
+        self.frame, self.kinds, self.density = frame, kinds, density
+        self.worklist = Worklist(frame, workshop, {"equilibrium", *kinds})
+        self.singular: list[Branch] = []
+        self.connections: list[Point] = []
+        self._found: list[tuple[np.ndarray, roots.Roots]] = []
+
+    @property
+    def branches(self) -> list[Branch]:
+        return [*self.worklist.atlas.branches, *self.singular]
+
+    @property
+    def has_equilibria(self) -> bool:
+        return any(len(found.y) for _, found in self._found)
+
+    def find_equilibria(self) -> None:
+        frame, worklist = self.frame, self.worklist
+        low, high = frame.window_bounds[:, 0]
+        q = low + (high - low) * spread(_SEARCHES * self.density, inset=1e-5)
+        if frame.box is None:
+            q = np.append(np.clip(frame.to_q(frame.system)[0], low, high), q)
+        places = np.column_stack([q, np.zeros_like(q)])
+        with progress.doing("equilibria"):
+            self._found = list(
+                zip(
+                    places,
+                    roots.search(frame, places, worklist.workshop.settings.starts),
+                    strict=True,
+                )
+            )
+        where = np.repeat(places, [np.sum(~found.singular) for _, found in self._found], axis=0)
+        waiting = np.concatenate([found.y[~found.singular] for _, found in self._found])
+        while len(waiting):
+            known = len(worklist.atlas.branches)
+            worklist.offer(frame.point("EP", where[0], state=frame.to_state_in_box(waiting[0])))
+            worklist.work(["equilibrium"])
+            keep = np.arange(len(waiting)) > 0
+            for branch in worklist.atlas.branches[known:]:
+                keep &= ~self._are_on(branch, where, waiting)
+            where, waiting = where[keep], waiting[keep]
+        self._keep_singular()
+
+    def _are_on(self, branch: Branch, where: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Solves the branch at all the places at once."""
+        q, rows = manifolds.scaled_rows(self.frame, branch)
+        root, row = np.nonzero((q[:-1] - where[:, :1]) * (q[1:] - where[:, :1]) <= 0)
+        on = np.zeros(len(y), bool)
+        if len(root):
+            share = np.nan_to_num((where[root, 0] - q[row]) / (q[row + 1] - q[row]))[:, None]
+            solved = roots.newton(
+                self.frame, rows[row] + share * (rows[row + 1] - rows[row]), where[root]
+            )
+            on[root[np.abs(solved - y[root]).max(axis=1) < roots.SAME_ROOT]] = True
+        return on
+
+    def _keep_singular(self) -> None:
+        """An equilibrium that is singular wherever it was met is stored as it was found."""
+        frame = self.frame
+        for q, found in self._found:
+            for notice in roots.notices(frame, q, found):
+                self.worklist.warn(notice)
+                return
+        lists = [list(found.y[found.singular]) for _, found in self._found]
+        for first, here in enumerate(lists):
+            for y in here:
+                chain = [y]
+                for later in lists[first + 1 :]:
+                    if not later:
+                        break
+                    chain.append(later.pop(int(np.argmin(np.abs(later - chain[-1]).max(axis=1)))))
+                if len(chain) > 2:
+                    self.singular.append(self._singular_branch(first, np.array(chain)))
+
+    def _singular_branch(self, first: int, y: np.ndarray) -> Branch:
+        frame = self.frame
+        q = np.array([place for place, _ in self._found[first : first + len(y)]])
+        ends = []
+        for row, at_edge in ((0, first == 0), (-1, first + len(y) == len(self._found))):
+            if at_edge:
+                edge = np.array([frame.window_bounds[row, 0], 0.0])
+                moved = roots.newton(frame, y[row], edge)[0]
+                if np.isfinite(moved).all():
+                    q[row], y[row] = edge, moved
+                ends.append(Notice("bound", frame.place(q[row], y[row]), "It leaves the window."))
+            else:
+                message = "A singular equilibrium cannot be continued. It was last found here."
+                ends.append(Notice("singular", frame.place(q[row], y[row]), message))
+        names = [*frame.vary, *frame.system.states]
+        values = np.hstack([frame.to_parameters(q), frame.to_state_in_box(y)])
+        return Branch(
+            "equilibrium",
+            frame.system,
+            frame.vary,
+            frame.box,
+            dict(zip(names, values.T, strict=True)),
+            (ends[0], ends[1]),
+            stability_codes=np.full(len(y), NONHYPERBOLIC, np.int8),
+            eigenvalues=roots.spectra(frame, y, q)[0],
+            warnings=[end for end in ends if end.code == "singular"],
+        )
+
+    def find_orbits(self) -> None:
+        frame, worklist = self.frame, self.worklist
+        if frame.size < 2:
+            return
+        worklist.work()
+        if {"homoclinic", "heteroclinic"} & set(self.kinds):
+            branches, shots = worklist.atlas.of_kind("equilibrium"), _SHOTS * self.density + 1
+            with progress.doing("searching for connections"):
+                for point in manifolds.connections(
+                    worklist.workshop, frame, branches, shots, worklist.warn, self._is_met
+                ):
+                    self.connections.append(point)
+                    worklist.offer(point)
+            worklist.work()
+        if "cycle" in self.kinds:
+            with progress.doing("searching for cycles"):
+                for q, found in self._found[:: _SEARCHES // _SIMULATIONS]:
+                    for guess in simulated_cycles(frame, q, found.y[~found.singular]):
+                        worklist.offer(guess)
+                        worklist.work()
+
+    def _is_met(self, candidate: manifolds.Candidate) -> bool:
+        """Whether a branch of cycles has led to this connection already."""
+        outline = np.stack([candidate.states.min(axis=0), candidate.states.max(axis=0)])
+        return any(
+            point.kind in ("HOM", "HET")
+            and point.orbit is not None
+            and abs(self.frame.to_q(point.system)[0] - candidate.q[0]) < manifolds.SHOOTING_ERROR
+            and is_similar(outline, point.orbit)
+            for point, _ in self.worklist.met
+        )

@@ -1,0 +1,311 @@
+"""Finds connecting orbits that no local point announces.
+
+A saddle's one-dimensional manifold is followed for many values of the parameter, and each time
+that it passes a saddle, the side on which it leaves is noted. Where a side changes, the manifold
+has swept over that saddle. The change is bracketed, and the orbit goes to collocation.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from branches.branch import Branch
+from branches.notice import Notice
+from branches.orbit import Orbit
+from branches.point import Point, distinct_points, same_point
+from continuation import roots
+from continuation.coordinates.frame import Frame
+from continuation.coordinates.probe import linearise
+from continuation.explorer import flow
+from continuation.starters.connections import fitted
+from continuation.tracers.workshop import Workshop
+from systems.errors import ConvergenceError, InputError
+
+MAX_SADDLES = 12
+#: How far the integrator may misplace a connection, as a share of the window.
+SHOOTING_ERROR = 3e-4
+_OFFSET = 1e-6
+# Connections crowd where a saddle is born, so samples do too.
+_BESIDE_ENDS = np.array([1e-5, 2e-4, 2e-3])
+# Widths at which a bracket is dropped if no side has changed in it, and at which it is given up.
+_NO_CHANGE, _NARROWEST = 3e-5, 1e-12
+# How near an orbit must pass, against its size: to be solved for at once, to be solved for in the
+# narrowest bracket, and to be kept once the bracket is narrower than _NO_CHANGE.
+_CLOSE, _CLOSE_ENOUGH, _PROMISING = 3e-3, 0.1, 0.3
+_PARTS, _MOST_BRACKETS = 4, 200
+
+
+class Arc(NamedTuple):
+    """A stretch of a branch on which the equilibrium is one kind of saddle, by rising q."""
+
+    q: np.ndarray
+    y: np.ndarray
+
+
+class Candidate(NamedTuple):
+    """A connection's parameters, and a trajectory that nearly is it, in the user's units."""
+
+    q: np.ndarray
+    times: np.ndarray
+    states: np.ndarray
+    source: np.ndarray
+    target: np.ndarray
+
+
+class _Samples(NamedTuple):
+    """One row for each orbit. `geometry` holds every saddle's y, direction and normal."""
+
+    q: np.ndarray
+    source: np.ndarray
+    side: np.ndarray
+    geometry: np.ndarray
+    passages: np.ndarray
+
+    def at(self, which: np.ndarray | int) -> _Samples:
+        return _Samples(*(part[which] for part in self))
+
+
+def scaled_rows(frame: Frame, branch: Branch) -> tuple[np.ndarray, np.ndarray]:
+    """q and y along a branch of equilibria."""
+    (name,) = frame.vary
+    q = frame.chart.window.to_scaled(branch[name][:, None])[:, 0]
+    return q, frame.to_y(np.column_stack([branch[state] for state in frame.system.states]))
+
+
+def saddle_arcs(frame: Frame, branches: Sequence[Branch], unstable: int) -> list[Arc]:
+    arcs = []
+    for branch in branches:
+        assert branch.eigenvalues is not None
+        q, y = scaled_rows(frame, branch)
+        fits = ((branch.eigenvalues.real > 0).sum(axis=1) == unstable) & (
+            branch.stability == "saddle"
+        )
+        edges = np.flatnonzero(np.diff(fits, prepend=False, append=False))
+        for first, stop in edges.reshape(-1, 2):
+            rows = np.arange(max(first - 1, 0), min(stop + 1, len(q)))
+            rows = rows[np.argsort(q[rows])]
+            if q[rows[-1]] - q[rows[0]] > 2 * _BESIDE_ENDS[0]:
+                arcs.append(Arc(q[rows], y[rows]))
+    return arcs
+
+
+@dataclass
+class ManifoldSearch:
+    """Along the unstable manifolds of the arcs' saddles, or with `sense` -1 the stable ones."""
+
+    frame: Frame
+    arcs: list[Arc]
+    sense: float
+    winding: int
+    gave_up: bool = False
+
+    def _geometry(self, q: np.ndarray) -> np.ndarray:
+        """The shape is (values of q, 3, arcs, states), with NaN where an arc does not reach."""
+        found = np.full((len(q), 3, len(self.arcs), self.frame.size), np.nan)
+        sample, arc = np.nonzero([[a.q[0] <= v <= a.q[-1] for a in self.arcs] for v in q])
+        for k, a in enumerate(self.arcs):
+            found[:, 0, k] = np.column_stack([np.interp(q, a.q, column) for column in a.y.T])
+        guess = found[sample, 0, arc]
+        found[:] = np.nan
+        y = roots.newton(self.frame, guess, q[sample, None])
+        y[self.frame.invariant & (np.abs(y) < 1e-13)] = 0.0
+        jacobians = self.sense * linearise(self.frame, y, q[sample, None])[1]
+        good = np.isfinite(jacobians).all(axis=(1, 2))
+        vectors = []
+        for matrices in (jacobians[good], jacobians[good].transpose(0, 2, 1)):
+            values, columns = np.linalg.eig(matrices)
+            vectors.append(columns[np.arange(len(values)), :, values.real.argmax(axis=1)].real)
+        direction = np.where(np.abs(vectors[0]) < 1e-12, 0.0, vectors[0])
+        normal = vectors[1] * np.sign(np.sum(direction * vectors[1], axis=1, keepdims=True))
+        parts = np.stack([y[good], direction, normal], axis=1)
+        parts[(values.real > 0).sum(axis=1) != 1] = np.nan
+        found[sample[good], :, arc[good]] = parts
+        return found
+
+    def _starts(self, source: np.ndarray, side: np.ndarray, geometry: np.ndarray) -> np.ndarray:
+        own = geometry[np.arange(len(source)), :, source]
+        return own[:, 0] + _OFFSET * side[:, None] * own[:, 1]
+
+    def _shoot(
+        self, q: np.ndarray, source: np.ndarray, side: np.ndarray, geometry: np.ndarray
+    ) -> _Samples:
+        y = self._starts(source, side, geometry)
+        # An orbit that leaves the box through a face on which its saddle lies is of no interest.
+        live = self.frame.contains(y, slack=0.0)
+        found = np.full((len(q), len(self.arcs), flow.PASSAGES, 3), np.nan)
+        if live.any():
+            shots = flow.Shots(
+                y, q[:, None], np.full(len(q), self.sense), geometry[:, 0], geometry[:, 2]
+            )
+            found[live] = flow.passages(
+                self.frame, flow.Shots(*(p[live] for p in shots)), self._turns
+            )
+        found[np.isnan(geometry[:, 0, :, 0])] = np.nan
+        return _Samples(q, source, side, geometry, found[:, :, : self.winding])
+
+    @property
+    def _turns(self) -> float:
+        return self.winding + 1.5
+
+    def _first_samples(self, count: int, sources: Sequence[int]) -> tuple[_Samples, _Samples]:
+        low, high = self.frame.window_bounds[:, 0]
+        beside = [
+            end + way * _BESIDE_ENDS
+            for a in self.arcs
+            for end, way in ((a.q[0], 1), (a.q[-1], -1))
+            if low < end < high
+        ]
+        q = np.unique(np.concatenate([np.linspace(low, high, count), *beside]))
+        geometry = self._geometry(q)
+        flips = np.sum(geometry[1:, 1] * geometry[:-1, 1], axis=2) < 0
+        geometry[1:, 1:] *= np.cumprod(1 - 2 * flips, axis=0)[:, None, :, None]
+        source, side, sample = (
+            a.ravel() for a in np.meshgrid(sources, [1.0, -1.0], np.arange(len(q)), indexing="ij")
+        )
+        samples = self._shoot(q[sample], source, side, geometry[sample])
+        left = np.flatnonzero(sample[:-1] < sample[1:])
+        return samples.at(left), samples.at(left + 1)
+
+    def _divided(self, left: _Samples, right: _Samples) -> tuple[_Samples, _Samples]:
+        shares = np.arange(1, _PARTS) / _PARTS
+        q = (left.q + np.outer(shares, right.q - left.q)).ravel()
+        like = left.at(np.tile(np.arange(len(left.q)), len(shares)))
+        geometry = self._geometry(q)
+        geometry[:, 1:] *= np.where(
+            np.sum(geometry[:, 1] * like.geometry[:, 1], axis=2) < 0, -1, 1
+        )[:, None, :, None]
+        inner = self._shoot(q, like.source, like.side, geometry)
+        return (
+            _Samples(*map(np.concatenate, zip(left, inner, strict=True))),
+            _Samples(*map(np.concatenate, zip(inner, right, strict=True))),
+        )
+
+    def candidates(self, count: int, sources: Sequence[int] | None = None) -> Iterator[Candidate]:
+        left, right = self._first_samples(
+            count, range(len(self.arcs)) if sources is None else sources
+        )
+        while True:
+            a, b = left.passages, right.passages
+            differs = (np.abs(a[..., 0] - b[..., 0]) > 0).any(axis=(1, 2))
+            # Of the changes of side, the earliest is the cause of the rest.
+            when = np.where(a[..., 0] * b[..., 0] < 0, a[..., 2], np.inf).reshape(len(a), -1)
+            row, (target, passage) = np.arange(len(a)), divmod(when.argmin(axis=1), a.shape[2])
+            nearest = np.maximum(a[row, target, passage, 1], b[row, target, passage, 1])
+            nearest[np.isinf(when.min(axis=1))] = np.inf
+            width = right.q - left.q
+            wide, narrowest = width > _NO_CHANGE, width < _NARROWEST
+            keep = differs & wide
+            for k in np.flatnonzero(~wide & (nearest < _PROMISING)):
+                # The orbit's size costs a run, so only look when the distance is small outright.
+                if nearest[k] > _CLOSE and not narrowest[k]:
+                    keep[k] = True
+                    continue
+                found, size = self._candidate(
+                    left.at(k), target[k], int(a[k, target[k], passage[k], 2])
+                )
+                if nearest[k] < size * (_CLOSE_ENOUGH if narrowest[k] else _CLOSE):
+                    yield found
+                else:
+                    keep[k] = not narrowest[k] and nearest[k] < _PROMISING * size
+            chosen = np.flatnonzero(keep)
+            if not len(chosen):
+                return
+            if len(chosen) > _MOST_BRACKETS:
+                self.gave_up = True
+                chosen = chosen[
+                    np.argsort(when.min(axis=1)[chosen], kind="stable")[:_MOST_BRACKETS]
+                ]
+            left, right = self._divided(left.at(chosen), right.at(chosen))
+
+    def _candidate(self, sample: _Samples, target: int, step: int) -> tuple[Candidate, float]:
+        q = np.array([sample.q, 0.0])
+        start = self._starts(sample.source[None], sample.side[None], sample.geometry[None])[0]
+        times, y = (
+            part[: step + 1]
+            for part in flow.trajectory(self.frame, start, q, self.sense, self._turns)
+        )
+        ends = self.frame.to_state(sample.geometry[0, [sample.source, target]])
+        order = slice(None, None, int(self.sense))
+        found = Candidate(
+            q, (self.sense * times)[order], self.frame.to_state(y)[order], *ends[order]
+        )
+        return found, float(np.linalg.norm(np.ptp(y, axis=0)))
+
+
+def solved(workshop: Workshop, frame: Frame, candidate: Candidate) -> Point | None:
+    orbit: Orbit | None = fitted(frame, *candidate)
+    at = frame.point("EP", candidate.q)
+    return None if orbit is None else workshop.solve_connection(frame, at, orbit, drift=5e-3)
+
+
+def connections(
+    workshop: Workshop,
+    frame: Frame,
+    branches: Sequence[Branch],
+    samples: int,
+    warn: Callable[[Notice], None],
+    is_known: Callable[[Candidate], bool] = lambda candidate: False,
+) -> Iterator[Point]:
+    """The connections between saddles on these branches of equilibria."""
+    for sense, unstable in ((1.0, 1), (-1.0, frame.size - 1))[: frame.size - 1]:
+        arcs = saddle_arcs(frame, branches, unstable)
+        if not arcs:
+            continue
+        arcs.sort(key=lambda arc: arc.q[0] - arc.q[-1])
+        search = ManifoldSearch(frame, arcs[:MAX_SADDLES], sense, workshop.settings.max_winding)
+        for candidate in search.candidates(samples):
+            if is_known(candidate):
+                continue
+            point = solved(workshop, frame, candidate)
+            low, high = frame.window_bounds[:, 0]
+            if point is None:
+                message = "An orbit from one saddle sweeps over another here, but the connection could not be solved for."
+                warn(Notice("unsolved_connection", frame.place(candidate.q), message))
+            elif low <= frame.to_q(point.system)[0] <= high:
+                yield point
+        if search.gave_up or len(arcs) > MAX_SADDLES:
+            message = "There are too many saddles or connections here to search them all."
+            warn(Notice("cap", frame.place(np.array([arcs[-1].q.mean()])), message))
+
+
+def connections_between(
+    workshop: Workshop, frame: Frame, source: Point, target: Point
+) -> list[Point]:
+    """Those from one saddle to another, as far as each of the two stays such a saddle."""
+    counts = [int((np.asarray(point.eigenvalues).real > 0).sum()) for point in (source, target)]
+    if counts[0] != counts[1]:
+        raise InputError(
+            f"The source has {counts[0]} unstable directions and the target {counts[1]}. An orbit "
+            "between them is a bifurcation in one parameter only if the two numbers are equal."
+        )
+    if counts[0] not in (1, frame.size - 1):
+        raise InputError(
+            "`connect` needs saddles with one unstable or one stable direction. Start other "
+            "homoclinic orbits from a BT point or from the end of a branch of cycles."
+        )
+    q, arcs = frame.to_q(source.system)[0], []
+    for point in (source, target)[: 2 - same_point(source, target)]:
+        y = frame.to_y(np.asarray(point.state))
+        around = saddle_arcs(
+            frame, [workshop.tracer("equilibrium", frame, point).trace()], counts[0]
+        )
+        arcs.append(
+            min(around, key=lambda a: np.abs(np.column_stack([a.q - q, a.y - y])).max(axis=1).min())
+        )
+    forward = counts[0] == 1
+    search = ManifoldSearch(frame, arcs, 1.0 if forward else -1.0, workshop.settings.max_winding)
+    found = []
+    for candidate in search.candidates(65, [0 if forward else len(arcs) - 1]):
+        if np.array_equal(candidate.source, candidate.target) == (len(arcs) == 1):
+            point = solved(workshop, frame, candidate)
+            if point is None:
+                raise ConvergenceError(
+                    f"The manifolds cross near {frame.place(candidate.q)}, but the connecting "
+                    "orbit could not be solved for."
+                )
+            found.append(point)
+    return sorted(distinct_points(found), key=lambda point: frame.to_q(point.system)[0])

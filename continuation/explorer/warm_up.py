@@ -1,0 +1,2 @@
+def compile_ahead(*a):
+    pass

@@ -1,0 +1,82 @@
+"""Says what long work is doing, and stops it when its time is spent."""
+
+from __future__ import annotations
+
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from typing import Any
+
+
+class OutOfTime(Exception):
+    """The time budget is spent."""
+
+
+#: What cuts work short. Whoever catches one keeps what is done.
+INTERRUPTIONS = (KeyboardInterrupt, OutOfTime)
+
+
+@dataclass
+class _Job:
+    deadline: float
+    shown: bool
+    status: Any = None
+    activities: list[str] = field(default_factory=list)
+    started: float = field(default_factory=time.monotonic)
+    printed: float = 0.0
+
+    def show(self) -> None:
+        text, now = ": ".join(self.activities), time.monotonic()
+        if self.status is not None:
+            self.status.update(text)
+        elif self.shown and text and now - self.printed > 1.0:  # A log gets a line a second.
+            self.printed = now
+            print(f"[{now - self.started:5.1f} s] {text}", file=sys.stderr, flush=True)
+
+
+_job: ContextVar[_Job | None] = ContextVar("job", default=None)
+
+
+@contextmanager
+def job(shown: bool | None, time_budget: float | None = None) -> Iterator[None]:
+    """Reports the work inside on standard error: always, never, or (None) on a terminal."""
+    outer = _job.get()
+    deadline = time.monotonic() + (float("inf") if time_budget is None else time_budget)
+    with ExitStack() as stack:
+        if outer is not None:
+            current = _Job(min(deadline, outer.deadline), outer.shown, outer.status)
+            current.activities, current.started = outer.activities, outer.started
+        else:
+            terminal = sys.stderr is not None and sys.stderr.isatty()
+            current = _Job(deadline, terminal if shown is None else shown)
+            if current.shown and terminal:
+                from rich.console import Console
+
+                console = Console(stderr=True, markup=False)
+                current.status = stack.enter_context(console.status(""))
+        stack.callback(_job.reset, _job.set(current))
+        yield
+
+
+@contextmanager
+def doing(activity: str) -> Iterator[None]:
+    current = _job.get()
+    if current is None:
+        yield
+        return
+    current.activities.append(activity)
+    current.show()
+    try:
+        yield
+    finally:
+        current.activities.pop()
+
+
+def checkpoint() -> None:
+    """Raises OutOfTime once the running job's budget is spent."""
+    current = _job.get()
+    if current is not None and time.monotonic() > current.deadline:
+        raise OutOfTime

@@ -1,0 +1,232 @@
+"""All equilibria in a box, by Newton's method from many starts."""
+
+from __future__ import annotations
+
+from functools import cache
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from branches.notice import Notice
+from branches.point import STABILITIES, Point
+from continuation import progress
+from continuation.collocation.solver import value_and_jacobian
+from continuation.compiling import kernels
+from continuation.compiling.native import native
+from continuation.coordinates.chart import Chart, Model
+from continuation.coordinates.frame import Frame
+from continuation.coordinates.probe import joined, linearise
+from continuation.engine.linalg import SMALL, put, solve, take
+from continuation.stability import NONHYPERBOLIC, stability_codes
+
+# A multiple root converges only linearly, and needs this many.
+_ITERATIONS = 120
+_LONGEST_UPDATE = 0.3
+# A start that is held back at the box's faces this often is given up.
+_MAX_CLIPS = 12
+_CONVERGED, _SETTLED, _RESIDUAL = 1e-14, 1e-7, 1e-9
+# Roots nearer than this are one. A multiple root is found less sharply, so its reach is wider.
+SAME_ROOT, SAME_SINGULAR_ROOT = 1e-7, 1e-4
+# A root is singular if its Jacobian changes by its own size within this distance.
+_SINGULAR_WITHIN = 1e-5
+# As a share of the Jacobian's norm, a real part below this is zero.
+_ZERO_REAL_PART = 1e-10
+_MOST_SINGULAR = 4
+
+
+class Roots(NamedTuple):
+    y: np.ndarray
+    singular: np.ndarray
+
+
+def _newton_starts(model: Model, chart: Chart, bounds: Array, starts: Array, count: Array) -> Array:
+    """Rows of (y, q, shift) to rows of y, NaN where none was found.
+
+    A shift makes the first updates implicit Euler steps, which head for a stable equilibrium.
+    """
+    n = model.size
+
+    def one(i: Array, found: Array) -> Array:
+        start = take(starts, i)
+        field = model.at(chart, start[n : n + 2])
+
+        def iterate(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+            y, before, shift, last, _, iterations, clips = carry
+            value, jacobian = value_and_jacobian(lambda v: chart.rows * field(v), y)
+            update = solve(jnp.column_stack([jacobian - shift * jnp.diag(chart.rows), -value]))[
+                :, 0
+            ]
+            residual = jnp.max(jnp.abs(value))
+            update = jnp.where(jnp.all(value == 0), 0.0, update)
+            finite = jnp.all(jnp.isfinite(update))
+            size = jnp.where(finite, jnp.max(jnp.abs(update)), 1.0)
+            free = y + update * jnp.minimum(1.0, _LONGEST_UPDATE / size)
+            moved = jnp.where(finite, jnp.clip(free, *bounds), (y + before) / 2)
+            clips += ~(jnp.max(jnp.abs(moved - free)) < _SETTLED)
+            done = (
+                (size < _CONVERGED) | ((size < 1e-11) & (size > 0.9 * last)) | (clips > _MAX_CLIPS)
+            )
+            shift = jnp.where(iterations < _ITERATIONS // 3, 0.6 * shift, 0.0)
+            iterations = jnp.where(done, _ITERATIONS, iterations + 1)
+            return moved, jnp.where(finite, y, before), shift, size, residual, iterations, clips
+
+        zero, big = jnp.int32(0), jnp.ones(())
+        y, _, _, size, residual, _, _ = lax.while_loop(
+            lambda carry: carry[5] < _ITERATIONS,
+            iterate,
+            (start[:n], chart.centre, start[-1], big, big, zero, zero),
+        )
+        return put(found, i, jnp.where((size < _SETTLED) & (residual < _RESIDUAL), y, jnp.nan))
+
+    def run(chart: Chart) -> Array:
+        return lax.fori_loop(jnp.int32(0), count, one, jnp.zeros((len(starts), n)))
+
+    return native(run, n <= SMALL)(chart)
+
+
+def newton(
+    frame: Frame,
+    y: np.ndarray,
+    q: np.ndarray,
+    shifts: np.ndarray | float = 0.0,
+    margin: float = 1.0,
+) -> np.ndarray:
+    """The equilibrium reached from each row, within `margin` of the box, or NaN."""
+    starts = np.pad(joined(y, q), ((0, 0), (0, 1)))
+    starts[:, -1] = shifts
+    batch, bounds = max(16, 2048 // (frame.size + 2)), frame.box_bounds + [[-margin], [margin]]
+    found = []
+    for first in range(0, len(starts), batch):
+        progress.checkpoint()
+        part = starts[first : first + batch]
+        padded = np.concatenate([part, np.zeros((batch - len(part), part.shape[1]))])
+        rows = kernels.run(_newton_starts, frame.model, frame.chart, bounds, padded, len(part))
+        found.append(rows[: len(part)])
+    return np.concatenate(found)
+
+
+@cache
+def _shares(n: int, count: int, seed: int) -> np.ndarray:
+    """Starts in the unit box: spread evenly, crowded to its low corner, on faces, on the diagonal."""
+    rng = np.random.default_rng(seed)
+    shares = (
+        rng.permuted(np.tile(np.arange(count), (n, 1)), axis=1).T + rng.random((count, n))
+    ) / count
+    kind = np.arange(count) % 8
+    shares[kind == 1] **= 3
+    shares[kind == 2] **= 6
+    on_face = np.isin(kind, (3, 4))[:, None] & (rng.random((count, n)) < 0.5)
+    shares = np.where(on_face, rng.random((count, n)) < 0.2, shares)
+    if n > 2:
+        shares[kind == 5] = shares[kind == 5][:, :1]
+    shares[0], shares[8 % count] = 0.0, 0.5
+    return shares
+
+
+def search(frame: Frame, places: np.ndarray, count: int) -> list[Roots]:
+    """The distinct equilibria in the box, for each row of q in `places`."""
+    n, (low, high) = frame.size, frame.box_bounds
+    count = max(16, count * min(n, 8) // 2 if n <= 24 else count * 24 // n)
+    given = [np.clip(0.0, low, high)]
+    if frame.system.initial is not None:
+        given.append(np.nan_to_num(frame.to_y(np.array(list(frame.system.initial.values())))))
+    if frame.box is None:
+        starts = np.tile(frame.chart.centre, (len(places), 2, 1))
+    else:
+        spread = (low + (high - low) * _shares(n, count, k % 4) for k in range(len(places)))
+        starts = np.array([np.vstack([np.clip(given, low, high), part]) for part in spread])
+    per_place = starts.shape[1]
+    shifts = np.where(np.arange(per_place) % 3 == 1, 10 / frame.chart.rows.min(), 0.0)
+    q = np.repeat(places, per_place, axis=0)
+    found = newton(frame, starts.reshape(-1, n), q, np.tile(shifts, len(places)), margin=0.0)
+    found[~frame.contains(found)] = np.nan
+    groups = [_distinct(part, SAME_ROOT) for part in found.reshape(starts.shape)]
+    counts = [len(group) for group in groups]
+    if not sum(counts):
+        return [Roots(group, np.zeros(0, bool)) for group in groups]
+    y, q = np.concatenate(groups), np.repeat(places, counts, axis=0)
+    singular = is_singular(frame, y, q)
+    y = _on_faces(frame, y, q, np.where(singular, SAME_SINGULAR_ROOT, 1e-13))
+    splits = np.cumsum(counts)[:-1]
+    return [
+        _merged(*part) for part in zip(np.split(y, splits), np.split(singular, splits), strict=True)
+    ]
+
+
+def _distinct(rows: np.ndarray, reach: float) -> np.ndarray:
+    rows, found = rows[~np.isnan(rows[:, 0])], []
+    while len(rows):
+        found.append(rows[0])
+        rows = rows[np.abs(rows - rows[0]).max(axis=1) > reach]
+    return np.reshape(found, (-1, rows.shape[1]))
+
+
+def _merged(y: np.ndarray, singular: np.ndarray) -> Roots:
+    vague = y[:0]
+    if singular.any():
+        vague = _distinct(y[singular], SAME_SINGULAR_ROOT)
+    rows = np.concatenate([y[~singular], vague])
+    order = np.lexsort(np.round(rows, 9).T[::-1])
+    return Roots(rows[order], (np.arange(len(rows)) >= len(rows) - len(vague))[order])
+
+
+def is_singular(frame: Frame, y: np.ndarray, q: np.ndarray) -> np.ndarray:
+    """Kantorovich's measure, which no scaling of the equations changes."""
+    inward = np.where(y < frame.chart.centre, 1.0, -1.0) * (1 + np.cos(np.arange(frame.size)) / 3)
+    rows = frame.chart.rows[:, None]
+    here, near = (rows * linearise(frame, v, q)[1] for v in (y, y + _SINGULAR_WITHIN * inward))
+    smooth = np.isfinite(here + near).all(axis=(1, 2))
+    here, near = (np.where(smooth[:, None, None], a, 0.0) for a in (here, near))
+    sizes = np.maximum(np.abs(here).max(axis=2), np.abs(near).max(axis=2))[..., None] + 1e-300
+    left, values, _ = np.linalg.svd(here / sizes)
+    change = np.abs(left.transpose(0, 2, 1) @ ((near - here) / sizes)).max(axis=2)
+    return (values <= np.maximum(change, 1e-13)).any(axis=1)
+
+
+def _on_faces(frame: Frame, y: np.ndarray, q: np.ndarray, reach: np.ndarray) -> np.ndarray:
+    """Moves roots onto nearby faces, and onto zero, where that solves the equations no worse."""
+    snapped = y
+    for face in (*frame.box_bounds, 0.0):
+        snapped = np.where(np.abs(y - face) < reach[:, None], face, snapped)
+    before, after = (
+        np.abs(frame.chart.rows * linearise(frame, v, q)[0]).max(axis=1) for v in (y, snapped)
+    )
+    return np.where((after <= np.maximum(before, 1e-14))[:, None], snapped, y)
+
+
+def notices(frame: Frame, q: np.ndarray, roots: Roots) -> list[Notice]:
+    """Warns of a line or surface of equilibria, which shows as many singular roots."""
+    if roots.singular.sum() <= _MOST_SINGULAR:
+        return []
+    message = (
+        "The equilibria are not isolated here: they form a line or a surface, which is not "
+        "followed. Remove the redundant state, or leave that part out of the box."
+    )
+    return [Notice("not_isolated", frame.place(q, roots.y[roots.singular][-1]), message)]
+
+
+def as_points(frame: Frame, q: np.ndarray, roots: Roots) -> list[Point]:
+    """Regular points, with their eigenvalues and stability."""
+    if not len(roots.y):
+        return []
+    eigenvalues, codes = spectra(frame, roots.y, q)
+    codes[roots.singular] = NONHYPERBOLIC
+    return [
+        frame.point("EP", q, state=state, eigenvalues=values, stability=STABILITIES[code])
+        for state, values, code in zip(
+            frame.to_state_in_box(roots.y), eigenvalues, codes, strict=True
+        )
+    ]
+
+
+def spectra(frame: Frame, y: np.ndarray, q: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Eigenvalues by falling real part, and stability codes. NaN where there is no derivative."""
+    jacobians = linearise(frame, y, q)[1]
+    smooth = np.isfinite(jacobians).all(axis=(1, 2))
+    jacobians[~smooth] = 0.0
+    values = -np.sort_complex(-np.linalg.eigvals(jacobians))
+    values[~smooth] = np.nan
+    noise = _ZERO_REAL_PART * np.linalg.norm(jacobians, axis=(1, 2))
+    return values, stability_codes(values.real, noise)

@@ -1,0 +1,59 @@
+"""Step sizes, tolerances and caps. The defaults are meant to need no change."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, fields
+from numbers import Integral, Real
+
+from systems.errors import InputError
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settings:
+    """Lengths are shares of the window and the box, so none depends on the model's units.
+
+    max_step: the longest step along a curve of equilibria. On a curve of orbits it limits the
+        change of the parameters, and the orbit may change five times as much.
+    min_step: a curve ends, with a warning, where no step this short succeeds.
+    max_points: the most points in each direction along a curve.
+    tolerance: the error left by Newton's method on a curve of equilibria.
+    orbit_tolerance: the error of an orbit between its mesh points, as a share of its size.
+    max_intervals: the most mesh intervals of an orbit.
+    max_period_ratio: how many times its first period or time span an orbit may grow to.
+    slices: how many lines `explore` searches across the window, in each direction.
+    starts: how many starts of Newton's method search the box for equilibria.
+    max_doublings: how many period doublings `explore` follows in a row.
+    max_winding: how often a connecting orbit that `explore` seeks may pass its target.
+    max_branches: the most branches in a diagram, or on one of its slices.
+    """
+
+    max_step: float = 0.02
+    min_step: float = 1e-9
+    max_points: int = 5000
+    tolerance: float = 1e-10
+    orbit_tolerance: float = 1e-6
+    max_intervals: int = 800
+    max_period_ratio: float = 3000.0
+    slices: int = 5
+    starts: int = 128
+    max_doublings: int = 2
+    max_winding: int = 2
+    max_branches: int = 60
+
+    def __post_init__(self) -> None:
+        for entry in fields(self):
+            value, whole = getattr(self, entry.name), entry.type == "int"
+            may_be_zero = entry.name == "max_doublings"
+            if (
+                not isinstance(value, Integral if whole else Real)
+                or not math.isfinite(value)
+                or not (value > 0 or (may_be_zero and value == 0))
+            ):
+                noun = "whole number" if whole else "finite number"
+                raise InputError(f"{entry.name} must be a positive {noun}, not {value!r}.")
+            object.__setattr__(self, entry.name, int(value) if whole else float(value))
+        if self.min_step >= self.max_step:
+            raise InputError(
+                f"min_step ({self.min_step}) must be below max_step ({self.max_step})."
+            )

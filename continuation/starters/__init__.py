@@ -1,0 +1,1 @@
+"""First guesses on the curves that leave a point."""

@@ -1,0 +1,124 @@
+"""First guesses at homoclinic and heteroclinic orbits."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from branches.orbit import Orbit
+from branches.point import Point
+from continuation import roots
+from continuation.coordinates.frame import Frame
+from continuation.coordinates.probe import linearise
+from continuation.starters.cycles import local_probe
+from continuation.starters.guess import SIZE, Guess, sampled_orbit
+from detectors import predictors
+
+#: Each end of an orbit lies this far from its equilibrium, as a share of the orbit's length. The
+#: error that this makes in the parameters is of the order of its square.
+END_GAP = 5e-5
+# Tried in turn, as shares of the box.
+_AT_TAKENS = (1e-3, 3e-4, 3e-3, 1e-4, 1e-2, 3e-5)
+_TAIL_SAMPLES = 40
+# A cycle passes an equilibrium where it comes within this share of its size.
+_PASSING = 0.1
+
+
+def from_takens(frame: Frame, point: Point) -> Iterator[Guess]:
+    local, probe, y = local_probe(frame, point)
+    by_q, jacobian_by_q, second = probe.by_parameters(y)
+    for amplitude in _AT_TAKENS:
+        loop = predictors.homoclinic_from_bt(probe, y, by_q, jacobian_by_q, amplitude, second)
+        if loop is None or np.abs(loop.offset).max() > 0.1:
+            continue
+        q = probe.q + loop.offset
+        # The predicted saddle is off by far more than the ends may be from it.
+        saddle = roots.newton(local, loop.saddle, q)[0]
+        if not np.abs(saddle - loop.saddle).max() < amplitude / 3:
+            continue
+        states, end = local.to_state(loop.values + saddle - loop.saddle), local.to_state(saddle)
+        orbit = fitted(frame, q, loop.times, states, end, end)
+        if orbit is not None:
+            yield Guess(frame.system_at(q), orbit, [SIZE], one_way=True, drift=2e-2)
+
+
+def fitted(
+    frame: Frame, q: np.ndarray, times: np.ndarray, states: np.ndarray, *ends: np.ndarray
+) -> Orbit | None:
+    """A trajectory from near one saddle to near another, cut or extended to END_GAP from each."""
+    frame = frame.for_orbit(np.vstack([states, *ends]))
+    y, saddles = frame.to_y(states), frame.to_y(np.array(ends))
+    gap = END_GAP * np.linalg.norm(np.diff(y, axis=0), axis=1).sum()
+    jacobians = linearise(frame, saddles, q)[1]
+    if not np.isfinite(jacobians).all():
+        return None
+    for saddle, jacobian in zip(saddles[::-1], jacobians[::-1] * [[[1]], [[-1]]], strict=True):
+        found = _with_tail(times, y, saddle, jacobian, gap)
+        if found is None:
+            return None
+        times, y = -found[0][::-1], found[1][::-1]  # The source is the target in reversed time.
+    return sampled_orbit(frame, times, frame.to_state(y), ends)
+
+
+def _with_tail(
+    times: np.ndarray, y: np.ndarray, saddle: np.ndarray, jacobian: np.ndarray, gap: float
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """Goes on along the linearised stable manifold."""
+    far = np.flatnonzero(np.linalg.norm(y - saddle, axis=1) > 3 * gap)
+    values, vectors = np.linalg.eig(jacobian)
+    stable = values.real < 0
+    if len(far) < 4 or stable.all() or not stable.any():
+        return None
+    times, y = times[: far[-1] + 1], y[: far[-1] + 1]
+    amounts = np.linalg.lstsq(vectors, y[-1] - saddle + 0j)[0]
+    slowest = -values.real[stable].max()
+
+    def offsets(later: np.ndarray) -> np.ndarray:
+        # What lies off the manifold is let go gradually, so that the guess has no jump.
+        rates = np.where(stable, values, -values.real - 2 * slowest)
+        return (amounts * np.exp(np.outer(later, rates)) @ vectors.T).real
+
+    grid = np.geomspace(1e-2 / np.abs(values).max(), 40 / slowest, 200)
+    logs = np.log(np.maximum.accumulate(np.linalg.norm(offsets(grid), axis=1)[::-1]) + 1e-300)
+    span = np.interp(np.log(gap), logs, grid[::-1])
+    samples = int(np.clip(4 * np.log(np.linalg.norm(y[-1] - saddle) / gap), 3, _TAIL_SAMPLES))
+    later = np.linspace(0, span, samples + 1)[1:]
+    return np.append(times, times[-1] + later), np.vstack([y, saddle + offsets(later)])
+
+
+def passages(frame: Frame, q: np.ndarray, orbit: Orbit) -> list[tuple[int, np.ndarray, float]]:
+    """Where a cycle passes an equilibrium: the node, its y, and the distance by the cycle's size."""
+    y = frame.to_y(orbit.values)
+    speeds = np.linalg.norm(np.diff(y, axis=0), axis=1) / np.diff(orbit.times)
+    dips = np.flatnonzero((speeds < np.roll(speeds, 1)) & (speeds <= np.roll(speeds, -1)))
+    dips = dips[np.argsort(speeds[dips])[:8]]
+    if not len(dips):
+        return []
+    found: list[tuple[int, np.ndarray, float]] = []
+    for rest in roots.newton(frame, y[dips], q):
+        distances = np.linalg.norm(y - rest, axis=1) / np.ptp(y, axis=0).max()
+        is_new = all(np.abs(rest - other).max() > roots.SAME_SINGULAR_ROOT for _, other, _ in found)
+        if distances.min() < _PASSING and is_new:
+            found.append((int(distances.argmin()), rest, float(distances.min())))
+    return sorted(found, key=lambda passage: passage[0])
+
+
+def legs(frame: Frame, cycle: Point, saddles: np.ndarray) -> Iterator[Orbit]:
+    """The connections between successive saddles that a long cycle passes, but for those that lie
+    in an invariant face and so exist for all parameters."""
+    assert cycle.orbit is not None
+    q, times, states = frame.to_q(cycle.system), cycle.orbit.times, cycle.orbit.values
+    y = frame.to_y(states)
+    nodes = [int(np.linalg.norm(y[:-1] - saddle, axis=1).argmin()) for saddle in saddles]
+    times, states = np.append(times[:-1], times + times[-1]), np.vstack([states[:-1], states])
+    order, ends = np.argsort(nodes), frame.to_state(saddles)
+    for a, b in zip(order, np.roll(order, -1), strict=True):
+        leg = slice(nodes[a], nodes[b] + 1 + (len(y) - 1) * (nodes[b] <= nodes[a]))
+        heights = np.abs(states[leg][:, frame.kept]).max(axis=0) / np.abs(
+            states[:, frame.kept]
+        ).max(axis=0)
+        if not np.any(frame.invariant & (heights < 1e-2)):
+            orbit = fitted(frame, q, times[leg], states[leg], ends[a], ends[b])
+            if orbit is not None:
+                yield orbit

@@ -1,0 +1,50 @@
+"""A first guess at an orbit, and how to make one from a sampled trajectory."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from branches.orbit import Orbit
+from continuation.coordinates.frame import Frame
+from systems.piecewise import node_times
+from systems.system import System
+
+# The intervals of a first mesh. The engine refits it at once.
+_INTERVALS = 100
+
+
+class Guess(NamedTuple):
+    """`holds` are tried in turn as what to keep fixed while the guess is corrected.
+
+    Each is a parameter's name, PERIOD, SIZE, or a displacement of the orbit in the user's units,
+    along which nothing is then to change. `one_way` and `drift` are as for a Seed.
+    """
+
+    system: System
+    orbit: Orbit
+    holds: Sequence[str | np.ndarray]
+    one_way: bool = False
+    drift: float = np.inf
+
+
+# No parameter can have these names.
+PERIOD, SIZE, UNUSED_SLOT = "<period>", "<size>", "<unused>"
+
+
+def sampled_orbit(
+    frame: Frame, times: np.ndarray, states: np.ndarray, ends: Sequence[np.ndarray] = ()
+) -> Orbit:
+    """An orbit through samples in the user's units, on a mesh that follows their density."""
+    keep = np.append(True, np.diff(times) > 0)
+    times, states = times[keep] - times[0], states[keep]
+    frame = frame.for_orbit(np.vstack([states, *ends]))
+    y = frame.to_y(states)
+    length = np.append(0.0, np.cumsum(np.linalg.norm(np.diff(y, axis=0), axis=1)))
+    share = np.linspace(0, 2, len(times)) + length / length[-1] + times / times[-1]
+    mesh = np.interp(np.linspace(0, share[-1], _INTERVALS + 1), share, times)
+    nodes = node_times(mesh)
+    return Orbit(frame.system.states, nodes, frame.to_state(CubicSpline(times, y)(nodes)), *ends)

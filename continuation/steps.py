@@ -1,0 +1,118 @@
+"""The public calls that work one step at a time."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from numbers import Real
+
+import numpy as np
+
+from branches.branch import Branch
+from branches.kinds import BRANCH_KINDS, check_branch_kind
+from branches.point import Point, Ranges
+from continuation import checks, progress, roots
+from continuation.coordinates.frame import Frame
+from continuation.explorer.manifolds import connections_between
+from continuation.locating import points_at
+from continuation.settings import Settings
+from continuation.tracers.workshop import TRACERS, Workshop
+from systems.errors import InputError
+from systems.system import System
+
+
+@np.errstate(all="ignore")
+def equilibria(
+    system: System, box: Ranges | None = None, *, settings: Settings | None = None
+) -> list[Point]:
+    """All equilibria in a box, its faces included, in the order of their states.
+
+    Without a box, those that are reached from the model's initial values.
+    """
+    frame = checks.search_frame(system, {}, box)
+    q = frame.to_q(system)
+    with progress.job(None):
+        (found,) = roots.search(frame, q[None], 4 * checks.checked_settings(settings).starts)
+    if not len(found.y):
+        raise checks.no_equilibrium(frame)
+    for notice in [*frame.notices(), *roots.notices(frame, q, found)]:
+        warnings.warn(notice.message, stacklevel=3)
+    return roots.as_points(frame, q, found)
+
+
+@np.errstate(all="ignore")
+def follow(
+    point: Point,
+    kind: str,
+    vary: Ranges,
+    box: Ranges | None = None,
+    *,
+    settings: Settings | None = None,
+) -> Branch:
+    """The curve of this kind through a point or out of it, both ways, within `vary` and `box`.
+
+    From BP, PD or BPC, a branch in one parameter is the other one that meets there.
+    """
+    checks.instance(point, Point, "point")
+    check_branch_kind(checks.instance(kind, str, "kind"))
+    possible = [name for name in TRACERS if TRACERS[name].can_start(point)]
+    if kind not in possible:
+        offer = f"It can start: {', '.join(possible)}." if possible else "It can start none."
+        raise InputError(f"A point of kind {point.kind} starts no {kind} curve. {offer}")
+    count = BRANCH_KINDS[kind].parameters
+    frame = checks.frame_at(
+        point, checks.checked_vary(point.system, vary, [count], f"A {kind} curve"), box
+    )
+    workshop = Workshop(checks.checked_settings(settings))
+    with progress.job(None):
+        return workshop.tracer(kind, frame, point, warnings=frame.notices()).trace()
+
+
+@np.errstate(all="ignore")
+def connect(
+    source: Point,
+    target: Point,
+    vary: Ranges,
+    box: Ranges | None = None,
+    *,
+    settings: Settings | None = None,
+) -> list[Point]:
+    """The values of one parameter at which an orbit runs from one saddle to another, or back to
+    the same, as HET or HOM points. The list is empty if the search finds none."""
+    for argument, point in (("source", source), ("target", target)):
+        if checks.instance(point, Point, argument).state is None or point.stability != "saddle":
+            raise InputError(
+                f"The {argument} must be a saddle equilibrium, not {point!r} ({point.stability})."
+            )
+    if source.system.model.fingerprint != target.system.model.fingerprint or dict(
+        source.system.parameters
+    ) != dict(target.system.parameters):
+        raise InputError("The source and the target belong to different models or parameters.")
+    frame = checks.frame_at(source, checks.checked_vary(source.system, vary, [1], "`connect`"), box)
+    with progress.job(None):
+        return connections_between(
+            Workshop(checks.checked_settings(settings)), frame, source, target
+        )
+
+
+@np.errstate(all="ignore")
+def locate(
+    branch: Branch, name: str, value: float, *, settings: Settings | None = None
+) -> list[Point]:
+    """The points of a branch at which a varied parameter, a state or "period" has a value.
+
+    Each is solved for, not interpolated.
+    """
+    checks.instance(branch, Branch, "branch")
+    known = [*branch.columns, *(["period"] if branch.periods is not None else [])]
+    if name not in known:
+        raise InputError(f"Cannot locate by {name!r} on this branch. Choose: {', '.join(known)}.")
+    if not isinstance(value, Real) or not math.isfinite(value):
+        raise InputError(f"The value of {name} must be a finite number, not {value!r}.")
+    middle = branch.point(len(branch) // 2)
+    around = middle.state if middle.orbit is None else middle.orbit.values
+    frame = Frame.of(branch.system, branch.vary, branch.box, around)
+    if name in [branch.system.states[i] for i in frame.model.dropped]:
+        raise InputError(f"{name} is fixed by a conserved sum: locate by another state.")
+    with progress.job(None):
+        return points_at(frame, branch, name, float(value), checks.checked_settings(settings))

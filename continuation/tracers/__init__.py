@@ -1,0 +1,1 @@
+"""The host side of each kind of curve: from a Point to the engine, and on to a Branch."""

@@ -1,0 +1,334 @@
+"""Follows a curve both ways, and says why each end stopped."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, NamedTuple, Protocol
+
+import numpy as np
+
+from branches.branch import Branch
+from branches.kinds import BRANCH_KINDS, POINT_KINDS
+from branches.notice import Notice
+from branches.point import Point
+from continuation import progress
+from continuation.coordinates.frame import Frame
+from continuation.engine.curve import Curve
+from continuation.engine.driver import Run
+from continuation.engine.state import Controls, Mode, Rows, first_state
+from continuation.settings import Settings
+from systems.errors import ConvergenceError
+
+FIRST_STEP = 2e-3
+#: A curve that stalls this near a bound has reached it: the model is not smooth on the bound.
+_AT_BOUND = 1e-7
+
+
+class Neighbourhood(Protocol):
+    """Finds the special point at which a curve has ended, by way of other kinds of curve."""
+
+    settings: Settings
+
+    def special_point(
+        self, frame: Frame, guess: Point, on: str, kinds: Sequence[str], reach: float
+    ) -> Point | None: ...
+
+    def connection(self, frame: Frame, cycle: Point, saddles: np.ndarray) -> Point | None: ...
+
+
+class NoSuchCurve(ConvergenceError):
+    """The point is of the right kind, but no such curve leaves it."""
+
+
+@dataclass
+class Seed:
+    """A guess, and the normals of planes in which to try correcting it.
+
+    one_way: the curve begins at the point that gave this guess, and is followed away from it.
+    drift: how far the correction may move the parameters.
+    """
+
+    u: np.ndarray
+    aux: Any
+    directions: Sequence[np.ndarray]
+    one_way: bool = False
+    drift: float = np.inf
+
+
+class End(NamedTuple):
+    notice: Notice
+    point: Point | None = None
+    is_fault: bool = False
+
+
+def joined_rows(parts: Sequence[Rows]) -> Rows:
+    return Rows(*(np.concatenate(columns) for columns in zip(*parts, strict=True)))
+
+
+def some_rows(rows: Rows, which: Any) -> Rows:
+    return Rows(*(column[which] for column in rows))
+
+
+@dataclass
+class Tracer:
+    """One branch in the making. A kind of curve fills in the methods of the first group.
+
+    Every position begins with q. `reach` confines q around the start, for a short look around.
+    `which` picks one of several curves that leave the origin.
+    """
+
+    frame: Frame
+    origin: Point
+    neighbourhood: Neighbourhood
+    reach: float | None = None
+    which: int = 0
+    warnings: list[Notice] = field(default_factory=list)
+
+    kind: ClassVar[str]
+    #: The kinds of point from which this kind of curve can start.
+    starts_from: ClassVar[tuple[str, ...]]
+
+    def seeds(self) -> Iterator[Seed]:
+        """Guesses at a point of the curve near `origin`, the best first."""
+        raise NotImplementedError
+
+    def curve(self, seed: Seed) -> Curve:
+        raise NotImplementedError
+
+    def controls(self, seed: Seed) -> Controls:
+        raise NotImplementedError
+
+    def index_of(self, name: str) -> tuple[int, int]:
+        """Where a named quantity stands among the unknowns, and in the position."""
+        raise NotImplementedError
+
+    def scaled(self, name: str, value: float) -> float:
+        raise NotImplementedError
+
+    def place(self, position: np.ndarray) -> dict[str, float]:
+        raise NotImplementedError
+
+    def end_at_bound(self, rows: Rows, side: int, entry: int) -> End:
+        """For a bound other than the window's."""
+        raise NotImplementedError
+
+    def branch(self, rows: Rows, ends: tuple[End, End]) -> Branch:
+        raise NotImplementedError
+
+    @classmethod
+    def can_start(cls, point: Point) -> bool:
+        return point.kind in cls.starts_from
+
+    def take(self, run: Run, budget: int) -> Rows:
+        return run.advance(budget)
+
+    def watch(self, rows: Rows, fresh: int) -> tuple[int, End] | None:
+        """Looks at the last `fresh` rows for an end that the engine cannot see, and its row."""
+        return None
+
+    def backwards(self, rows: Rows) -> Rows:
+        return some_rows(rows, slice(None, None, -1))
+
+    def refined(self, run: Run, first: Rows, direction: np.ndarray) -> tuple[Run, Rows] | None:
+        """Improves on the first solution before the curve sets out from it."""
+        return run, first
+
+    def resumed(self, run: Run, rows: Rows) -> tuple[Run, Rows] | None:
+        """A way on from where the step became too small."""
+        return None
+
+    # What all kinds share.
+
+    @property
+    def settings(self) -> Settings:
+        return self.neighbourhood.settings
+
+    @property
+    def varied(self) -> int:
+        return BRANCH_KINDS[self.kind].parameters
+
+    def window_bounds(self) -> np.ndarray:
+        bounds = self.frame.window_bounds[:, : self.varied]
+        if self.reach is None:
+            return bounds
+        q = self.frame.to_q(self.origin.system)[: self.varied]
+        return np.stack([q - self.reach, q + self.reach])
+
+    def correct(self, seed: Seed, direction: np.ndarray) -> tuple[Run, Rows] | None:
+        curve, controls = self.curve(seed), self.controls(seed)
+        state = first_state(
+            seed.u,
+            direction,
+            seed.aux,
+            len(controls.lower),
+            len(curve.labels),
+            min(FIRST_STEP, controls.max_step),
+        )
+        run = Run(curve, self.frame.chart, controls, state)
+        first = self.take(run, 1)
+        return None if run.mode == Mode.NO_START else (run, first)
+
+    def settle(self, seeds: Iterator[Seed] | None = None) -> tuple[Run, Rows, Seed]:
+        """The first solution, and a run that is ready to leave it."""
+        seed = None
+        for seed in self.seeds() if seeds is None else seeds:
+            for direction in seed.directions:
+                found = self.correct(seed, direction)
+                found = found and self.refined(*found, direction)
+                if found is None:
+                    continue
+                shift = (
+                    found[1].position[0, : self.varied]
+                    - self.frame.to_q(self.origin.system)[: self.varied]
+                )
+                if np.abs(shift).max() <= seed.drift:
+                    return *found, seed
+        if seed is None and self.origin.kind in ("BP", "ZH", "HH"):
+            raise NoSuchCurve(
+                f"No further {self.kind} curve leaves {self.origin!r} within the box."
+            )
+        raise ConvergenceError(
+            f"No {BRANCH_KINDS[self.kind].title} curve was found at {self.origin!r}: Newton's "
+            "method did not converge. The point may be degenerate, or the parameters may not "
+            "unfold it."
+        )
+
+    def is_inside(self, run: Run, first: Rows) -> bool:
+        margins = np.minimum(
+            first.position - run.controls.lower, run.controls.upper - first.position
+        )
+        return bool(margins.min() > -_AT_BOUND)
+
+    def regular_point(self, row: Rows) -> Point:
+        end = End(Notice("", {}, ""))
+        self.reach, reach = 0.0, self.reach  # As for a look around, nothing more is sought.
+        point = self.branch(row._replace(events=0 * row.events), (end, end)).point(0)
+        self.reach = reach
+        return point
+
+    def trace(self, start: tuple[Run, Rows, Seed] | None = None) -> Branch:
+        with progress.doing(f"{BRANCH_KINDS[self.kind].title} curve"):
+            ahead, first, seed = start or self.settle()
+            behind = ahead.reversed()
+            forward, last_end = self._one_way(ahead, first)
+            if seed.one_way:
+                backward, first_end = first, self.end_at_point(self.origin)
+            elif last_end.notice.code in ("closed", "interrupted", "time_budget"):
+                backward, first_end = first, End(self._notice_like(last_end, first))
+            else:
+                behind.take_signs_from(ahead)
+                backward, first_end = self._one_way(behind, first)
+            rows = joined_rows([self.backwards(some_rows(backward, slice(1, None))), forward])
+            ends = (first_end, last_end)
+            self.warnings += [end.notice for end in ends if end.is_fault]
+            return self.branch(_without_repeats(rows), ends)
+
+    def _notice_like(self, end: End, rows: Rows) -> Notice:
+        return Notice(end.notice.code, self.place(rows.position[-1]), end.notice.message)
+
+    def _one_way(self, run: Run, first: Rows) -> tuple[Rows, End]:
+        parts, count = [first], 0
+        budget = self.settings.max_points if self.reach is None else 96
+        try:
+            while count < budget:
+                parts.append(self.take(run, budget - count))
+                count += len(parts[-1].events)
+                seen = self._watched(parts)
+                if seen is not None:
+                    return seen
+                if run.mode == Mode.STEP_TOO_SMALL:
+                    way_on = self.resumed(run, joined_rows(parts))
+                    if way_on is not None:
+                        run, count = way_on[0], count + 1
+                        parts.append(way_on[1])
+                if run.mode >= Mode.BOUND:
+                    break
+            rows = joined_rows(parts)
+            return rows, self._end(run, rows)
+        except progress.INTERRUPTIONS as cause:
+            rows = joined_rows(parts)
+            return rows, End(stopped_early(cause, self.place(rows.position[-1])), is_fault=True)
+
+    def _watched(self, parts: list[Rows]) -> tuple[Rows, End] | None:
+        if type(self).watch is Tracer.watch or self.reach is not None or not len(parts[-1].events):
+            return None
+        rows = joined_rows(parts)
+        seen = self.watch(rows, len(parts[-1].events))
+        return None if seen is None else (some_rows(rows, slice(seen[0] + 1)), seen[1])
+
+    def _end(self, run: Run, rows: Rows) -> End:
+        position, title = rows.position[-1], BRANCH_KINDS[self.kind].title
+        bounds = np.stack([run.controls.lower, run.controls.upper])
+        reached = run.bound_reached() if run.mode == Mode.BOUND else None
+        if run.mode == Mode.STEP_TOO_SMALL:
+            gaps = np.abs(bounds - position)
+            # A bound that the curve has run along all the while is not what stopped it.
+            gaps[np.abs(bounds - rows.position[:, None]).max(axis=0) < _AT_BOUND] = np.inf
+            if gaps.min() < _AT_BOUND:
+                reached = divmod(int(gaps.argmin()), len(position))
+        if reached is not None:
+            side, entry = reached
+            position[entry] = bounds[reached]
+            if entry >= self.varied:
+                return self.end_at_bound(rows, side, entry)
+            return self.end_at_edge(position, list(self.frame.vary)[entry], "window")
+        place = self.place(position)
+        if run.mode == Mode.CLOSED:
+            return End(Notice("closed", place, "The curve is closed."))
+        if run.mode == Mode.STEP_TOO_SMALL:
+            message = (
+                f"Newton's method failed at the smallest step, so this {title} curve may go on. "
+                "The model may not be smooth or defined here, or the point may be degenerate."
+            )
+            return End(Notice("step_too_small", place, message), is_fault=True)
+        message = f"This {title} curve goes on beyond its budget of points. Raise max_points."
+        return End(Notice("point_budget", place, message), is_fault=True)
+
+    def end_at_edge(self, position: np.ndarray, name: str, what: str) -> End:
+        message = f"It leaves the {what} in {name}."
+        return End(Notice("bound", self.place(position), message))
+
+    def end_at_point(self, point: Point) -> End:
+        place = {name: point[name] for name in self.frame.vary} | point.place
+        message = f"It ends at {point.kind}: {POINT_KINDS[point.kind]}."
+        return End(Notice(point.kind, place, message), point)
+
+    def assemble(
+        self, rows: Rows, ends: tuple[End, End], special: list[tuple[int, Point]], **parts: Any
+    ) -> Branch:
+        """The Branch, with the points at its ends among the special ones."""
+        first, last = (
+            [(row, e.point)] if e.point else []
+            for row, e in zip((0, len(rows.events) - 1), ends, strict=True)
+        )
+        values = self.frame.to_parameters(rows.position).T
+        return Branch(
+            kind=self.kind,
+            system=self.origin.system,
+            vary=self.frame.vary,
+            box=self.frame.box,
+            columns=dict(zip(self.frame.vary, values, strict=True)) | parts.pop("states", {}),
+            ends=(ends[0].notice, ends[1].notice),
+            special=[*first, *special, *last],
+            warnings=self.warnings,
+            **parts,
+        )
+
+
+def stopped_early(cause: BaseException, place: dict[str, float]) -> Notice:
+    if isinstance(cause, KeyboardInterrupt):
+        return Notice("interrupted", place, "The run was interrupted, so the result is partial.")
+    return Notice("time_budget", place, "The time budget ran out, so the result is partial.")
+
+
+def _without_repeats(rows: Rows) -> Rows:
+    """An event at the first point gives that point twice. The row with the event stays."""
+    repeats = np.flatnonzero(np.abs(np.diff(rows.position, axis=0)).max(axis=1, initial=0) < 1e-12)
+    if not len(repeats):
+        return rows
+    keep = np.ones(len(rows.events), bool)
+    for row in repeats:
+        rows.events[row + 1] |= rows.events[row]
+        keep[row] = False
+    return some_rows(rows, keep)

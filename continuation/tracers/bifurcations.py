@@ -1,0 +1,144 @@
+"""Curves of folds, Hopf points and branch points, with their points of codimension two."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from branches.branch import Branch
+from branches.notice import Notice
+from branches.point import Point
+from continuation.coordinates.probe import linearise
+from continuation.curves.equilibria import BranchPoint, Fold, Hopf, Sign
+from continuation.engine.state import Rows
+from continuation.tracers.base import End, Seed
+from continuation.tracers.dense import DenseTracer
+
+# A singular value of the scaled Jacobian below this is zero.
+_RANK = 1e-7
+# A branch point that needs more unfolding than this has not persisted.
+_UNFOLDED = 1e-9
+
+
+def _without(eigenvalues: np.ndarray, *critical: complex) -> np.ndarray:
+    for value in critical:
+        eigenvalues = np.delete(eigenvalues, np.argmin(np.abs(eigenvalues - value)))
+    return eigenvalues
+
+
+def _nearest_axis(eigenvalues: np.ndarray) -> complex:
+    return eigenvalues[np.argmin(np.abs(eigenvalues.real))]
+
+
+class _BifurcationTracer(DenseTracer):
+    def singular_values(self, rows: Rows, row: int) -> tuple[np.ndarray, np.ndarray]:
+        """Of g_y, and of [g_y g_q]."""
+        q, y = self.split(rows.position[row])
+        _, by_y, by_q = linearise(self.frame, y, q)
+        whole = np.nan_to_num(self.frame.chart.rows[:, None] * np.hstack([by_y[0], by_q[0]]))
+        return np.linalg.svd(whole[:, :-2])[1], np.linalg.svd(whole)[1]
+
+    def double_zero(self, rows: Rows, row: int) -> Point:
+        """BT, unless there are two eigenvectors, as where two invariant planes are crossed."""
+        is_block = self.singular_values(rows, row)[0][-2] > _RANK
+        return self.special("BT" if is_block else "BP", rows, row)
+
+    def classify(self, rows: Rows, row: int) -> Point | None:
+        return None
+
+    def classified(self, rows: Rows) -> list[tuple[int, Point]]:
+        marked = np.flatnonzero(rows.events & (Sign.SPECTRUM | Sign.COEFFICIENT)).tolist()
+        return [(row, point) for row in marked if (point := self.classify(rows, row))]
+
+    def branch(self, rows: Rows, ends: tuple[End, End]) -> Branch:
+        return self.assemble(rows, ends, self.classified(rows))
+
+
+class FoldTracer(_BifurcationTracer):
+    kind = "fold"
+    starts_from = ("LP", "BT", "CP", "ZH")
+    system_type = Fold
+
+    def seeds(self) -> Iterator[Seed]:
+        y, q, by_y, _ = self.start()
+        left, _, right = np.linalg.svd(self.frame.chart.rows[:, None] * by_y)
+        yield self.seed_in_plane(y, q, right[-1], left[:, -1])
+
+    def classify(self, rows: Rows, row: int) -> Point | None:
+        if not rows.events[row] & Sign.SPECTRUM:
+            # The coefficient also vanishes where a fold meets a curve of branch points.
+            return self.special(
+                "CP" if self.singular_values(rows, row)[1][-1] > _RANK else "BP", rows, row
+            )
+        eigenvalues = self.eigenvalues(rows.record[row])
+        other = _nearest_axis(_without(eigenvalues, 0.0))
+        # A double zero splits by the root of the rounding error, into two of one size.
+        if abs(other.imag) > max(100 * np.abs(eigenvalues).min(), 1e-7 * np.abs(eigenvalues).max()):
+            return self.special("ZH", rows, row)
+        return self.double_zero(rows, row)
+
+
+class HopfTracer(_BifurcationTracer):
+    kind = "hopf"
+    starts_from = ("H", "BT", "GH", "ZH", "HH")
+    system_type = Hopf
+    own_bounds = ((0.0, np.inf),)
+
+    def seeds(self) -> Iterator[Seed]:
+        y, q, by_y, _ = self.start()
+        if len(y) == 2:
+            yield self.seed_in_plane(y, q, np.zeros(0), np.zeros(0))
+            return
+        omega = self.origin.coefficients.get("omega", self.origin.coefficients.get("omega1", 0.0))
+        if omega > 0:
+            values, vectors = np.linalg.eig(by_y)
+            vector = vectors[:, np.argmin(np.abs(values - 1j * omega))]
+            plane = np.linalg.qr(np.column_stack([vector.real, vector.imag]))[0].T
+        else:
+            plane = np.linalg.svd(by_y @ by_y)[2][-2:]
+        yield self.seed_in_plane(y, q, plane, plane)
+
+    def end_at_bound(self, rows: Rows, side: int, entry: int) -> End:
+        if entry < rows.position.shape[1] - 1:
+            return super().end_at_bound(rows, side, entry)
+        rows.record[-1, -2:] = 0.0, np.nan  # The first Lyapunov coefficient has a pole here.
+        return self.end_at_point(self.double_zero(rows, -1))
+
+    def classify(self, rows: Rows, row: int) -> Point | None:
+        omega, l1 = rows.record[row, -2], rows.record[:, -1]
+        if rows.events[row] & Sign.SPECTRUM:
+            rest = _without(self.eigenvalues(rows.record[row]), 1j * omega, -1j * omega)
+            other = _nearest_axis(rest)
+            return self.special(
+                "HH" if abs(other.imag) > 1e3 * abs(other.real) else "ZH", rows, row
+            )
+        # The coefficient also changes sign through a pole, beside a zero eigenvalue.
+        is_zero = abs(l1[row]) < 1e-2 * np.nanmax(np.abs(l1[max(row - 2, 0) : row + 3]))
+        return self.special("GH", rows, row, omega) if is_zero else None
+
+    def branch(self, rows: Rows, ends: tuple[End, End]) -> Branch:
+        omega, l1 = rows.record[:, -2:].T
+        measures = {"omega": omega, "l1": np.where(omega > 0, l1, np.nan)}
+        return self.assemble(rows, ends, self.classified(rows), measures=measures)
+
+
+class BranchPointTracer(_BifurcationTracer):
+    kind = "branch_point"
+    starts_from = ("BP",)
+    system_type = BranchPoint
+    own_bounds = ((-_UNFOLDED, _UNFOLDED),)
+
+    def seeds(self) -> Iterator[Seed]:
+        y, q, by_y, _ = self.start()
+        left = np.linalg.svd(self.frame.chart.rows[:, None] * by_y)[0][:, -1]
+        seed = self.seed_in_plane(y, q, np.append(left, 0.0), None)
+        for direction in seed.directions:
+            along = direction[len(y) : len(y) + 2]
+            yield Seed(seed.u, np.array([-along[1], along[0]]), [direction], drift=seed.drift)
+
+    def end_at_bound(self, rows: Rows, side: int, entry: int) -> End:
+        if entry < rows.position.shape[1] - 1:
+            return super().end_at_bound(rows, side, entry)
+        message = "The branches cease to cross: no invariant plane or symmetry keeps them so."
+        return End(Notice("unfolds", self.place(rows.position[-1]), message))

@@ -1,0 +1,232 @@
+"""Curves of folds of cycles, period doublings and tori, with their points of codimension two."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from branches.branch import Branch
+from branches.notice import Notice
+from branches.point import Point
+from continuation.collocation.problem import MINOR_WEIGHT
+from continuation.coordinates.probe import Probe
+from continuation.curves.cycles import Crossing, CycleFold, PeriodDoubling, Torus
+from continuation.engine.driver import Run
+from continuation.engine.state import Rows
+from continuation.starters import cycles as starters
+from continuation.starters.guess import Guess
+from continuation.tracers.base import End, Seed
+from continuation.tracers.orbits import Piece
+from continuation.tracers.periodic import PeriodicTracer
+from detectors import cycles as floquet
+
+# A torus curve stops when its angle is this near 0 or pi, short of the singular resonance.
+_NEAR_RESONANCE = 0.02
+# At a cusp the parameters stand still, to this.
+_STILL = 1e-4
+
+
+class _BifurcationTracer(PeriodicTracer):
+    smallest = 1e-3
+    #: The kind of point where one more multiplier reaches 1, -1, or the rest of the unit circle.
+    meetings: ClassVar[tuple[str, str, str]]
+
+    def probe(self, piece: Piece) -> tuple[Probe, np.ndarray, np.ndarray]:
+        """What the Floquet functions are computed from."""
+        return Probe(self.frame, piece.z[1:3]), piece.edges * np.exp(piece.z[0]), piece.values
+
+    def critical(self, rows: Rows, row: int) -> list[complex]:
+        raise NotImplementedError
+
+    def classify(self, rows: Rows, row: int) -> str | None:
+        if not rows.events[row] & Crossing.CIRCLE:
+            return None
+        others = self.multipliers(rows.record[row])
+        for value in self.critical(rows, row):
+            others = np.delete(others, np.argmin(np.abs(others - value)))
+        other = others[np.argmin(np.abs(np.log(np.abs(others) + 1e-300)))]
+        if abs(abs(other) - 1) > 0.1:
+            return None
+        # At a resonance the double multiplier splits by the root of the error.
+        return self.meetings[2 if abs(other.imag) > _NEAR_RESONANCE else int(other.real < 0)]
+
+    def classified(self, rows: Rows) -> list[tuple[int, Point]]:
+        kinds = ((row, self.classify(rows, row)) for row in np.flatnonzero(rows.events).tolist())
+        return [(row, self.special(kind, rows, row)) for row, kind in kinds if kind]
+
+    def branch(self, rows: Rows, ends: tuple[End, End]) -> Branch:
+        return self.assemble(rows, ends, self.classified(rows))
+
+
+class CycleFoldTracer(_BifurcationTracer):
+    kind = "cycle_fold"
+    starts_from = ("LPC", "GH", "CPC", "R1", "LPPD", "LPNS", "NSS", "GPD")
+    problem = CycleFold
+    shrinks_to = ("hopf", ("GH", "ZH"))
+    meetings = ("R1", "LPPD", "LPNS")
+
+    def guesses(self) -> Iterator[Guess]:
+        if self.origin.kind == "GH":
+            yield from starters.from_hopf(self.base, self.origin)
+        elif self.origin.kind == "GPD":
+            yield from starters.from_floquet_function(self.base, replace(self.origin, kind="PD"), 1)
+        elif self.origin.period is None:
+            yield from starters.from_loop(self.origin)
+        else:
+            guess = self.regular_guess()
+            yield guess._replace(holds=guess.holds[::-1]) if self.origin.kind == "CPC" else guess
+
+    def completed(self, guess: Guess, piece: Piece) -> tuple[Piece, Any] | None:
+        if self.frame.size == 2:
+            return piece, np.zeros(2)
+        v, beta = floquet.generalised_floquet_function(*self.probe(piece))
+        size = np.sqrt(1 - (1 - MINOR_WEIGHT) * beta**2)
+        return Piece(
+            np.append(piece.z, beta / size), piece.edges, np.hstack([piece.values, v / size])
+        ), np.zeros(2)
+
+    def critical(self, rows: Rows, row: int) -> list[complex]:
+        return [1.0]
+
+    def classify(self, rows: Rows, row: int) -> str | None:
+        rates = np.abs(rows.record[max(row - 2, 0) : row + 3, 1:3]).max()
+        if rows.events[row] & Crossing.CUSP and np.abs(rows.record[row, 1:3]).max() < min(
+            _STILL, 1e-2 * rates
+        ):
+            return "CPC"
+        return super().classify(rows, row)
+
+
+class PeriodDoublingTracer(_BifurcationTracer):
+    kind = "period_doubling"
+    starts_from = ("PD", "GPD", "R2", "LPPD", "PDNS")
+    problem = PeriodDoubling
+    shrinks_to = ("hopf", ("HH",))
+    meetings = ("LPPD", "R2", "PDNS")
+
+    def guesses(self) -> Iterator[Guess]:
+        yield self.regular_guess()
+
+    def completed(self, guess: Guess, piece: Piece) -> tuple[Piece, Any] | None:
+        v = floquet.floquet_function(*self.probe(piece), -1.0).real
+        return piece._replace(values=np.hstack([piece.values, v])), np.zeros(0)
+
+    def critical(self, rows: Rows, row: int) -> list[complex]:
+        return [-1.0]
+
+    def _coefficient(self, rows: Rows, row: int) -> float:
+        return self.normal_form("PD", self.cycle("PD", rows, row))["c"]
+
+    def _zero_of_coefficient(self, rows: Rows, row: int, values: np.ndarray) -> Point | None:
+        """The secant method between a row and the next, in the parameter that moves most."""
+        piece, q = rows.snapshot[row], rows.position[row : row + 2, :2]
+        slot = int(np.argmax(np.abs(q[1] - q[0])))
+        tried = list(zip(q[:, slot], values, strict=True))
+        for _ in range(8):
+            (a, at_a), (b, at_b) = tried[-2:]
+            target = b - at_b * (b - a) / (at_b - at_a)
+            if not q[:, slot].min() <= target <= q[:, slot].max():
+                return None
+            seed = self.seed(piece, np.zeros(0))
+            seed.u[1 + slot] = target
+            found = self.correct(seed, np.eye(1, len(seed.u), 1 + slot)[0])
+            if found is None:
+                return None
+            piece = found[1].snapshot[0]
+            tried.append((target, self._coefficient(found[1], 0)))
+            if abs(target - b) < 1e-9 or tried[-1][1] == 0:  # At a pole it would have grown.
+                return (
+                    self.special("GPD", found[1], 0)
+                    if abs(tried[-1][1]) < 1e-3 * np.abs(values).max()
+                    else None
+                )
+        return None
+
+    def branch(self, rows: Rows, ends: tuple[End, End]) -> Branch:
+        special = self.classified(rows)
+        if self.reach is not None:
+            return self.assemble(rows, ends, special)
+        c = np.array([self._coefficient(rows, row) for row in range(len(rows.events))])
+        poles = {row for row, point in special if point.kind in ("R2", "LPPD")}
+        for row in np.flatnonzero(c[:-1] * c[1:] < 0).tolist():
+            if not poles & {row, row + 1} and (
+                point := self._zero_of_coefficient(rows, row, c[row : row + 2])
+            ):
+                special.append((row, point))
+        return self.assemble(
+            rows, ends, sorted(special, key=lambda pair: pair[0]), measures={"c": c}
+        )
+
+
+class TorusTracer(_BifurcationTracer):
+    kind = "torus"
+    starts_from = ("NS", "ZH", "HH", "R1", "R2", "R3", "R4", "LPNS", "PDNS", "NSNS")
+    problem = Torus
+    shrinks_to = ("hopf", ("ZH", "HH"))
+    meetings = ("LPNS", "PDNS", "NSNS")
+
+    def guesses(self) -> Iterator[Guess]:
+        if self.origin.orbit is None:
+            yield from starters.from_double_point(self.base, self.origin, self.which)
+        else:
+            yield self.regular_guess()
+
+    def completed(self, guess: Guess, piece: Piece) -> tuple[Piece, Any] | None:
+        if self.origin.kind in ("R1", "R2"):
+            angle = 2 * _NEAR_RESONANCE if self.origin.kind == "R1" else np.pi - 2 * _NEAR_RESONANCE
+        elif self.origin.multipliers is not None and self.origin.multipliers.imag.any():
+            pairs = self.origin.multipliers[self.origin.multipliers.imag > 0]
+            angle = np.angle(pairs[np.argmin(np.abs(np.log(np.abs(pairs))))])
+        else:
+            angle = floquet.torus(*self.probe(piece))["theta"]
+        if not np.isfinite(angle):
+            return None
+        w = floquet.floquet_function(*self.probe(piece), np.exp(1j * angle))
+        values = np.hstack([piece.values, w.real, w.imag])
+        return Piece(np.append(piece.z, angle), piece.edges, values), np.zeros(0)
+
+    def seeds(self) -> Iterator[Seed]:
+        for seed in super().seeds():
+            if self.origin.kind in ("R1", "R2"):
+                away = np.eye(1, len(seed.u), 3)[0] * (1 if self.origin.kind == "R1" else -1)
+                seed = replace(seed, directions=[away], one_way=True)
+            yield seed
+
+    def refined(self, run: Run, first: Rows, direction: np.ndarray) -> tuple[Run, Rows] | None:
+        is_complex = 1e-6 < first.position[0, -1] < np.pi - 1e-6
+        return super().refined(run, first, direction) if is_complex else None
+
+    def own_bounds(self, seed: Seed) -> np.ndarray:
+        margin = min(_NEAR_RESONANCE, seed.u[3] / 3, (np.pi - seed.u[3]) / 3)
+        return np.column_stack([super().own_bounds(seed), [margin, np.pi - margin]])
+
+    def end_at_bound(self, rows: Rows, side: int, entry: int) -> End:
+        if entry < rows.position.shape[1] - 1:
+            return super().end_at_bound(rows, side, entry)
+        kind, on, wanted = (("LPC", "cycle_fold", "R1"), ("PD", "period_doubling", "R2"))[side]
+        found = self.neighbourhood.special_point(
+            self.base, self.cycle(kind, rows, -1), on, [wanted], 2e-2
+        )
+        if found is not None:
+            return self.end_at_point(found)
+        # Towards a zero-Hopf point the angle vanishes together with the cycle.
+        if rows.position[-1, 3] < np.log(0.05) and (end := super().end_at_bound(rows, 0, 3)).point:
+            return end
+        message = f"The torus's multipliers meet on the real axis, but no {wanted} was located."
+        return End(Notice("unexplained_end", self.place(rows.position[-1]), message), is_fault=True)
+
+    def critical(self, rows: Rows, row: int) -> list[complex]:
+        return list(np.exp(1j * rows.position[row, -1] * np.array([1, -1])))
+
+    def classify(self, rows: Rows, row: int) -> str | None:
+        if rows.events[row] & (Crossing.THIRD | Crossing.QUARTER):
+            return "R3" if rows.events[row] & Crossing.THIRD else "R4"
+        return super().classify(rows, row)
+
+    def branch(self, rows: Rows, ends: tuple[End, End]) -> Branch:
+        return self.assemble(
+            rows, ends, self.classified(rows), measures={"theta": rows.position[:, -1]}
+        )

@@ -1,0 +1,175 @@
+"""What the curves of cycles and of their bifurcations share: multipliers, and where they end."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+import numpy as np
+
+from branches.branch import Branch
+from branches.notice import Notice
+from branches.point import Point
+from continuation import roots
+from continuation.coordinates.probe import Probe
+from continuation.curves.cycles import multiplier_noise
+from continuation.engine.state import Rows
+from continuation.stability import NONHYPERBOLIC, SADDLE
+from continuation.starters.connections import passages
+from continuation.tracers.base import End, Seed
+from continuation.tracers.orbits import OrbitTracer
+from detectors import cycles as normal_forms
+
+_NORMAL_FORMS: dict[str, Callable[..., dict[str, float]]] = {
+    "LPC": normal_forms.cycle_fold,
+    "CPC": normal_forms.cycle_fold,
+    "PD": normal_forms.period_doubling,
+    "GPD": normal_forms.period_doubling,
+    "NS": normal_forms.torus,
+    "BPC": normal_forms.cycle_branch_point,
+}
+# A cycle may stray beyond the box, so long as its mean stays this near and its size below this.
+_STRAY, _LARGEST = 0.25, 300.0
+# A cycle has become a connection once the parameters move less than the first as its period
+# grows, or it comes within the second share of its size of a saddle.
+_AT_REST, _TOUCHING = 1e-8, 1e-7
+# Towards a SNIC the parameters settle only as the inverse square of the period.
+_NEAR_FOLD = 2e-5
+
+
+class PeriodicTracer(OrbitTracer):
+    """The position goes on with the mean state, and the record with the check and the multipliers."""
+
+    #: The amplitude at which the cycle is taken to have shrunk to its equilibrium.
+    smallest: ClassVar[float]
+    #: The curve of equilibria on which it then ends, and the kinds of point at which it can.
+    shrinks_to: ClassVar[tuple[str, tuple[str, ...]]]
+
+    def own_bounds(self, seed: Seed) -> np.ndarray:
+        mesh, box = seed.aux, self.frame.box_bounds
+        amplitude = np.linalg.norm(mesh.reference[: mesh.count, 0, : self.frame.size].std(axis=0))
+        longest = seed.u[0] + np.log(self.settings.max_period_ratio)
+        sizes = np.log([min(self.smallest, amplitude / 3), _LARGEST if self.frame.box else 1e6])
+        stray = np.where(self.frame.chart.states.log, 1.0, _STRAY)
+        return np.column_stack([[-np.inf, longest], sizes, box + np.outer([-1, 1], stray)])
+
+    def multipliers(self, record: np.ndarray) -> np.ndarray:
+        start, count = self.varied + 2, self.frame.size - 1
+        return record[..., start : start + count] + 1j * record[..., start + count :]
+
+    def growth(self, record: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The logarithms of the multipliers' moduli, and their error."""
+        logs = np.log(np.maximum(np.abs(self.multipliers(record)), 1e-300))
+        check = record[..., self.varied + 1]
+        return logs, multiplier_noise(self.frame.size, self.settings.orbit_tolerance, check)
+
+    def normal_form(self, kind: str, point: Point) -> dict[str, float]:
+        assert point.orbit is not None
+        local = self.base.linear(point.orbit.values.mean(axis=0))
+        probe = Probe(local, local.to_q(point.system))
+        return _NORMAL_FORMS[kind](probe, point.orbit.mesh, local.to_y(point.orbit.values))
+
+    def cycle(self, kind: str, rows: Rows, row: int, **parts: Any) -> Point:
+        period = float(np.exp(rows.position[row, self.varied]))
+        return self.point(
+            kind, rows, row, period=period, multipliers=self.multipliers(rows.record[row]), **parts
+        )
+
+    def special(self, kind: str, rows: Rows, row: int) -> Point:
+        form = self.normal_form(kind, self.cycle(kind, rows, row)) if kind in _NORMAL_FORMS else {}
+        return self.cycle(kind, rows, row, stability="nonhyperbolic", coefficients=form)
+
+    def end_at_bound(self, rows: Rows, side: int, entry: int) -> End:
+        position, entry = rows.position[-1], entry - self.varied
+        place = self.place(position)
+        if entry == 0:
+            message = (
+                f"The period grows without bound: it has reached {np.exp(position[self.varied]):.4g} "
+                "with no saddle or saddle-node found on the way."
+            )
+            return End(Notice("infinite_period", place, message))
+        if entry > 1:
+            return self.end_at_edge(
+                position, self.frame.system.states[self.frame.kept[entry - 2]], "box"
+            )
+        if side == 1:
+            return End(Notice("unbounded", place, "The cycle grows without bound."))
+        centre = self.frame.to_state(position[self.varied + 2 :][: self.frame.size])
+        omega = 2 * np.pi / np.exp(position[self.varied])
+        kind = "EP" if self.varied == 1 else "H"
+        guess = self.base.point(kind, position, state=centre, coefficients={"omega": omega})
+        found = self.neighbourhood.special_point(self.base, guess, *self.shrinks_to, reach=1e-2)
+        if found is not None:
+            return self.end_at_point(found)
+        message = "The cycle shrinks to an equilibrium at which no bifurcation was located."
+        return End(Notice("unexplained_end", place, message), is_fault=True)
+
+    def watch(self, rows: Rows, fresh: int) -> tuple[int, End] | None:
+        """Ends the curve where its cycles have become a connection or a SNIC."""
+        drifts = self.drift_while_slowing(rows, fresh)
+        first = len(rows.events) - fresh
+        if not np.isfinite(drifts).any() or drifts.min() > 0.05:
+            return None
+        # The last row is the nearest to the end, so the others need a look only if it has arrived.
+        last = int(np.flatnonzero(np.isfinite(drifts))[-1])
+        if self._saddles_reached(rows, first + last, drifts.min()) is None:
+            return self._at_saddle_node(rows, first + last) if drifts[last] < _NEAR_FOLD else None
+        for k in np.flatnonzero(np.isfinite(drifts)):
+            saddles = self._saddles_reached(rows, first + k, drifts[k])
+            if saddles is not None:
+                return first + k, self._at_connection(rows, first + k, saddles)
+        return None
+
+    def _saddles_reached(self, rows: Rows, row: int, drift: float) -> np.ndarray | None:
+        q = rows.position[row, : self.varied]
+        found = passages(self.base, q, self.orbit(rows.snapshot[row]))
+        found = [(rest, distance) for _, rest, distance in found if distance < 2e-2]
+        if not found:
+            return None
+        rests, distances = map(np.array, zip(*found, strict=True))
+        saddles = roots.spectra(self.base, rests, q)[1] == SADDLE
+        # In its logarithm a population can come as near to a face as it likes.
+        on_face = (self.frame.chart.states.log & (np.abs(rests) < 1e-9)).any(axis=1)
+        touching = saddles & ~on_face & (distances < _TOUCHING)
+        return rests[saddles] if touching.any() or (saddles.any() and drift < _AT_REST) else None
+
+    def _at_connection(self, rows: Rows, row: int, saddles: np.ndarray) -> End:
+        kind = "HOM" if len(saddles) == 1 else "HET"
+        place = self.place(rows.position[row])
+        if self.varied == 2:
+            message = "It comes too near a curve of connecting orbits to be told from it."
+            return End(Notice(kind, place, message))
+        found = self.neighbourhood.connection(self.base, self.cycle("LC", rows, row), saddles)
+        if found is not None:
+            return self.end_at_point(found)
+        message = "The cycles tend to a connection of saddles that could not be solved for."
+        return End(Notice("infinite_period", place, message), is_fault=True)
+
+    def _at_saddle_node(self, rows: Rows, row: int) -> tuple[int, End] | None:
+        cycle = self.cycle("LC", rows, row)
+        assert cycle.orbit is not None
+        y = self.base.to_y(cycle.orbit.values)
+        slowest = np.argmin(np.linalg.norm(np.diff(y, axis=0), axis=1) / np.diff(cycle.orbit.times))
+        line = self.base.through(cycle.system, dict(list(self.base.vary.items())[:1]))
+        guess = line.point("EP", rows.position[row], state=cycle.orbit.values[slowest])
+        fold = self.neighbourhood.special_point(line, guess, "equilibrium", ["LP"], 50 * _NEAR_FOLD)
+        if fold is None or fold.state is None:
+            return None
+        if np.abs(self.base.to_y(fold.state) - y[slowest]).max() > 2e-2 * np.ptp(y, axis=0).max():
+            return None
+        parts = {"state": fold.state, "eigenvalues": fold.eigenvalues, "stability": fold.stability}
+        snic = self.base.point("SNIC", self.base.to_q(fold.system), orbit=cycle.orbit, **parts)
+        end = self.end_at_point(snic)
+        return row, end if self.varied == 1 else end._replace(point=None)
+
+    def assemble(
+        self, rows: Rows, ends: tuple[End, End], special: list[tuple[int, Point]], **parts: Any
+    ) -> Branch:
+        measures = {"period": np.exp(rows.position[:, self.varied])} | parts.pop("measures", {})
+        if self.frame.size > 2:
+            measures["trivial_error"] = rows.record[:, self.varied + 1]
+        parts.setdefault("stability_codes", np.full(len(rows.events), NONHYPERBOLIC, np.int8))
+        multipliers = self.multipliers(rows.record)
+        return super().assemble(
+            rows, ends, special, measures=measures, multipliers=multipliers, **parts
+        )

@@ -1,0 +1,80 @@
+"""Eigenvalues as test functions inside compiled loops.
+
+The k-th largest real part is continuous along a curve, and changes sign exactly where the number
+of unstable eigenvalues changes. Unlike a determinant it sees two pairs that cross together, and
+takes no neutral saddle for a Hopf point.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+#: Up to this size eigenvalues have a closed form, and LAPACK is not called.
+CLOSED_FORM = 2
+#: As a share of the matrix's norm, the size below which a real part is taken for rounding.
+ROUNDING = 1e-12
+
+
+class Spectrum(NamedTuple):
+    real: Array
+    imag: Array
+
+
+def descending(key: Array, *companions: Array) -> tuple[Array, ...]:
+    """`key` sorted from the largest down, and its companions in the same order.
+
+    XLA's own sort cannot be compiled into a native loop.
+    """
+    index = jnp.arange(len(key))
+    ahead = (key[None, :] > key[:, None]) | (
+        (key[None, :] == key[:, None]) & (index < index[:, None])
+    )
+    chosen = jnp.sum(ahead, axis=1)[None, :] == index[:, None]
+    return tuple(jnp.sum(jnp.where(chosen, values, 0.0), axis=1) for values in (key, *companions))
+
+
+def finite(matrix: Array) -> Array:
+    """LAPACK must not see a NaN."""
+    return jnp.where(jnp.isfinite(matrix), matrix, 0.0)
+
+
+def spectrum(matrix: Array) -> Spectrum:
+    """The eigenvalues, by falling real part."""
+    if len(matrix) == 1:
+        return Spectrum(matrix[0], jnp.zeros(1))
+    if len(matrix) > CLOSED_FORM:
+        values = jnp.linalg.eigvals(finite(matrix))
+        return Spectrum(*descending(values.real, values.imag))
+    (a, b), (c, d) = matrix
+    mean, discriminant = (a + d) / 2, ((a - d) / 2) ** 2 + b * c
+    root = jnp.sqrt(jnp.abs(discriminant))
+    large = mean + jnp.where(mean < 0, -root, root)
+    small = (a * d - b * c) / jnp.where(large == 0, 1.0, large)  # Free of cancellation.
+    real = jnp.stack([jnp.maximum(large, small), jnp.minimum(large, small)])
+    turning = discriminant < 0
+    return Spectrum(
+        jnp.where(turning, mean, real), jnp.where(turning, root, 0.0) * jnp.array([1.0, -1.0])
+    )
+
+
+def norm(matrix: Array) -> Array:
+    return jnp.sqrt(jnp.sum(matrix**2))
+
+
+def left_basis(matrix: Array) -> tuple[Spectrum, Array]:
+    """A saddle's eigenvalues, and real rows in their order that span its left eigenspaces."""
+    if len(matrix) > CLOSED_FORM:
+        values, vectors = jnp.linalg.eig(finite(matrix.T))
+        order = jnp.argsort(-values.real)
+        return Spectrum(values.real[order], values.imag[order]), (vectors.real + vectors.imag).T[
+            order
+        ]
+    values = spectrum(matrix)
+    (a, b), (c, d) = matrix
+    one = jnp.stack([jnp.full(2, c), values.real - a], axis=1)
+    other = jnp.stack([values.real - d, jnp.full(2, b)], axis=1)
+    sizes = [jnp.sqrt(jnp.sum(rows**2, axis=1, keepdims=True)) for rows in (one, other)]
+    return values, jnp.where(sizes[0] > sizes[1], one, other) / jnp.maximum(*sizes)

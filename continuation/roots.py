@@ -14,7 +14,7 @@ from branches.point import STABILITIES, Point
 from continuation import progress
 from continuation.collocation.solver import value_and_jacobian
 from continuation.compiling import kernels
-from continuation.compiling.native import native
+from continuation.compiling.native import native_if
 from continuation.coordinates.chart import Chart, Model
 from continuation.coordinates.frame import Frame
 from continuation.coordinates.probe import joined, linearise
@@ -41,6 +41,7 @@ class Roots(NamedTuple):
     singular: np.ndarray
 
 
+@native_if(lambda model: model.size <= SMALL)
 def _newton_starts(model: Model, chart: Chart, bounds: Array, starts: Array, count: Array) -> Array:
     """Rows of (y, q, shift) to rows of y, NaN where none was found.
 
@@ -80,10 +81,7 @@ def _newton_starts(model: Model, chart: Chart, bounds: Array, starts: Array, cou
         )
         return put(found, i, jnp.where((size < _SETTLED) & (residual < _RESIDUAL), y, jnp.nan))
 
-    def run(chart: Chart) -> Array:
-        return lax.fori_loop(jnp.int32(0), count, one, jnp.zeros((len(starts), n)))
-
-    return native(run, n <= SMALL)(chart)
+    return lax.fori_loop(jnp.int32(0), count, one, jnp.zeros((len(starts), n)))
 
 
 def newton(

@@ -14,7 +14,7 @@ import numpy as np
 
 from continuation import progress
 from continuation.compiling import cache
-from continuation.compiling.native import COMPILER_OPTIONS, hints
+from continuation.compiling.native import COMPILER_OPTIONS, as_one_piece, hints
 from continuation.compiling.packing import Layout, pack, unpack
 
 #: Called as `function(subject, *arguments)`. The subject is static, and its repr identifies it.
@@ -45,8 +45,12 @@ def _compile(function: Kernel, subject: Any, layout: Layout) -> tuple[Any, Layou
             results.append(result_layout)
             return result
 
+        def whole(vector: jax.Array) -> jax.Array:
+            return as_one_piece(lambda v: [packed(v)], vector)[0]
+
+        is_native = hinted and getattr(function, "is_native", lambda _: False)(subject)
         with hints(hinted):
-            return jax.jit(packed).lower(argument)
+            return jax.jit(whole if is_native else packed).lower(argument)
 
     lowered = lower(hinted=True)
     for options in COMPILER_OPTIONS:

@@ -13,13 +13,22 @@ from contextvars import ContextVar
 from typing import Any
 
 import jax
+import jax.numpy as jnp
+from jax.core import Tracer, eval_jaxpr
 from jax.experimental.xla_metadata import set_xla_metadata
 
-#: XLA's library fusions cannot stand inside a native function, and its newer emitters are slower
-#: to compile. Releases of JAX differ in which of these they accept, so each is tried in turn.
+from continuation.compiling.packing import pack, unpack
+
+# Neither XLA's library fusions nor its splitting of work over threads can stand inside a native
+# function, and its rewriting of sums only slows one.
+_NEEDED = {
+    "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,tree_reduction_rewriter",
+}
+#: The older emitters compile faster, but not every release of JAX has them. Tried in turn.
 COMPILER_OPTIONS: tuple[dict[str, Any], ...] = (
-    {"xla_cpu_experimental_ynn_fusion_type": "", "xla_cpu_use_fusion_emitters": False},
-    {"xla_cpu_experimental_ynn_fusion_type": ""},
+    _NEEDED | {"xla_cpu_use_fusion_emitters": False},
+    _NEEDED,
 )
 
 _hinting: ContextVar[bool] = ContextVar("hinting", default=False)
@@ -41,9 +50,37 @@ def native(function: Callable[..., Any], when: bool = True) -> Callable[..., Any
         if not (when and _hinting.get()):
             return function(*arguments)
         with hints(False):  # Native functions do not nest.
-            result = jax.jit(lambda *inner: function(*inner))(*arguments)
-        leaves, tree = jax.tree.flatten(result)
-        leaves[0] = set_xla_metadata(leaves[0], xla_cpu_small_call="true", inlineable="false")
-        return jax.tree.unflatten(tree, leaves)
+            traced, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
+        # XLA aborts the process if a native function leaves an argument unused. So all that it
+        # takes, the values that it closes over included, goes in as one vector.
+        captured = [k for k, value in enumerate(traced.consts) if isinstance(value, Tracer)]
+        vector, layout = pack(
+            ([traced.consts[k] for k in captured], jax.tree.leaves(arguments)), jnp
+        )
+
+        def unpacked(vector: jax.Array) -> list[jax.Array]:
+            values, leaves = unpack(vector, layout)
+            constants = dict(enumerate(traced.consts)) | dict(zip(captured, values, strict=True))
+            return eval_jaxpr(traced.jaxpr, list(constants.values()), *leaves)
+
+        return jax.tree.unflatten(jax.tree.structure(shapes), as_one_piece(unpacked, vector))
 
     return marked
+
+
+def as_one_piece(
+    function: Callable[[jax.Array], list[jax.Array]], vector: jax.Array
+) -> list[jax.Array]:
+    with hints(False):
+        first, *rest = jax.jit(function)(vector)
+    return [set_xla_metadata(first, xla_cpu_small_call="true", inlineable="false"), *rest]
+
+
+def native_if(condition: Callable[[Any], bool]) -> Callable[[Any], Any]:
+    """Marks a whole kernel as native, for the subjects that meet the condition."""
+
+    def mark(kernel: Any) -> Any:
+        kernel.is_native = condition
+        return kernel
+
+    return mark

@@ -11,6 +11,7 @@ import numpy as np
 from jax import Array
 
 from continuation.compiling import kernels
+from continuation.compiling.native import native_if
 from continuation.coordinates.chart import Chart, Model
 from continuation.coordinates.frame import Frame
 
@@ -24,6 +25,7 @@ def _along(function: Callable[[Array], Array], direction: Array) -> Callable[[Ar
     return lambda v: jax.jvp(function, (v,), (direction,))[1]
 
 
+@native_if(lambda model: True)
 def _first_derivatives(model: Model, chart: Chart, points: Array) -> Array:
     def one(v: Array) -> Array:
         jacobian, value = jax.jacfwd(lambda w: (_joint(model, chart)(w),) * 2, has_aux=True)(v)
@@ -32,6 +34,7 @@ def _first_derivatives(model: Model, chart: Chart, points: Array) -> Array:
     return jax.vmap(one)(points)
 
 
+@native_if(lambda subject: True)
 def _higher_derivatives(subject: tuple[Model, int], chart: Chart, pairs: Array) -> Array:
     """Two orders, from the given one up, along a direction."""
     model, order = subject
@@ -77,7 +80,7 @@ def linearise(frame: Frame, y: np.ndarray, q: np.ndarray) -> tuple[np.ndarray, .
 def directional(frame: Frame, points: np.ndarray, directions: np.ndarray, order: int) -> np.ndarray:
     """The derivative of order 2 to 5 at rows of (y, q), along rows of the same shape."""
     pairs = np.stack(np.broadcast_arrays(points, directions), axis=1)
-    subject = (_any_coordinates(frame), order - order % 2)
+    subject = (frame.model, order - order % 2)
     return _batched(_higher_derivatives, subject, frame, pairs)[:, order % 2]
 
 

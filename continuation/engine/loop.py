@@ -13,7 +13,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from continuation.compiling.native import native
+from continuation.compiling.native import native_if
 from continuation.engine import events
 from continuation.engine.corrector import correct
 from continuation.engine.curve import Curve, Event, Reading
@@ -180,24 +180,22 @@ def _trip(curve: Curve, chart: Any, controls: Controls, state: State) -> tuple[S
     return following, row, accept | (found > 0)
 
 
+@native_if(lambda curve: curve.is_native)
 def follow_curve(
     curve: Curve, chart: Any, controls: Controls, state: State
 ) -> tuple[State, Rows, Array]:
-    """Runs until the curve ends or the buffer is full. Gives the state, the rows and their count."""
-    trip = jax.jit(lambda chart, controls, state: _trip(curve, chart, controls, state), inline=True)
+    """Runs until the curve ends or the buffer is full. Gives the state, rows and their count."""
+    trip = jax.jit(lambda *arguments: _trip(curve, *arguments), inline=True)
+    budget = jnp.minimum(controls.budget, curve.chunk)
 
-    def run(chart: Any, controls: Controls, state: State) -> tuple[State, Rows, Array]:
-        def unfinished(carry: tuple[State, Rows, Array]) -> Array:
-            return (carry[0].mode < Mode.BOUND) & (carry[2] < budget)
+    def unfinished(carry: tuple[State, Rows, Array]) -> Array:
+        return (carry[0].mode < Mode.BOUND) & (carry[2] < budget)
 
-        def advance(carry: tuple[State, Rows, Array]) -> tuple[State, Rows, Array]:
-            state, rows, count = carry
-            state, row, kept = trip(chart, controls, state)
-            return state, jax.tree.map(lambda a, b: put(a, count, b), rows, row), count + kept
+    def advance(carry: tuple[State, Rows, Array]) -> tuple[State, Rows, Array]:
+        state, rows, count = carry
+        state, row, kept = trip(chart, controls, state)
+        return state, jax.tree.map(lambda a, b: put(a, count, b), rows, row), count + kept
 
-        budget = jnp.minimum(controls.budget, curve.chunk)
-        shapes = trip.eval_shape(chart, controls, state)[1]
-        rows = jax.tree.map(lambda s: jnp.zeros((curve.chunk, *s.shape), s.dtype), shapes)
-        return lax.while_loop(unfinished, advance, (state, rows, jnp.int32(0)))
-
-    return native(run, curve.is_native)(chart, controls, state)
+    shapes = trip.eval_shape(chart, controls, state)[1]
+    rows = jax.tree.map(lambda s: jnp.zeros((curve.chunk, *s.shape), s.dtype), shapes)
+    return lax.while_loop(unfinished, advance, (state, rows, jnp.int32(0)))

@@ -16,7 +16,7 @@ from jax import Array, lax
 from continuation import progress
 from continuation.collocation.solver import value_and_jacobian
 from continuation.compiling import kernels
-from continuation.compiling.native import native
+from continuation.compiling.native import native_if
 from continuation.coordinates.chart import Chart, Model
 from continuation.coordinates.frame import Frame
 from continuation.engine.linalg import SMALL, product, put, solve, take
@@ -152,6 +152,7 @@ def _orbit(
     return watch.passages, steps, path
 
 
+@native_if(lambda model: model.size <= SMALL)
 def _trajectories(model: Model, chart: Chart, limits: _Limits, shots: Shots) -> tuple[Array, ...]:
     """The passages of every orbit, and the last orbit whole."""
 
@@ -160,12 +161,9 @@ def _trajectories(model: Model, chart: Chart, limits: _Limits, shots: Shots) -> 
         passages, steps, path = _orbit(model, chart, limits, shot, carry[2])
         return put(carry[0], i, passages), steps, path
 
-    def run(count: Array) -> tuple[Array, ...]:
-        passages = jnp.zeros((*shots.saddles.shape[:2], PASSAGES, 3))
-        start = (passages, jnp.int32(0), jnp.zeros((MAX_STEPS, 1 + model.size)))
-        return lax.fori_loop(jnp.int32(0), count, one, start)
-
-    return native(run, model.size <= SMALL)(limits.count)
+    passages = jnp.zeros((*shots.saddles.shape[:2], PASSAGES, 3))
+    start = (passages, jnp.int32(0), jnp.zeros((MAX_STEPS, 1 + model.size)))
+    return lax.fori_loop(jnp.int32(0), limits.count, one, start)
 
 
 def _run(frame: Frame, shots: Shots, turns: float) -> tuple[np.ndarray, ...]:

@@ -12,6 +12,7 @@ from branches.branch import Branch
 from branches.diagram import Diagram
 from branches.notice import Notice
 from branches.point import Point, Ranges
+from branches.portrait import Portrait
 
 # A table of a large model would otherwise be a hundred columns wide.
 MOST_STATES = 6
@@ -67,6 +68,25 @@ def branch_report(branch: Branch) -> Report:
     ]
     heading = [f"Branch of kind {branch.kind} for {_ranges(branch.vary)}: {rows}"]
     return Report(heading, [table for table in tables if table.rows])
+
+
+def portrait_report(portrait: Portrait) -> Report:
+    states = portrait.system.states
+    shown = states[:MOST_STATES]
+    rests = [[str(p.stability), *(f"{p[n]:z.8g}" for n in shown)] for p in portrait.equilibria]
+    cycles = [
+        [str(p.stability), f"{p.period:z.8g}", *(_extent(p.orbit[name]) for name in shown)]
+        for p in portrait.cycles
+        if p.orbit is not None
+    ]
+    tables = [
+        Table("Equilibria" + _states_note(states), ["stability", *shown], rests),
+        Table("Cycles" + _states_note(states), ["stability", "period", *shown], cycles),
+        _notice_table("Warnings", portrait.warnings),
+    ]
+    values = _values(portrait.system.parameters)
+    heading = f"Portrait for {_ranges(portrait.box)}" + (f" at {values}" if values else "")
+    return Report([heading], [table for table in tables if table.rows])
 
 
 def as_text(report: Report) -> str:

@@ -11,34 +11,52 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from branches.basins import Basins as Basins
     from branches.branch import Branch as Branch
     from branches.diagram import Diagram as Diagram
+    from branches.plots.panels import plot_panels as plot_panels
     from branches.point import Point as Point
+    from branches.portrait import Portrait as Portrait
     from branches.storage import load as load
+    from branches.trajectory import Trajectory as Trajectory
     from continuation.explorer.explore import explore as explore
+    from continuation.phase.basins import basins as basins
+    from continuation.phase.portrait import portrait as portrait
+    from continuation.phase.regions import regions as regions
+    from continuation.phase.simulation import simulate as simulate
     from continuation.settings import Settings as Settings
     from continuation.steps import connect as connect
     from continuation.steps import equilibria as equilibria
     from continuation.steps import follow as follow
     from continuation.steps import locate as locate
+    from systems.catalogue import catalogue as catalogue
     from systems.errors import ConvergenceError as ConvergenceError
     from systems.errors import InputError as InputError
     from systems.system import System as System
 
 _HOMES = {
+    "Basins": "branches.basins",
     "Branch": "branches.branch",
     "ConvergenceError": "systems.errors",
     "Diagram": "branches.diagram",
     "InputError": "systems.errors",
     "Point": "branches.point",
+    "Portrait": "branches.portrait",
     "Settings": "continuation.settings",
     "System": "systems.system",
+    "Trajectory": "branches.trajectory",
+    "basins": "continuation.phase.basins",
+    "catalogue": "systems.catalogue",
     "connect": "continuation.steps",
     "equilibria": "continuation.steps",
     "explore": "continuation.explorer.explore",
     "follow": "continuation.steps",
     "load": "branches.storage",
     "locate": "continuation.steps",
+    "plot_panels": "branches.plots.panels",
+    "portrait": "continuation.phase.portrait",
+    "regions": "continuation.phase.regions",
+    "simulate": "continuation.phase.simulation",
 }
 __all__ = list(_HOMES)
 

@@ -12,6 +12,7 @@ from branches.branch import Branch
 from branches.kinds import BRANCH_KINDS
 from branches.plots.style import COLOURS, CURVE_LAYER, DASHED, DOTTED, LINE_WIDTH, SOLID
 from branches.point import STABILITIES
+from branches.smoothing import from_shares, smoothed, to_shares
 
 # A step's sign is -1 if stable or supercritical, +1 if the opposite, and 0 if neither is known.
 _STYLES = {-1: SOLID, 1: DASHED, 0: DOTTED}
@@ -32,10 +33,11 @@ def traces(branch: Branch, x: str, y: str) -> list[tuple[np.ndarray, np.ndarray]
 def draw_branches(ax: Axes, branches: Iterable[Branch], x: str, y: str) -> None:
     """Draw each branch that has both quantities. The first line of each look gets a label."""
     pieces = [
-        (list(BRANCH_KINDS).index(branch.kind), label, branch.kind, style, xs[rows], ys[rows])
+        (list(BRANCH_KINDS).index(branch.kind), label, branch.kind, style, *line)
         for branch in branches
         for xs, ys in traces(branch, x, y)
         for rows, style, label in _stretches(branch)
+        for line in [_between_rows(branch, x, y, xs[rows], ys[rows])]
     ]
     labelled = set(ax.get_legend_handles_labels()[1])
     pieces.sort(key=lambda piece: (piece[0], list(_STYLES.values()).index(piece[3])))
@@ -53,6 +55,17 @@ def draw_branches(ax: Axes, branches: Iterable[Branch], x: str, y: str) -> None:
             zorder=CURVE_LAYER,
         )
         labelled.add(label)
+
+
+def _between_rows(
+    branch: Branch, x: str, y: str, xs: np.ndarray, ys: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """In the parameter plane a curve is drawn as the regions are cut, so that the two agree."""
+    if {x, y} != set(branch.vary):
+        return xs, ys
+    spans = [branch.vary[x], branch.vary[y]]
+    rows = from_shares(smoothed(to_shares(np.column_stack([xs, ys]), spans)), spans)
+    return rows[:, 0], rows[:, 1]
 
 
 def _columns(branch: Branch, name: str) -> list[np.ndarray]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,7 @@ from branches.plots.legend import add_legend
 from branches.plots.marks import draw_points
 from branches.plots.shading import Shading
 from branches.plots.space import make_room
-from branches.plots.style import literal, new_axes
+from branches.plots.style import checked_span, given_or_new, literal
 from branches.point import is_logarithmic
 from systems.errors import InputError, suggestion
 
@@ -35,11 +34,9 @@ def plot_diagram(
 ) -> Axes:
     """See `Diagram.plot`."""
     x, y = _choose_quantities(diagram, x, y)
-    xlim, ylim = (None if span is None else _checked_span(span) for span in (xlim, ylim))
+    xlim, ylim = (None if span is None else checked_span(span) for span in (xlim, ylim))
     views = [] if isinstance(inset, bool) else [_checked_view(inset)]
-    if ax is not None and not isinstance(ax, Axes):
-        raise InputError(f"`ax` must be Matplotlib axes, not {ax!r}. Name quantities by x= and y=.")
-    ax = ax or new_axes()
+    ax = given_or_new(ax)
 
     def draw(target: Axes) -> None:
         draw_branches(target, diagram.branches(), x, y)
@@ -112,16 +109,6 @@ def _wants_logarithm(
     return len(values) > 0 and is_logarithmic(values.min(), values.max())
 
 
-def _checked_span(span: Any) -> Span:
-    try:
-        low, high = map(float, span)
-    except (TypeError, ValueError):
-        low = high = math.nan
-    if not -math.inf < low < high < math.inf:
-        raise InputError(f"A range to plot must be (low, high), finite and rising, not {span!r}.")
-    return low, high
-
-
 def _checked_view(view: Any) -> View:
     try:
         across, up = view
@@ -129,4 +116,4 @@ def _checked_view(view: Any) -> View:
         raise InputError(
             f"`inset` must be True, False or ((x low, x high), (y low, y high)), not {view!r}."
         ) from None
-    return _checked_span(across), _checked_span(up)
+    return checked_span(across), checked_span(up)

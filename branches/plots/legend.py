@@ -22,7 +22,7 @@ _SPOTS = np.array(
 _MARGIN, _CLEARANCE = 5.0, 8.0  # In points: from the frame, and from what is drawn.
 
 
-def add_legend(ax: Axes, title: str | None = None) -> None:
+def add_legend(ax: Axes, title: str | None = None, *, below: bool = False) -> None:
     """List all that is labelled: inside the axes if a place is free, and otherwise below them."""
     entries = list(zip(*ax.get_legend_handles_labels(), strict=True))
     if not entries:
@@ -40,7 +40,7 @@ def add_legend(ax: Axes, title: str | None = None) -> None:
         "borderaxespad": 0,
     }
     # On shading no place is free, and the swatches could not be told from their background.
-    if isinstance(handles[-1], Patch) or not _place_inside(ax, look):
+    if below or isinstance(handles[-1], Patch) or not _place_inside(ax, look):
         _place_below(ax, look)
 
 

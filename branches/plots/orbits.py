@@ -14,7 +14,7 @@ from branches.branch import Branch
 from branches.orbit import Orbit
 from branches.plots.legend import add_legend
 from branches.plots.space import make_room
-from branches.plots.style import DASHED, MARKER_LAYER, SOLID, literal, new_axes
+from branches.plots.style import DASHED, MARKER_LAYER, SOLID, given_or_new, literal
 from branches.point import is_logarithmic
 from systems.errors import InputError, suggestion
 
@@ -30,7 +30,7 @@ def plot_orbits(branch: Branch, ax: Axes | None, x: str | None, y: str | None, c
     if not isinstance(count, Integral) or count < 1:
         raise InputError(f"`count` must be a whole number of orbits, at least 1, not {count!r}.")
     x, y = _choose_quantities(branch, x, y)
-    ax = ax or new_axes()
+    ax = given_or_new(ax)
     parameter = _leading_parameter(branch)
     values = branch[parameter]
     scale = LogNorm if is_logarithmic(*branch.vary[parameter]) else Normalize
@@ -41,10 +41,10 @@ def plot_orbits(branch: Branch, ax: Axes | None, x: str | None, y: str | None, c
         orbit = branch.orbits[row]
         unstable = stability is not None and stability[row] in ("source", "saddle")
         looks.add(unstable)
-        samples = _samples(orbit)
+        along = samples(orbit)
         colour = _COLOURS(float(colours.norm(values[row])))
         style = DASHED if unstable else SOLID
-        ax.plot(samples[x], samples[y], color=colour, linestyle=style, linewidth=1.1)
+        ax.plot(along[x], along[y], color=colour, linestyle=style, linewidth=1.1)
         for end in (orbit.source, orbit.target):
             if end is not None and {x, y} <= set(orbit.names):
                 place = (end[orbit.names.index(name)] for name in (x, y))
@@ -94,7 +94,8 @@ def _spread_rows(branch: Branch, parameter: np.ndarray, count: int) -> np.ndarra
     return np.unique(np.abs(length - wanted[:, None]).argmin(axis=1))
 
 
-def _samples(orbit: Orbit) -> dict[str, np.ndarray]:
+def samples(orbit: Orbit) -> dict[str, np.ndarray]:
+    """Time and the states, closely enough to be drawn by chords."""
     mesh = orbit.mesh
     shares = np.linspace(0, len(mesh) - 1, _SAMPLES_PER_INTERVAL * (len(mesh) - 1) + 1)
     times = np.interp(shares, np.arange(len(mesh)), mesh)

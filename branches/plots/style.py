@@ -2,8 +2,13 @@
 
 from __future__ import annotations
 
+import math
+from typing import Any
+
 from matplotlib.axes import Axes
 from matplotlib.typing import LineStyleType
+
+from systems.errors import InputError
 
 # From the palettes of Okabe and Ito and of Paul Tol, both made for colour-blind readers.
 COLOURS = {
@@ -21,6 +26,15 @@ COLOURS = {
 
 # Pale enough for curves and labels to stand out. Regions are numbered too, so none rests on hue.
 SHADES = ("#DCE9F5", "#FBEBC8", "#DCEFD8", "#F8DCDF", "#E6E0F3", "#D3F0EE", "#E8E8E8", "#F3F5C4")
+
+# Several for each sort of attractor, which keeps its shade from one portrait to the next.
+BASIN_SHADES = {
+    "origin": ("#FBE3B5",),
+    "face": ("#F6D0D5", "#E8D5C0", "#E3B9CF"),
+    "inner": ("#CFE3F5", "#D9CFEE", "#B5E3E6", "#AFC8EA"),
+    "cycle": ("#D2EBCB", "#EEF0B0", "#AEDBBD"),
+}
+SERIES_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
 
 SOLID: LineStyleType = "-"
 DASHED: LineStyleType = (0, (4, 2))
@@ -42,6 +56,22 @@ def new_axes() -> Axes:
     from matplotlib import pyplot
 
     return pyplot.figure(figsize=FIGURE_SIZE, layout="constrained", gid=OWN_FIGURE).add_subplot()
+
+
+def given_or_new(ax: Axes | None) -> Axes:
+    if ax is not None and not isinstance(ax, Axes):
+        raise InputError(f"`ax` must be Matplotlib axes, not {ax!r}. Name quantities by x= and y=.")
+    return ax or new_axes()
+
+
+def checked_span(span: Any) -> tuple[float, float]:
+    try:
+        low, high = map(float, span)
+    except (TypeError, ValueError):
+        low = high = math.nan
+    if not -math.inf < low < high < math.inf:
+        raise InputError(f"A range to plot must be (low, high), finite and rising, not {span!r}.")
+    return low, high
 
 
 def literal(text: str) -> str:

@@ -1,0 +1,231 @@
+"""A phase portrait, over its basins if they are known."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
+from matplotlib.patches import FancyArrowPatch, Rectangle
+
+from branches.basins import UNDECIDED, Basins
+from branches.plots.insets import Span
+from branches.plots.legend import add_legend
+from branches.plots.orbits import samples
+from branches.plots.space import make_room
+from branches.plots.style import (
+    BASIN_SHADES,
+    CURVE_LAYER,
+    DASHED,
+    DOTTED,
+    LINE_WIDTH,
+    MARKER_LAYER,
+    REGION_LAYER,
+    SOLID,
+    checked_span,
+    given_or_new,
+    literal,
+)
+from branches.point import Point, is_logarithmic
+from branches.portrait import Portrait
+from branches.smoothing import from_shares, to_shares
+from systems.errors import InputError
+from systems.names import unknown_name
+
+_MARKERS: dict[str | None, dict[str, Any]] = {
+    "sink": {"marker": "o", "markerfacecolor": "black"},
+    "source": {"marker": "o", "markerfacecolor": "white"},
+    "saddle": {"marker": "X", "markerfacecolor": "white", "markersize": 7},
+    "nonhyperbolic": {"marker": "D", "markerfacecolor": "0.6", "markersize": 5},
+}
+_CYCLES: dict[str | None, tuple[str, Any]] = {
+    "sink": ("stable cycle", SOLID),
+    "source": ("unstable cycle", DASHED),
+    "saddle": ("saddle cycle", DASHED),
+    "nonhyperbolic": ("nonhyperbolic cycle", DOTTED),
+}
+_STABLE, _UNSTABLE, _NULLCLINES, _FLOW = "#0072B2", "#D55E00", ("#009E73", "#CC79A7"), "0.74"
+# The view reaches this share beyond the box, so that what lies on a face is seen whole.
+_RIM = 0.02
+_FLOW_CELLS = 80
+
+
+class Parts(NamedTuple):
+    flow: bool
+    nullclines: bool
+    manifolds: bool
+    legend: bool
+
+
+def plot_portrait(
+    portrait: Portrait,
+    ax: Axes | None,
+    names: tuple[str | None, str | None],
+    limits: tuple[Span | None, Span | None],
+    parts: Parts,
+    basins: Basins | None = None,
+) -> Axes:
+    """See `Portrait.plot` and `Basins.plot`."""
+    states = portrait.system.states
+    chosen = _choose_states(states, names)
+    view = [
+        portrait.box[name] if span is None else checked_span(span)
+        for name, span in zip(chosen, limits, strict=False)
+    ]
+    ax = given_or_new(ax)
+    rimmed = from_shares(np.outer([-_RIM, 1 + _RIM], np.ones(len(view))), view).T
+    for axis, name, span, ends in zip("xy", chosen, view, rimmed, strict=False):
+        scale = "log" if is_logarithmic(*span) else "linear"
+        ax.set(**{f"{axis}scale": scale, f"{axis}label": literal(name)})
+        ax.set(**{f"{axis}lim": ends})
+    columns = [states.index(name) for name in chosen]
+    if len(states) == 1:
+        x = from_shares(np.linspace(0, 1, 401)[:, None], view)
+        ax.axhline(0, color=_FLOW, linewidth=0.8)
+        ax.plot(x[:, 0], portrait.system.rhs(x)[:, 0], color=_STABLE, linewidth=LINE_WIDTH)
+        ax.set_ylabel(literal(f"{states[0]}'"))
+    if basins is not None:
+        _shade(ax, basins)
+    if parts.flow and len(states) == 2:
+        _draw_flow(ax, portrait, columns, view)
+    if parts.nullclines and len(states) == 2:
+        for (name, lines), colour in zip(portrait.nullclines.items(), _NULLCLINES, strict=True):
+            for line in lines:
+                _draw(ax, line[:, columns], literal(f"{name}' = 0"), color=colour, linewidth=1.0)
+    for manifold in portrait.manifolds if parts.manifolds else ():
+        word, colour = ("stable", _STABLE) if manifold.stable else ("unstable", _UNSTABLE)
+        rows = manifold.values[:, columns]
+        # A stable manifold parts the basins, so where two coincide it lies on top, and thinner.
+        width, layer = (1.0, 0.2) if manifold.stable else (1.4, 0.1)
+        _draw(ax, rows, f"{word} manifold", layer, color=colour, linewidth=width)
+        _draw_arrow(ax, rows, view, colour, backward=manifold.stable)
+    for cycle in portrait.cycles:
+        assert cycle.orbit is not None
+        label, style = _CYCLES[cycle.stability]
+        rows = np.column_stack([samples(cycle.orbit)[name] for name in chosen])
+        _draw(ax, rows, label, 0.3, color="black", linestyle=style, linewidth=LINE_WIDTH)
+    for stability, marker in _MARKERS.items():
+        places = [_place(p, chosen) for p in portrait.equilibria if p.stability == stability]
+        if places:
+            look = {"markersize": 5.5, "markeredgecolor": "black", "markeredgewidth": 0.9, **marker}
+            layer = MARKER_LAYER - CURVE_LAYER
+            _draw(ax, np.array(places), str(stability), layer, linestyle="none", **look)
+    if parts.legend:
+        add_legend(ax, below=len(states) > 1)
+        make_room(ax)
+    return ax
+
+
+def _choose_states(states: tuple[str, ...], names: tuple[str | None, str | None]) -> list[str]:
+    for name in names:
+        if name is not None and name not in states:
+            raise unknown_name(name, "state", states)
+    if names[0] is not None and names[0] == names[1]:
+        raise InputError(f"Both axes would show {names[0]!r}. Choose two different states.")
+    defaults = [name for name in states if name not in names]
+    return [name or defaults.pop(0) for name in names] if len(states) > 1 else list(states)
+
+
+def _place(rest: Point, names: list[str]) -> list[float]:
+    return [*(rest[name] for name in names), 0.0][:2]
+
+
+def _draw(ax: Axes, rows: np.ndarray, label: str, layer: float = 0.0, **look: Any) -> None:
+    repeated = label in ax.get_legend_handles_labels()[1]
+    ax.plot(*rows.T, label=f"_{label}" if repeated else label, zorder=CURVE_LAYER + layer, **look)
+
+
+def _draw_arrow(ax: Axes, rows: np.ndarray, view: list[Span], colour: str, backward: bool) -> None:
+    """One arrowhead, a little way from the equilibrium."""
+    with np.errstate(all="ignore"):
+        shares = to_shares(rows, view)
+    length = np.cumsum(np.linalg.norm(np.diff(shares, axis=0), axis=1))
+    row = int(np.searchsorted(length, min(0.15, length[-1] / 2)))
+    if length[-1] > 0.1 and np.all(np.abs(shares[row] - 0.5) <= 0.5):
+        tail, head = rows[row : row + 2][:: -1 if backward else 1]
+        look: dict[str, Any] = {"shrinkA": 0, "shrinkB": 0, "mutation_scale": 8, "linewidth": 0.5}
+        arrow = FancyArrowPatch(tail, head, arrowstyle="-|>", color=colour, **look)
+        arrow.set(zorder=CURVE_LAYER + 0.2, in_layout=False)
+        ax.add_artist(arrow)
+
+
+def _draw_flow(ax: Axes, portrait: Portrait, columns: list[int], view: list[Span]) -> None:
+    """Streamlines, traced in the axes' own scale so that they are evenly spread on any."""
+    ends = ax.transScale.transform(np.transpose(view))
+    across, up = np.linspace(*ends, _FLOW_CELLS).T
+    scaled = np.stack(np.meshgrid(across, up), axis=-1)
+    x = ax.transScale.inverted().transform(scaled.reshape(-1, 2)).reshape(scaled.shape)
+    rates = portrait.system.rhs(x[..., columns])[..., columns]
+    with np.errstate(all="ignore"):
+        rates = rates / np.where([is_logarithmic(*span) for span in view], np.log(10) * x, 1.0)
+        rates /= np.linalg.norm(rates / (ends[1] - ends[0]), axis=-1, keepdims=True)
+    earlier = len(ax.patches)
+    ax.streamplot(
+        across,
+        up,
+        *np.moveaxis(rates, -1, 0),
+        density=0.6,
+        color=_FLOW,
+        linewidth=0.5,
+        arrowsize=0.6,
+        transform=ax.transLimits + ax.transAxes,
+        zorder=REGION_LAYER + 0.5,
+    )
+    for arrow in ax.patches[earlier:]:
+        arrow.set_in_layout(False)
+
+
+def _shade(ax: Axes, basins: Basins) -> None:
+    """Each basin is named by the look and the order of its attractor, so that panels agree."""
+    names = list(basins.grid)
+    shades, looks = ["white"], [_look(point, basins) for point in basins.attractors]
+    for k, (point, (label, shade)) in enumerate(zip(basins.attractors, looks, strict=True)):
+        shades.append(shade)
+        if basins.shares[k]:
+            ax.add_artist(_swatch(shade, label))
+        if point.state is not None and len(point.state) == 2:
+            # A halo in the basin's shade tells which attractor is whose.
+            ax.plot(*_place(point, names), "o", color=shade, markersize=10, zorder=REGION_LAYER + 1)
+    if basins.undecided:
+        ax.add_artist(_swatch("white", "undecided"))
+    spans = [basins.portrait.box[name] for name in names]
+    edges = np.linspace(0, 1, len(basins.index) + 1)
+    ax.pcolormesh(
+        *from_shares(np.column_stack([edges, edges]), spans).T,
+        basins.index - UNDECIDED,
+        cmap=ListedColormap(shades),
+        vmin=-0.5,
+        vmax=len(shades) - 0.5,
+        rasterized=True,
+        zorder=REGION_LAYER,
+    )
+
+
+def _look(point: Point, basins: Basins) -> tuple[str, str]:
+    def group(attractor: Point) -> str:
+        if attractor.state is None:
+            return "cycle"
+        states = attractor.system.states
+        zeros = [name for name in states if attractor[name] == 0]
+        if zeros:
+            return "origin" if len(zeros) == len(states) else "face"
+        return "inner"
+
+    kind = group(point)
+    alike = [attractor for attractor in basins.attractors if group(attractor) == kind]
+    order, shades = alike.index(point), BASIN_SHADES[kind]
+    noun = {
+        "origin": "the origin",
+        "face": "equilibrium on an axis",
+        "inner": "equilibrium",
+        "cycle": "cycle",
+    }[kind]
+    number = f" {order + 1}" if order else ""
+    return f"basin of {noun}{number}", shades[order % len(shades)]
+
+
+def _swatch(shade: str, label: str) -> Rectangle:
+    """Draws nothing, but gives the legend its entry."""
+    look: dict[str, Any] = {"edgecolor": "0.6", "linewidth": 0.4, "in_layout": False}
+    return Rectangle((np.nan, np.nan), 0, 0, facecolor=shade, label=label, **look)

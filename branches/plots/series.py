@@ -1,0 +1,57 @@
+"""A simulated orbit, against time or against one of its states."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from branches.plots.legend import add_legend
+from branches.plots.space import make_room
+from branches.plots.style import CURVE_LAYER, SERIES_COLOURS, given_or_new, literal
+from branches.trajectory import Trajectory
+from systems.errors import InputError
+
+
+def plot_series(
+    trajectory: Trajectory,
+    ax: Axes | None,
+    x: str | None,
+    y: str | Sequence[str] | None,
+    log: str,
+    legend: bool,
+) -> Axes:
+    """See `Trajectory.plot`."""
+    if log not in ("", "x", "y", "xy"):
+        raise InputError(f'`log` must be "x", "y", "xy" or "", not {log!r}.')
+    states = trajectory.system.states
+    names = [n for n in states if n != x] if y is None else [y] if isinstance(y, str) else list(y)
+    across = trajectory.times if x is None else trajectory[x]
+    columns = [trajectory[name] for name in names]
+    for axis, values in (("x", across), ("y", columns)):
+        if axis in log and not np.any(np.asarray(values) > 0):
+            raise InputError(
+                f"Nothing on the {axis} axis is positive, so it cannot be logarithmic."
+            )
+    ax = given_or_new(ax)
+    overlay, labelled = ax.has_data(), ax.get_legend_handles_labels()[1]
+    for axis in log:
+        getattr(ax, f"set_{axis}scale")("log", nonpositive="mask")
+    for name, column in zip(names, columns, strict=True):
+        label = literal(name) if x is None else "orbit" if len(names) == 1 else literal(name)
+        ax.plot(
+            across,
+            column,
+            color=SERIES_COLOURS[states.index(name) % len(SERIES_COLOURS)],
+            linewidth=1.1,
+            label=f"_{label}" if label in labelled else label,
+            zorder=CURVE_LAYER,
+        )
+    ax.set(xlabel=literal(x or "time"), ylabel=literal(", ".join(names)) if len(names) < 5 else "")
+    if x is None and not overlay:
+        ax.margins(x=0)
+    if legend and (len(names) > 1 or ax.get_legend() is not None):
+        add_legend(ax)
+        make_room(ax)
+    return ax

@@ -1,0 +1,110 @@
+"""What a system does at fixed parameter values."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from branches.notice import Notice
+from branches.point import Point, Ranges
+from branches.smoothing import from_shares
+from systems.errors import InputError
+from systems.names import unknown_name
+from systems.system import System
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_NULLCLINE_CELLS = 400
+
+
+@dataclass(frozen=True, eq=False)
+class Manifold:
+    """One branch of a stable or unstable manifold. Its rows lead away from the equilibrium."""
+
+    equilibrium: Point
+    stable: bool
+    values: np.ndarray
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        states = self.equilibrium.system.states
+        if name not in states:
+            raise unknown_name(name, "state", states)
+        return self.values[:, states.index(name)]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Portrait:
+    """The equilibria in a box by their states, its cycles by size, and its separatrices."""
+
+    system: System
+    box: Ranges
+    equilibria: list[Point]
+    cycles: list[Point]
+    manifolds: list[Manifold]
+    warnings: Sequence[Notice] = ()
+
+    @cached_property
+    def nullclines(self) -> dict[str, list[np.ndarray]]:
+        """For each of two states, the curves on which it is at rest, as rows of both states.
+
+        A face of the box on which the state stays at rest is left out.
+        """
+        from contourpy import contour_generator
+
+        if len(self.system.states) != 2:
+            raise InputError("Nullclines are curves only for a model of two states.")
+        spans = list(self.box.values())
+        shares = np.linspace(1e-6, 1 - 1e-6, _NULLCLINE_CELLS + 1)
+        across, up = from_shares(np.column_stack([shares, shares]), spans).T
+        rates = self.system.rhs(np.stack(np.meshgrid(across, up), axis=-1))
+        return {
+            name: [
+                np.asarray(line)
+                for line in contour_generator(across, up, rates[..., index]).lines(0.0)
+            ]
+            for index, name in enumerate(self.system.states)
+        }
+
+    def plot(
+        self,
+        ax: Axes | None = None,
+        x: str | None = None,
+        y: str | None = None,
+        *,
+        xlim: tuple[float, float] | None = None,
+        ylim: tuple[float, float] | None = None,
+        flow: bool = True,
+        nullclines: bool = True,
+        manifolds: bool = True,
+        legend: bool = True,
+    ) -> Axes:
+        """Draw the portrait on `ax`, or on a new figure, and return the axes.
+
+        `x` and `y` name states, by default the first two. With more states the picture is a
+        projection, without flow or nullclines. With one it is the rate against the state.
+        """
+        from branches.plots.portrait import Parts, plot_portrait
+
+        parts = Parts(flow, nullclines, manifolds, legend)
+        return plot_portrait(self, ax, (x, y), (xlim, ylim), parts)
+
+    def __str__(self) -> str:
+        from branches.tables import as_text, portrait_report
+
+        return as_text(portrait_report(self))
+
+    def _repr_html_(self) -> str:
+        from branches.tables import as_html, portrait_report
+
+        return as_html(portrait_report(self))
+
+    def __repr__(self) -> str:
+        return (
+            f"<portrait: {len(self.equilibria)} equilibria, {len(self.cycles)} cycles, "
+            f"{len(self.warnings)} warnings>"
+        )

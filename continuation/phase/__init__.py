@@ -1,0 +1,1 @@
+"""What a system does at fixed parameters: portraits, simulation, basins and regions."""

@@ -1,0 +1,125 @@
+"""Basins of attraction, by following every start of a grid in one compiled loop."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from numbers import Integral, Real
+
+import numpy as np
+
+from branches.basins import UNDECIDED, Basins
+from branches.notice import Notice
+from branches.point import Ranges
+from continuation import checks, progress
+from continuation.coordinates.frame import Frame
+from continuation.phase.capture import gate, may_attract, states_of, wide_trap
+from continuation.phase.portrait import fixed_frame, portrait_in
+from continuation.phase.stepping import Fate, Flow
+from continuation.settings import Settings
+from systems.errors import InputError
+from systems.names import checked_values, unknown_name
+from systems.system import System
+
+_MAX_RESOLUTION = 4000
+# An orbit may leave the box by this many of its widths, and still come back.
+_STRAY = 50.0
+_REPORTS = 20
+
+
+@np.errstate(all="ignore")
+def basins(
+    system: System,
+    box: Ranges,
+    *,
+    resolution: int = 300,
+    through: Mapping[str, float] | None = None,
+    tolerance: float = 1e-5,
+    settings: Settings | None = None,
+) -> Basins:
+    """Where each start of a `resolution` by `resolution` grid goes: to an equilibrium or a cycle
+    of the portrait, or else undecided.
+
+    With more than two states, `through` holds the starting values of all but two. `tolerance` is
+    the error of a step as a share of its length.
+    """
+    frame, settings = fixed_frame(system, box), checks.checked_settings(settings)
+    if not isinstance(resolution, Integral) or not 2 <= resolution <= _MAX_RESOLUTION:
+        raise InputError(
+            f"`resolution` must be a whole number from 2 to {_MAX_RESOLUTION}, not {resolution!r}."
+        )
+    if not isinstance(tolerance, Real) or not 1e-10 <= float(tolerance) <= 1e-2:
+        raise InputError(f"`tolerance` must lie between 1e-10 and 1e-2, not {tolerance!r}.")
+    grid, starts = _grid(frame, {} if through is None else through, int(resolution))
+    with progress.job(None):
+        portrait = portrait_in(frame, settings)
+        everything = [*portrait.equilibria, *portrait.cycles]
+        others = {point: [p for p in everything if p is not point] for point in everything}
+        working = frame.for_orbit(starts)
+        rests = [rest for rest in portrait.equilibria if may_attract(rest, 1)]
+        cycles = [
+            cycle
+            for cycle in portrait.cycles
+            if may_attract(cycle, 1) and np.isfinite(working.to_y(states_of(cycle))).all()
+        ]
+        traps = [wide_trap(frame, rest, others[rest]) for rest in rests]
+        gates = [gate(working, cycle, others[cycle], 1) for cycle in cycles]
+        flow = Flow(frame, working, 1, tolerance, _STRAY, traps, gates, converging=True)
+        parts = []
+        for k, part in enumerate(np.array_split(starts, min(_REPORTS, resolution))):
+            with progress.doing(f"basins, {100 * k // min(_REPORTS, resolution)}% done"):
+                parts.append(flow.ends(working.to_y(part)))
+    _, fate, which = map(np.concatenate, zip(*parts, strict=True))
+    index = np.select(
+        [fate == Fate.TRAPPED, fate == Fate.AT_GATE], [which, len(rests) + which], UNDECIDED
+    )
+    # A singular equilibrium is known to attract only once an orbit has reached it.
+    candidates = [*rests, *cycles]
+    kept = [k for k, p in enumerate(candidates) if p.stability == "sink" or np.any(index == k)]
+    index = np.where(index == UNDECIDED, UNDECIDED, np.searchsorted(kept, index))
+    return Basins(
+        portrait,
+        grid,
+        [candidates[k] for k in kept],
+        index.reshape(resolution, resolution),
+        [*portrait.warnings, *_undecided(fate)],
+    )
+
+
+def _grid(
+    frame: Frame, through: Mapping[str, float], resolution: int
+) -> tuple[dict[str, np.ndarray], np.ndarray]:
+    """The centres of the cells along two states, and every start as a row."""
+    names = [frame.system.states[i] for i in frame.kept]
+    held = checked_values(through, "state")
+    for name, value in held.items():
+        if name not in names:
+            raise unknown_name(name, "independent state", names)
+        low, high = frame.spans[frame.system.states.index(name)]
+        if not low <= value <= high:
+            raise InputError(f"`through` has {name}={value:g}, outside {low:g} to {high:g}.")
+    free = [k for k, name in enumerate(names) if name not in held]
+    if len(free) != 2:
+        raise InputError(
+            f"Basins lie in a plane of two states, but {len(free)} of {', '.join(names)} are free."
+            + (" Hold all but two with `through`." if len(free) > 2 else "")
+        )
+    axes = frame.chart.states
+    y = np.tile(axes.to_scaled(np.array([held.get(n, 1.0) for n in names])), (resolution, 1))
+    shares = (np.arange(resolution) + 0.5) / resolution
+    y[:, free] = frame.box_bounds[0, free] + shares[:, None]
+    grid = {names[k]: axes.to_user(y)[:, k] for k in free}
+    starts = np.tile(y, (resolution, 1))
+    starts[:, free[1]] = np.repeat(y[:, free[1]], resolution)
+    return grid, frame.to_state(starts)
+
+
+def _undecided(fate: np.ndarray) -> list[Notice]:
+    reasons = {
+        Fate.OUTSIDE: "go far from the box",
+        Fate.MOVING: "reach no equilibrium or cycle of the portrait within the budget of steps",
+    }
+    return [
+        Notice("undecided", {}, f"{count} of {len(fate)} starts {reason}.")
+        for code, reason in reasons.items()
+        if (count := int(np.sum(fate == code)))
+    ]

@@ -1,0 +1,52 @@
+"""From equations and a box to the phase portrait."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from branches.notice import Notice
+from branches.point import Point, Ranges
+from branches.portrait import Portrait
+from continuation import checks, progress, roots
+from continuation.coordinates.frame import Frame
+from continuation.phase.capture import FIXED
+from continuation.phase.cycles import limit_cycles
+from continuation.phase.separatrices import manifolds
+from continuation.settings import Settings
+from systems.system import System
+
+
+@np.errstate(all="ignore")
+def portrait(system: System, box: Ranges, *, settings: Settings | None = None) -> Portrait:
+    """The equilibria, limit cycles and separatrices in a box, at the system's parameter values.
+
+    In the plane, unstable and nested cycles are found too. With more states, only those that
+    attract or repel. What could not be settled is in `portrait.warnings`.
+    """
+    return portrait_in(fixed_frame(system, box), checks.checked_settings(settings))
+
+
+def fixed_frame(system: System, box: Ranges) -> Frame:
+    return Frame.of(system, {}, checks.checked_box(checks.checked_system(system), box))
+
+
+def portrait_in(frame: Frame, settings: Settings) -> Portrait:
+    assert frame.box is not None
+    with progress.job(None), progress.doing("portrait"):
+        equilibria, cycles, notices = contents(frame, settings)
+        # A line of equilibria would give as many separatrices as Newton's method had starts.
+        isolated = not any(notice.code == "not_isolated" for notice in notices)
+        saddles = [rest for rest in equilibria if isolated or rest.stability != "nonhyperbolic"]
+        separatrices = manifolds(frame, saddles, cycles)
+    if not equilibria:
+        notices.append(Notice("no_equilibrium", {}, str(checks.no_equilibrium(frame))))
+    notices = [*frame.notices(), *notices]
+    return Portrait(frame.system, frame.box, equilibria, cycles, separatrices, notices)
+
+
+def contents(frame: Frame, settings: Settings) -> tuple[list[Point], list[Point], list[Notice]]:
+    """The equilibria, the cycles, and what could not be settled."""
+    (found,) = roots.search(frame, FIXED[None], 4 * settings.starts)
+    equilibria, notices = roots.as_points(frame, FIXED, found), roots.notices(frame, FIXED, found)
+    centres = [rest for rest in equilibria if not notices or rest.stability != "nonhyperbolic"]
+    return equilibria, limit_cycles(frame, centres, settings, notices), notices

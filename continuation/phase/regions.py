@@ -1,0 +1,139 @@
+"""Cuts the parameter plane along a diagram's curves, and says what each piece holds."""
+
+from __future__ import annotations
+
+import copy
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import shapely
+from shapely.ops import polylabel
+
+from branches.branch import Branch
+from branches.diagram import Diagram
+from branches.kinds import BRANCH_KINDS
+from branches.notice import Notice
+from branches.region import Region
+from branches.smoothing import Spans, from_shares, smoothed, to_shares
+from continuation import checks, progress
+from continuation.phase.portrait import contents, fixed_frame
+from continuation.settings import Settings
+from systems.errors import InputError
+
+# Lengths are shares of the window. A curve that ends this near another, or the edge, is joined to
+# it, and goes a little beyond so that the two are sure to cross.
+_JOINED, _BEYOND = 5e-3, 1e-8
+# A piece in which no circle of this radius fits is within the error of the curves.
+_THINNEST = 5e-6
+# The second sample keeps this share of the first one's distance from the curves.
+_SECOND_CLEARANCE = 0.5
+_WINDOW = shapely.box(0, 0, 1, 1)
+
+
+@np.errstate(all="ignore")
+def regions(diagram: Diagram, *, settings: Settings | None = None) -> Diagram:
+    """A copy of a two-parameter diagram with its `regions`, which it then shades and stores.
+
+    Each region holds the equilibria and cycles of a portrait at its innermost point. If a second
+    portrait, far from the first, holds something else, a warning says that a curve is missing.
+    """
+    checks.instance(diagram, Diagram, "diagram")
+    settings = checks.checked_settings(settings)
+    if len(diagram.vary) != 2:
+        raise InputError("Regions lie in a plane of two parameters, and this diagram varies one.")
+    if diagram.box is None:
+        raise InputError("Regions need a box to search, and this diagram was made without one.")
+    spans = list(diagram.vary.values())
+    pieces = list(_pieces([_line(branch, diagram, spans) for branch in _curves(diagram)]))
+    result = copy.copy(diagram)
+    result.regions = []
+    result.warnings = [w for w in diagram.warnings if not w.code.startswith("region_")]
+    with progress.job(None):
+        for number, (piece, centre) in enumerate(pieces, start=1):
+            with progress.doing(f"region {number} of {len(pieces)}"):
+                region = _sampled(result, centre, settings)
+                other = _sampled(result, _far_from(centre, piece), settings)
+            if other.contents != region.contents:
+                message = (
+                    f"A region holds {region.contents} at its centre, but {other.contents} here. "
+                    "A curve is missing, or something leaves the box."
+                )
+                result.warnings.append(Notice("region_mixed", other.sample, message))
+            outline, *holes = (
+                from_shares(np.array(ring.coords)[:-1], spans)
+                for ring in (piece.exterior, *piece.interiors)
+            )
+            result.regions.append(replace(region, outline=outline, holes=tuple(holes)))
+    return result
+
+
+def _curves(diagram: Diagram) -> list[Branch]:
+    return [b for b in diagram.branches() if BRANCH_KINDS[b.kind].parameters == 2 and len(b) > 1]
+
+
+def _line(branch: Branch, diagram: Diagram, spans: Spans) -> shapely.LineString:
+    """With the points at its ends, to which a curve of orbits only tends."""
+    rows = smoothed(to_shares(np.column_stack([branch[name] for name in diagram.vary]), spans))
+    first, last = (
+        to_shares(np.array([[end.place.get(n, branch[n][row]) for n in diagram.vary]]), spans)
+        for end, row in zip(branch.ends, (0, -1), strict=True)
+    )
+    return shapely.remove_repeated_points(shapely.LineString(np.vstack([first, rows, last])))
+
+
+def _pieces(lines: list[shapely.LineString]) -> Iterator[tuple[shapely.Polygon, shapely.Point]]:
+    """The faces that the lines cut from the window, each with its innermost point, largest first."""
+    lines = [_WINDOW.exterior, *lines]
+    joints = []
+    for line in lines[1:]:
+        for end in np.array(line.coords)[[0, -1]]:
+            tip = shapely.Point(end)
+            # Some of the nearest lines may themselves end here, so the end is joined to all of them.
+            gaps = [(other.distance(tip), other) for other in lines if other is not line]
+            reach = min(_JOINED, 2 * min(gap for gap, _ in gaps) + _THINNEST)
+            for gap, other in gaps:
+                if 0 < gap <= reach:
+                    way = np.array(shapely.shortest_line(tip, other).coords[1]) - end
+                    joints.append(shapely.LineString([end, end + way * (1 + _BEYOND / gap)]))
+    network = shapely.union_all([*lines, *joints], grid_size=_BEYOND / 10)
+    faces = shapely.get_parts(shapely.polygonize(shapely.get_parts(network)))
+    for face in sorted(faces, key=lambda face: -face.area):
+        if face.buffer(-_THINNEST).is_empty or not _WINDOW.contains(face.representative_point()):
+            continue
+        yield face, _innermost(face)
+
+
+def _innermost(face: shapely.Polygon) -> shapely.Point:
+    # The search for it visits every cell of the tolerance's size along a thin face.
+    radius = 2 * face.area / face.length
+    while (core := face.buffer(-radius)).is_empty:
+        radius *= 0.7
+    core = max(shapely.get_parts(core), key=lambda part: part.area)
+    return polylabel(core, radius / 4) if radius > 1e-2 else core.representative_point()
+
+
+def _far_from(centre: shapely.Point, piece: shapely.Polygon) -> shapely.Point:
+    core = piece.buffer(-_SECOND_CLEARANCE * piece.boundary.distance(centre))
+    corners = shapely.points(shapely.get_coordinates(core))
+    return corners[np.argmax(shapely.distance(centre, corners))]
+
+
+def _sampled(diagram: Diagram, at: shapely.Point, settings: Settings) -> Region:
+    """What one point of the window holds, as a region with no outline yet."""
+    assert diagram.box is not None
+    values = from_shares(np.array(at.coords), list(diagram.vary.values()))[0]
+    sample = dict(zip(diagram.vary, values.tolist(), strict=True))
+    frame = fixed_frame(diagram.system.with_parameters(sample), diagram.box)
+    equilibria, cycles, notices = contents(frame, settings)
+    diagram.warnings += [
+        Notice(f"region_{notice.code}", {**sample, **notice.place}, notice.message)
+        for notice in notices
+    ]
+    return Region(
+        np.zeros((0, 2)),
+        sample=sample,
+        equilibria=dict(Counter(str(point.stability) for point in equilibria)),
+        cycles=dict(Counter(str(point.stability) for point in cycles)),
+    )

@@ -1,0 +1,133 @@
+"""Planar cycles, as the fixed points of the return map on a ray from an equilibrium.
+
+Every cycle encloses an equilibrium that is no saddle, so it crosses one of these rays. Each is
+sought in the direction of time in which it attracts, where the map is well conditioned.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from branches.notice import Notice
+from branches.point import Point
+from continuation.coordinates.frame import Frame
+from continuation.phase.capture import FIXED, small_traps, states_of
+from continuation.phase.stepping import Fate, Flow, Gate
+from continuation.starters.guess import sampled_orbit
+
+# Away from the faces at zero, and along no line on which a model is likely to keep equilibria.
+_DIRECTION = np.array([np.cos(0.61), np.sin(0.61)])
+_NORMAL = np.array([-_DIRECTION[1], _DIRECTION[0]])
+# The first radii, as shares of the ray: crowded to the equilibrium, then even.
+_SHARES = np.concatenate([np.geomspace(1e-4, 0.04, 12, endpoint=False), np.linspace(0.04, 1, 25)])
+_TOLERANCE = 3e-7
+# A displacement below these, relative and absolute, has no sign.
+_NOISE, _FLOOR = 1e-7, 1e-10
+# Radii this near are not told apart. A change of sign with a larger displacement is a jump.
+_FINEST, _CLOSED = 1e-10, 1e-5
+_MOST_ROUNDS, _MOST_SAMPLES, _TURNS = 60, 2000, 6
+# So many of the even radii with closed orbits are a family of them.
+_FAMILY = 3
+
+_SAMPLE = np.dtype([("radius", float), ("side", float), ("shift", float), ("fate", int)])
+
+
+@dataclass
+class _Ray:
+    """`samples` holds, by rising radius, the side to which each orbit set out, how far outwards it
+    came back (NaN if it did not, 0 within the noise), and what else became of it."""
+
+    flow: Flow
+    centre: np.ndarray
+    samples: np.ndarray = field(default_factory=lambda: np.zeros(0, _SAMPLE))
+
+    def shoot(self, radii: np.ndarray) -> None:
+        working, y = self.flow.working, self.centre + np.outer(radii, _DIRECTION)
+        x = working.to_state(y)
+        slopes = working.chart.states.slope(x[:, working.kept])
+        across = working.system.rhs(x)[:, working.kept] / slopes @ _NORMAL
+        fresh = np.zeros(len(radii), _SAMPLE)
+        fresh["radius"], fresh["side"] = radii, np.where(self.flow.sense * across > 0, 1.0, -1.0)
+        ends = self.flow.ends(y, fresh["side"])
+        shift = (ends.y - y) @ _DIRECTION
+        shift[np.abs(shift) < _NOISE * radii + _FLOOR] = 0.0
+        fresh["shift"] = np.where(ends.fate == Fate.AT_GATE, shift, np.nan)
+        fresh["fate"] = ends.fate + len(Fate) * ends.which
+        self.samples = np.sort(np.concatenate([self.samples, fresh]), order="radius")
+
+    def refine(self) -> None:
+        """Halves each gap that may hide a fixed point, until none is left."""
+        for _ in range(_MOST_ROUNDS):
+            radii = self.samples["radius"]
+            gaps = np.flatnonzero(self._suspect_gaps() & (np.diff(radii) > _FINEST))
+            if not len(gaps) or len(radii) > _MOST_SAMPLES:
+                return
+            self.shoot((radii[gaps] + radii[gaps + 1]) / 2)
+
+    def _suspect_gaps(self) -> np.ndarray:
+        radius, side, shift, fate = (self.samples[name] for name in _SAMPLE.names or ())
+        returns = np.isfinite(shift)
+        # A cycle lies where the sign changes, and may lie next to the edge of the map's domain.
+        suspect = (shift[:-1] * shift[1:] < 0) | (returns[:-1] != returns[1:])
+        suspect |= (side[:-1] != side[1:]) & returns[:-1] & returns[1:]
+        # The whole domain may lie between two orbits that go different ways.
+        suspect |= (fate[:-1] != fate[1:]) & (fate[:-1] != Fate.MOVING) & (fate[1:] != Fate.MOVING)
+        # Near a fold of cycles the displacement dips through zero and back between samples.
+        rate = np.abs(shift / radius)
+        before, here, after = rate[:-2], rate[1:-1], rate[2:]
+        dips = (here > 0) & (here < before) & (here <= after)
+        dips &= (3 * here < 2 * np.maximum(before, after)) & (shift[:-2] * shift[2:] > 0)
+        return suspect | np.append(dips, False) | np.append(False, dips)
+
+    def attracting(self) -> Iterator[tuple[float, float]]:
+        """The radius and side of each fixed point that its neighbours approach."""
+        radius, side, shift = (self.samples[name] for name in ("radius", "side", "shift"))
+        signed = np.flatnonzero(shift != 0)
+        for inner, outer in zip(signed, signed[1:], strict=False):
+            if shift[inner] > 0 > shift[outer] and side[inner] == side[outer]:
+                middle = (inner + outer + 1) // 2
+                if abs(shift[middle]) < _CLOSED:
+                    yield radius[middle], side[middle]
+
+
+def planar_cycles(frame: Frame, equilibria: Sequence[Point], notices: list[Notice]) -> list[Point]:
+    """Simulated cycles. One that crosses several rays is listed as often."""
+    found = []
+    for rest in equilibria:
+        state = states_of(rest)
+        on_face = np.any(frame.invariant & (state[0, frame.kept] == 0))
+        if rest.stability == "saddle" or on_face or not frame.contains(frame.to_y(state[0]), -1e-9):
+            continue
+        working = frame.for_orbit(state)
+        centre = working.to_y(state[0])
+        length = np.min((working.box_bounds[1] - centre) / _DIRECTION)
+        ray_as_gate = Gate(centre + length / 2 * _DIRECTION, _NORMAL, length / 2)
+        for sense in (1.0, -1.0):
+            traps = small_traps(frame, equilibria, sense)
+            flow = Flow(frame, working, sense, _TOLERANCE, 0.05, traps, [ray_as_gate], turns=_TURNS)
+            ray = _Ray(flow, centre)
+            ray.shoot(length * _SHARES)
+            if np.sum((ray.samples["shift"] == 0) & (_SHARES >= 0.04)) >= _FAMILY:
+                message = (
+                    "A family of closed orbits surrounds this equilibrium, as in a conservative "
+                    "system. They are no limit cycles, and are not listed."
+                )
+                notices.append(Notice("not_isolated", rest.place, message))
+                break
+            ray.refine()
+            if len(ray.samples) > _MOST_SAMPLES:
+                message = "The return map here is too irregular to search, so cycles may be missed."
+                notices.append(Notice("cap", rest.place, message))
+            for radius, side in ray.attracting():
+                times, x = flow.path(centre + radius * _DIRECTION, side)
+                order = slice(None, None, int(sense))
+                orbit = sampled_orbit(frame, times[order], x[order])
+                stability = "sink" if sense > 0 else "source"
+                period = float(orbit.times[-1])
+                found.append(
+                    frame.point("LC", FIXED, orbit=orbit, period=period, stability=stability)
+                )
+    return found

@@ -1,0 +1,79 @@
+"""The one-dimensional stable and unstable manifolds of saddles, saddle-nodes and cusps."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from branches.point import Point
+from branches.portrait import Manifold
+from continuation.coordinates.frame import Frame
+from continuation.coordinates.probe import linearise
+from continuation.phase.capture import FIXED, gate, may_attract, small_traps, states_of
+from continuation.phase.stepping import Flow
+
+# How far from its equilibrium a branch begins, as a share of the box. Motion along a centre
+# manifold is of second order, and must stand out from the error of a singular equilibrium.
+_ASIDE, _ASIDE_SINGULAR = 1e-6, 3e-4
+# As a share of the Jacobian's norm. A double zero is known only to the root of the rounding.
+_ZERO_EIGENVALUE = 1e-3
+_TOLERANCE, _LONGEST_STEP, _TURNS = 1e-6, 1e-2, 6
+
+
+def manifolds(frame: Frame, equilibria: Sequence[Point], cycles: Sequence[Point]) -> list[Manifold]:
+    """Each branch that sets out into the box, until it arrives, leaves or has wound six times."""
+    found = []
+    for rest in equilibria:
+        state = states_of(rest)
+        for offset, sense in _departures(frame, rest):
+            y = frame.to_y(state[0]) + offset
+            if not frame.contains(y, slack=1e-12):
+                continue
+            start = frame.to_state(y)
+            working = frame.for_orbit(start[None])
+            gates = [
+                gate(working, cycle, [p for p in (*equilibria, *cycles) if p is not cycle], sense)
+                for cycle in cycles
+                if may_attract(cycle, sense) and np.isfinite(working.to_y(states_of(cycle))).all()
+            ]
+            traps = small_traps(frame, equilibria, sense)
+            flow = Flow(
+                frame, working, sense, _TOLERANCE, 1.0, traps, gates, _LONGEST_STEP, _TURNS, True
+            )
+            values = np.vstack([state, flow.path(working.to_y(start))[1]])
+            found.append(Manifold(rest, sense < 0, values))
+    return found
+
+
+def _departures(frame: Frame, rest: Point) -> Iterator[tuple[np.ndarray, float]]:
+    """The first offset of each branch, and the direction of time in which it leaves."""
+    if rest.stability in ("sink", "source") or frame.size < 2:
+        return
+    y = frame.to_y(states_of(rest)[0])
+    jacobian = linearise(frame, y, FIXED)[1][0]
+    if not np.abs(frame.chart.rows[:, None] * jacobian).max() > 1e-7:
+        return  # The linear part says nothing of the directions.
+    values, vectors = np.linalg.eig(jacobian)
+    vectors = np.where(np.abs(vectors) < 1e-12, 0.0, vectors.real).T  # Stay in an invariant face.
+    if rest.stability == "saddle":
+        for sense in (1.0, -1.0):
+            leaving = vectors[sense * values.real > 0]
+            if len(leaving) == 1:
+                yield from ((side * _ASIDE * leaving[0], sense) for side in (1, -1))
+        return
+    if frame.size > 2:
+        return
+    zero = np.abs(values) < _ZERO_EIGENVALUE * np.linalg.norm(jacobian)
+    if zero.all():  # An orbit that passes close to a cusp follows both its separatrices.
+        kernel = np.linalg.svd(jacobian)[2][-1]
+        yield from ((_ASIDE_SINGULAR * kernel, sense) for sense in (1.0, -1.0))
+    elif zero.any():
+        strong = float(np.sign(values[~zero][0].real))
+        left = np.linalg.pinv(vectors.T)[zero][0]
+        for side in (_ASIDE_SINGULAR, -_ASIDE_SINGULAR):
+            yield side * vectors[~zero][0], strong
+            offset = side * vectors[zero][0]
+            drift = side * left @ linearise(frame, y + offset, FIXED)[0][0]
+            if drift * strong < 0:  # On this side the saddle-node is like a saddle.
+                yield offset, -strong

@@ -1,0 +1,169 @@
+"""Time series by Diffrax: an explicit method, and an implicit one once the model proves stiff."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from numpy.typing import ArrayLike
+
+from branches.notice import Notice
+from branches.trajectory import Trajectory
+from continuation import checks, progress
+from continuation.compiling import kernels
+from continuation.coordinates.chart import Model
+from continuation.tracers.base import stopped_early
+from systems.errors import InputError
+from systems.names import checked_values, listing, unknown_name
+from systems.system import System
+
+METHODS = ("auto", "explicit", "implicit")
+# The steps and the outputs of one call of the kernel, and the most calls that may run out of steps.
+_STEPS, _OUTPUTS, _MOST_CHUNKS = 2048, 1024, 1000
+# A duration gets at least this many steps, so that it plots smoothly.
+_LEAST_STEPS = 500
+# Tsit5 is stable to |h lambda| = 3.5. Steps near that are set by stability and not by accuracy.
+_STIFF = 2.0
+# A state is resolved down to this share of its first size, and a population down to the second.
+_RESOLVED, _RESOLVED_POPULATION = 1e-6, 1e-100
+
+
+def _simulation(
+    subject: tuple[Model, bool], p: Array, x: Array, start: Array, outputs: Array, control: Any
+) -> tuple[Array, ...]:
+    """The steps, the states at `outputs`, and the Jacobian after the last step."""
+    import diffrax
+
+    model, implicit = subject
+    relative, absolute, longest = control
+    solution = diffrax.diffeqsolve(
+        diffrax.ODETerm(lambda _, v, values: model.function(v, values)),
+        diffrax.Kvaerno5() if implicit else diffrax.Tsit5(),
+        start,
+        outputs[-1],
+        None,
+        x,
+        p,
+        saveat=diffrax.SaveAt(subs=[diffrax.SubSaveAt(steps=True), diffrax.SubSaveAt(ts=outputs)]),
+        stepsize_controller=diffrax.PIDController(relative, absolute, dtmax=longest),
+        max_steps=_STEPS,
+        adjoint=diffrax.ForwardMode(),
+        throw=False,
+    )
+    assert solution.ts is not None and solution.ys is not None
+    last = jnp.maximum(solution.stats["num_accepted_steps"] - 1, 0)
+    jacobian = jax.jacfwd(model.function)(solution.ys[0][last], p)
+    return solution.ts[0], *solution.ys, jacobian
+
+
+@np.errstate(all="ignore")
+def simulate(
+    system: System,
+    time: float | ArrayLike,
+    start: Mapping[str, float] | ArrayLike | None = None,
+    *,
+    method: str = "auto",
+    tolerance: float = 1e-8,
+) -> Trajectory:
+    """The orbit from `start` at time 0, by default from the model's initial values.
+
+    `time` is a duration, for the states at the solver's own steps, or the rising times at which
+    they are wanted. `method` is "explicit" (Tsit5), "implicit" (Kvaerno5) or "auto", which changes
+    to the latter where the model is stiff. An orbit that cannot be followed to the end is
+    returned as far as it goes, with a warning.
+    """
+    x, wanted = _checked_start(checks.checked_system(system), start), _checked_times(time)
+    if method not in METHODS:
+        raise InputError(f"`method` must be one of {', '.join(METHODS)}, not {method!r}.")
+    if not isinstance(tolerance, Real) or not 1e-14 <= float(tolerance) <= 1e-2:
+        raise InputError(f"`tolerance` must lie between 1e-14 and 1e-2, not {tolerance!r}.")
+    own_steps, n = np.ndim(time) == 0, len(x)
+    model = Model(system.model.field, system.model.fingerprint, n, tuple(range(n)), False)
+    p = np.fromiter(system.parameters.values(), float)
+    longest = wanted[-1] / (_LEAST_STEPS if own_steps else 1)
+    control = (float(tolerance), tolerance * _resolution(system, x), longest)
+    now, implicit, chunks, notices = 0.0, method == "implicit", 0, []
+    first = int(own_steps or wanted[0] == 0)
+    times, values = [np.zeros(first)], [x[None][:first]]
+
+    def place() -> dict[str, float]:
+        return {"time": now, **dict(zip(system.states, x.tolist(), strict=True))}
+
+    try:
+        with progress.job(None):
+            while len(wanted := wanted[wanted > now]):
+                outputs = np.pad(wanted[:_OUTPUTS], (0, max(_OUTPUTS - len(wanted), 0)), "edge")
+                with progress.doing(f"simulating, at time {now:.4g}"):
+                    ts, xs, at_outputs, jacobian = kernels.run(
+                        _simulation, (model, implicit), p, x, now, outputs, control
+                    )
+                taken = np.isfinite(xs).all(axis=1) & (np.diff(ts, prepend=now) > 0)
+                ts, xs = ts[taken], xs[taken]
+                stalled = not len(ts) or (ts[-1] < outputs[-1] and ts[-1] - now < 1e-9 * now)
+                if len(ts):
+                    now, x = float(ts[-1]), xs[-1]
+                    done = min(np.searchsorted(wanted, now, "right"), _OUTPUTS)
+                    times.append(ts if own_steps else wanted[:done])
+                    values.append(xs if own_steps else at_outputs[:done])
+                chunks += now < outputs[-1]
+                if stalled or chunks == _MOST_CHUNKS:
+                    notices.append(_gave_up(stalled, place()))
+                    break
+                if method == "auto" and now < outputs[-1] and not implicit:
+                    rate = np.abs(np.linalg.eigvals(np.nan_to_num(jacobian))).max()
+                    implicit = bool(len(ts) > 1 and rate * np.diff(ts[-20:]).mean() > _STIFF)
+    except KeyboardInterrupt as cause:
+        notices.append(stopped_early(cause, place()))
+    used = "implicit" if implicit else "explicit"
+    return Trajectory(system, np.concatenate(times), np.concatenate(values), used, notices)
+
+
+def _gave_up(stalled: bool, place: dict[str, float]) -> Notice:
+    if stalled:
+        message = "The steps shrink to nothing here: the orbit blows up, or the model is undefined."
+        return Notice("step_too_small", place, message)
+    message = f"The simulation stopped after about {_STEPS * _MOST_CHUNKS} steps."
+    return Notice("point_budget", place, message)
+
+
+def _resolution(system: System, x: np.ndarray) -> np.ndarray:
+    """The size below which each state's error is absolute."""
+    sizes = np.where(x != 0, np.abs(x), np.abs(x[x != 0]).min() if x.any() else 1.0)
+    # A state that would stay at zero is a population, whose recovery depends on how far it fell.
+    near = sizes * (1 + np.cos(np.arange(len(x))) / 3)
+    stays = np.diag(system.rhs(near * (1 - np.eye(len(x))))) == 0
+    return sizes * np.where(stays, _RESOLVED_POPULATION, _RESOLVED)
+
+
+def _checked_start(system: System, start: Any) -> np.ndarray:
+    if start is None or isinstance(start, Mapping):
+        given = {**(system.initial or {}), **checked_values(start or {}, "state")}
+        for name in given:
+            if name not in system.states:
+                raise unknown_name(name, "state", system.states)
+        if missing := [name for name in system.states if name not in given]:
+            raise InputError(f"`start` needs a value for every state: give {listing(missing)}.")
+        start = [given[name] for name in system.states]
+    rates, x = system.rhs(start), np.array(start, float)
+    if x.ndim != 1 or not np.isfinite(x).all():
+        raise InputError(f"`start` must be one finite value for each of {listing(system.states)}.")
+    if not np.isfinite(rates).all():
+        broken = np.array(system.states)[~np.isfinite(rates)]
+        raise InputError(f"The equation of {listing(broken)} is not finite at the start.")
+    return x
+
+
+def _checked_times(time: Any) -> np.ndarray:
+    try:
+        times = np.atleast_1d(np.array(time, float))
+    except (TypeError, ValueError):
+        times = np.zeros(0)
+    rising = times.ndim == 1 and len(times) and times[0] >= 0 and np.all(np.diff(times) > 0)
+    if not (rising and 0 < times[-1] < np.inf):
+        raise InputError("`time` must be a positive duration, or finite rising times from 0 on.")
+    return times

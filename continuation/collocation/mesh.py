@@ -17,8 +17,10 @@ from continuation.engine.linalg import product, put, take
 from systems.piecewise import DEGREE, NODES, STRIDE, TO_POWERS
 
 GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(DEGREE)[1] / 2
-#: Take an interval's values to its slopes at the Gauss points, and to the value at its end.
-SLOPES = np.vander(NODES[1:], DEGREE, increasing=True) * np.arange(1, STRIDE) @ TO_POWERS[1:]
+#: Take an interval's values to its slopes at all nodes, to those at the Gauss points, and to the
+#: value at its end.
+NODE_SLOPES = np.vander(NODES, DEGREE, increasing=True) * np.arange(1, STRIDE) @ TO_POWERS[1:]
+SLOPES = NODE_SLOPES[1:]
 END = TO_POWERS.sum(axis=0)
 
 MIN_INTERVALS = 12
@@ -32,6 +34,7 @@ _ROUNDING = 1e-14
 class Mesh(NamedTuple):
     """What a curve of orbits adapts between steps.
 
+    drift: how the edges move within a step, on curves whose mesh does.
     reference: the orbit at the step's origin, for the phase condition.
     most: the most intervals that it may grow to, given the room.
     expected: the error there, in tolerances. It exceeds 1 only on a mesh that cannot grow.
@@ -41,6 +44,7 @@ class Mesh(NamedTuple):
     """
 
     edges: Any
+    drift: Any
     count: Any
     reference: Any
     tolerance: Any
@@ -92,12 +96,14 @@ def renewed(mesh: Mesh, error: Array) -> Mesh:
             lambda c: (c[0] + 1, c[1] + take(need, c[0])),
             (old, before),
         )
-        edge = take(mesh.edges, old) + take(widths, old) * (target - before) / take(need, old)
+        left, right = take(both, old), take(both, old + 1)
+        edge = left + (right - left) * (target - before) / take(need, old)
         return put(edges, i, edge), old, before
 
-    start = (jnp.ones(capacity + 1), jnp.int32(0), jnp.zeros(()))
-    edges = lax.fori_loop(jnp.int32(0), count, place, start)[0]
-    return mesh._replace(edges=edges, count=count, expected=(total / count) ** STRIDE)
+    both = jnp.stack([mesh.edges, mesh.drift], axis=1)
+    start = (jnp.tile(jnp.array([1.0, 0.0]), (capacity + 1, 1)), jnp.int32(0), jnp.zeros(()))
+    edges, drift = lax.fori_loop(jnp.int32(0), count, place, start)[0].T
+    return mesh._replace(edges=edges, drift=drift, count=count, expected=(total / count) ** STRIDE)
 
 
 def basis_at(share: Array) -> Array:

@@ -9,6 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from continuation.collocation import drift
 from continuation.collocation.mesh import GAUSS_WEIGHTS, Mesh, errors, renewed, transferred
 from continuation.collocation.solver import newton_step
 from continuation.compiling.native import native
@@ -21,6 +22,8 @@ from systems.piecewise import DEGREE, STRIDE, TO_POWERS
 MINOR_WEIGHT = 0.03
 # A step is refused if the orbit has moved so far off its mesh that the error grew this much.
 _MAX_ERROR_GROWTH = 100.0
+# Or if it has narrowed an interval by more than this share.
+_MAX_SQUEEZE = 0.8
 # A state that varies little is still resolved to this share of the largest variation.
 _SMALLEST_SHARE = 1e-2
 # Where the orbit is slower than this share of its top speed, as near an equilibrium, the error
@@ -50,6 +53,8 @@ class OrbitCurve:
     varied: ClassVar[int] = 2
     chunk: ClassVar[int] = 16
     directed: ClassVar[int] = 0
+    #: Whether the mesh moves within a step, by the last of z.
+    drifting: ClassVar[bool] = False
 
     @property
     def dimension(self) -> int:
@@ -90,6 +95,8 @@ class OrbitCurve:
     def weights(self, chart: Chart, mesh: Mesh, u: Array) -> Array:
         scalars = np.full(self.scalars, MINOR_WEIGHT)
         scalars[1 : 1 + self.varied] = 1.0
+        if self.drifting:
+            scalars[-1] = drift.WEIGHT
         columns = jnp.where(
             np.arange(self.dimension) < self.model.size, mesh.size**-2, MINOR_WEIGHT
         )
@@ -105,6 +112,7 @@ class OrbitCurve:
                 mesh,
                 *self.split(u),
                 *self.split(row),
+                self.drifting,
             )
             return jnp.hstack(parts)
 
@@ -148,7 +156,8 @@ class OrbitCurve:
         # A logarithm's error is a relative one, however far the logarithm ranges.
         states = jnp.minimum(jnp.maximum(spans[:n], _SMALLEST_SHARE * spans[:n].max()), 1.0)
         others = jnp.full(d - n, jnp.maximum(jnp.abs(low), jnp.abs(high))[n:d].max(initial=0.0))
-        plain = jnp.maximum(spans[d:], _SMALLEST_SHARE * high[d:]) + 1e-300
+        plain = jnp.maximum(spans[d:], _SMALLEST_SHARE * high[d:])
+        plain = jnp.where(plain > 0, plain, 1.0)
         pace = jnp.clip(speeds / (_SLOW * speeds.max()), _SLOWEST, 1.0)[:, None]
         scales = jnp.hstack([pace * states, jnp.ones((len(pace), len(spans) - n))])
         leading /= jnp.concatenate([jnp.ones(n), others, plain])
@@ -161,27 +170,42 @@ class OrbitCurve:
 
     def inspect(self, chart: Chart, mesh: Mesh, u: Array, tangent: Array) -> Reading:
         """Position: q, log T, the kind's own. Record: error, dq/ds, the kind's own."""
+        before, mesh = mesh, self._moved(mesh, u)
         survey = native(self._survey)(chart, mesh, u, tangent)
         own = self.observe(chart, mesh, u, tangent, survey)
         z, rates = self.split(u)[0], self.parameters(self.split(tangent)[0])
         error = survey.errors.max()
+        limit = jnp.minimum(own.limit, mesh.parameter_step / jnp.abs(rates).max())
+        strain = error / (_MAX_ERROR_GROWTH * mesh.tolerance * jnp.maximum(mesh.expected, 1.0))
+        if self.drifting:
+            squeeze = jnp.max(-z[-1] * drift.stretches(before)) / _MAX_SQUEEZE
+            strain = jnp.maximum(strain, squeeze**2)
         return Reading(
             position=jnp.concatenate([self.parameters(z), z[:1], own.position]),
             tests=own.tests,
             noise=own.noise,
             record=jnp.concatenate([error[None], rates, own.record]),
-            limit=jnp.minimum(own.limit, mesh.parameter_step / jnp.abs(rates).max()),
-            strain=error / (_MAX_ERROR_GROWTH * mesh.tolerance * jnp.maximum(mesh.expected, 1.0)),
+            limit=limit,
+            strain=strain,
             memo=(survey, mesh.own if own.memo is None else own.memo),
         )
 
+    def _moved(self, mesh: Mesh, u: Array) -> Mesh:
+        return drift.moved(mesh, u[self.scalars - 1]) if self.drifting else mesh
+
     def snapshot(self, mesh: Mesh, u: Array) -> Array:
-        return jnp.concatenate([mesh.count[None], mesh.edges, u])
+        return jnp.concatenate([mesh.count[None], self._moved(mesh, u).edges, u])
 
     def adapt(self, mesh: Mesh, vectors: Array, memo: Any) -> tuple[Mesh, Array]:
         def remesh(mesh: Mesh, vectors: Array, survey: Survey, own: Any) -> tuple[Mesh, Array]:
-            new = renewed(mesh, survey.errors)
             z, values = self.split(vectors)
+            if self.drifting:
+                mesh, rates, rate = drift.realigned(
+                    self._moved(mesh, vectors[0]), values[0], values[1], z[1, -1]
+                )
+                values = jnp.stack([values[0], rates, values[2]])
+                z = jnp.column_stack([z[:, :-1], jnp.stack([0.0, rate, z[2, -1]])])
+            new = renewed(mesh, survey.errors)
             values = transferred(mesh, new, values)
             new = new._replace(reference=values[0], size=jnp.maximum(survey.amplitude, 1), own=own)
             return new, jnp.hstack([z, values.reshape(len(z), -1)])

@@ -17,9 +17,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from continuation.collocation import drift
 from continuation.collocation.mesh import END, GAUSS_WEIGHTS, SLOPES, Mesh
 from continuation.engine.linalg import product, put, reflect, solve, take
-from systems.piecewise import DEGREE
+from systems.piecewise import DEGREE, NODES
 
 #: (y, z, reference, its slope) -> dy/dt, followed by the integrands of the integral conditions.
 Pointwise = Callable[[Array, Array, Array, Array], Array]
@@ -73,10 +74,12 @@ def newton_step(
     values: Array,
     row_z: Array,
     row_values: Array,
+    drifting: bool,
 ) -> tuple[Array, Array]:
     """The Newton update and the tangent, stacked: first for z, then for the values.
 
     The row that closes the system is `row_z` and, at the Gauss points, `row_values`.
+    If the mesh is `drifting`, the last of z moves it, and one more integral condition holds it.
     """
     capacity, d, k = len(values) - 1, values.shape[2], len(z)
     first, last = values[0, 0], take(values, mesh.count)[0]
@@ -93,12 +96,22 @@ def newton_step(
         rise = block[1:] - block[0]
         slope = product(SLOPES[:, 1:], reference[1:] - reference[0]) / width
 
-        def linearised(y: Array, near: Array, near_slope: Array) -> tuple[Array, Array]:
-            return value_and_jacobian(
-                lambda v: width * pointwise(v[:d], v[d:], near, near_slope), jnp.append(y, z)
-            )
+        left, right = take(mesh.drift, j), take(mesh.drift, j + 1)
 
-        value, jacobian = jax.vmap(linearised)(block[1:], reference[1:], slope)
+        def linearised(
+            y: Array, near: Array, near_slope: Array, node: Array
+        ) -> tuple[Array, Array]:
+            def terms(v: Array) -> Array:
+                found = pointwise(v[:d], v[d:], near, near_slope)
+                if not drifting:
+                    return width * found
+                shift = (left + node * (right - left)) * jnp.sum((v[:d] - near) * near_slope)
+                hold = width * (shift / mesh.size**2 + drift.WEIGHT * v[-1])
+                return jnp.append((width + v[-1] * (right - left)) * found, hold)
+
+            return value_and_jacobian(terms, jnp.append(y, z))
+
+        value, jacobian = jax.vmap(linearised)(block[1:], reference[1:], slope, NODES[1:])
         defect = value[:, :d] - product(SLOPES[:, 1:], rise)
         inner = stages(jacobian[:, :d, :d], jnp.dstack([jacobian[:, :d, d:], defect]))
         gap = jnp.sum(END[1:, None] * rise, axis=0) + block[0] - take(values, j + 1)[0]

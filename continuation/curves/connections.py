@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from enum import IntFlag
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -56,15 +56,17 @@ def _discriminant(values: Spectrum, leading: Array, next_one: Array) -> Array:
 
 @dataclass(frozen=True)
 class Connection(OrbitCurve):
-    """z is log T, q, the logarithm of the length, the source and the target.
+    """z is log T, q, the logarithm of the length, the source, the target and the drift's sigma.
 
     Position: q, log T, log length, both equilibria, and for each its two leading real parts,
     signed to be positive. Record: error, dq/ds, the source's eigenvalues.
     """
 
+    drifting: ClassVar[bool] = True
+
     @property
     def scalars(self) -> int:
-        return 4 + 2 * self.model.size
+        return 5 + 2 * self.model.size
 
     @property
     def is_native(self) -> bool:
@@ -76,7 +78,7 @@ class Connection(OrbitCurve):
 
     def _saddles(self, chart: Chart, z: Array) -> tuple[Spectrum, Array]:
         jacobian = jax.jacfwd(self.model.at(chart, self.parameters(z)))
-        return jax.vmap(lambda y: left_basis(jacobian(y)))(z[4:].reshape(2, -1))
+        return jax.vmap(lambda y: left_basis(jacobian(y)))(z[4:-1].reshape(2, -1))
 
     def frozen(self, chart: Chart, mesh: Mesh, z: Array) -> Any:
         # The projections multiply the tiny end distances, so Newton needs no derivative of them.
@@ -88,7 +90,7 @@ class Connection(OrbitCurve):
 
     def boundary(self, chart: Chart, fixed: Any, first: Array, last: Array, z: Array) -> Array:
         ends, bases = fixed
-        saddles = z[4:].reshape(2, -1)
+        saddles = z[4:-1].reshape(2, -1)
         rest = chart.rows * jax.vmap(self.model.at(chart, self.parameters(z)))(saddles)
         offsets = jnp.stack([first, last]) - saddles
         parts = jnp.sum(bases * offsets[:, None, :], axis=2)
@@ -118,7 +120,7 @@ class Connection(OrbitCurve):
                 jnp.where(n - k >= 2, _discriminant(target, k, k + 1), 0.0) / sizes[1] ** 2,
             ]
         return Reading(
-            position=jnp.concatenate([z[3:], out, back]),
+            position=jnp.concatenate([z[3:-1], out, back]),
             tests=jnp.stack(tests),
             noise=jnp.full(len(tests), _NOISE),
             record=jnp.concatenate(source),

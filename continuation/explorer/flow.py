@@ -82,7 +82,7 @@ def _watched(watch: _Watch, shot: Shots, y: Array, step: Array) -> _Watch:
     leaves = watch.nearing & (distance > _DEPARTURE * watch.extreme)
     turns = leaves | (~watch.nearing & (distance < _APPROACH * watch.extreme))
     further = jnp.where(watch.nearing, distance < watch.extreme, distance > watch.extreme)
-    side = jnp.sign(jnp.sum(offsets * shot.normals, axis=1))
+    side = jnp.sum(offsets * shot.normals, axis=1) / distance
     slot = leaves[:, None] & (watch.count[:, None] == jnp.arange(PASSAGES))
     entry = jnp.stack([side, watch.extreme, watch.nearest_at], axis=1)
     return _Watch(
@@ -185,7 +185,10 @@ def _run(frame: Frame, shots: Shots, turns: float) -> tuple[np.ndarray, ...]:
 
 
 def passages(frame: Frame, shots: Shots, turns: float) -> np.ndarray:
-    """For each orbit, saddle and passage: the side on which it left, how near it came, and when."""
+    """For each orbit, saddle and passage: its side, how near it came, and at which step.
+
+    The side is the coordinate along the normal as the orbit left, as a share of its distance.
+    """
     batches = (
         Shots(*(part[k : k + _BATCH] for part in shots)) for k in range(0, len(shots.y), _BATCH)
     )

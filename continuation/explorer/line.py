@@ -145,11 +145,11 @@ class Line:
         if {"homoclinic", "heteroclinic"} & set(self.kinds):
             branches, shots = worklist.atlas.of_kind("equilibrium"), _SHOTS * self.density + 1
             with progress.doing("searching for connections"):
-                for point in manifolds.connections(
+                for point, passes in manifolds.connections(
                     worklist.workshop, frame, branches, shots, worklist.warn, self._is_met
                 ):
                     self.connections.append(point)
-                    worklist.offer(point)
+                    worklist.offer(point, passes if frame.size > 2 else 0)
             worklist.work()
         if "cycle" in self.kinds:
             with progress.doing("searching for cycles"):

@@ -36,6 +36,7 @@ _NO_CHANGE, _NARROWEST = 3e-5, 1e-12
 # How near an orbit must pass, against its size: to be solved for at once, to be solved for in the
 # narrowest bracket, and to be kept once the bracket is narrower than _NO_CHANGE.
 _CLOSE, _CLOSE_ENOUGH, _PROMISING = 3e-3, 0.1, 0.3
+_JUMP = 0.2
 _PARTS, _MOST_BRACKETS = 4, 200
 
 
@@ -120,7 +121,7 @@ class ManifoldSearch:
             values, columns = np.linalg.eig(matrices)
             vectors.append(columns[np.arange(len(values)), :, values.real.argmax(axis=1)].real)
         direction = np.where(np.abs(vectors[0]) < 1e-12, 0.0, vectors[0])
-        normal = vectors[1] * np.sign(np.sum(direction * vectors[1], axis=1, keepdims=True))
+        normal = vectors[1] / np.sum(direction * vectors[1], axis=1, keepdims=True)
         parts = np.stack([y[good], direction, normal], axis=1)
         parts[(values.real > 0).sum(axis=1) != 1] = np.nan
         found[sample[good], :, arc[good]] = parts
@@ -144,7 +145,10 @@ class ManifoldSearch:
             found[live] = flow.passages(
                 self.frame, flow.Shots(*(p[live] for p in shots)), self._turns
             )
-        found[np.isnan(geometry[:, 0, :, 0])] = np.nan
+        # No orbit sweeps over a saddle whose manifold is an invariant face.
+        normals = np.abs(geometry[:, 2]) / np.linalg.norm(geometry[:, 2], axis=2, keepdims=True)
+        faces = self.frame.invariant & (geometry[:, 0] == 0) & (normals > 1 - 1e-12)
+        found[np.isnan(geometry[:, 0, :, 0]) | faces.any(axis=2)] = np.nan
         return _Samples(q, source, side, geometry, found[:, :, : self.winding])
 
     @property
@@ -170,29 +174,37 @@ class ManifoldSearch:
         left = np.flatnonzero(sample[:-1] < sample[1:])
         return samples.at(left), samples.at(left + 1)
 
+    def _like(self, like: _Samples, q: np.ndarray) -> _Samples:
+        """The same manifolds at nearby values of q."""
+        geometry = self._geometry(q)
+        flips = np.sum(geometry[:, 1] * like.geometry[:, 1], axis=2) < 0
+        geometry[:, 1:] *= (1 - 2 * flips)[:, None, :, None]
+        return self._shoot(q, like.source, like.side, geometry)
+
     def _divided(self, left: _Samples, right: _Samples) -> tuple[_Samples, _Samples]:
         shares = np.arange(1, _PARTS) / _PARTS
         q = (left.q + np.outer(shares, right.q - left.q)).ravel()
-        like = left.at(np.tile(np.arange(len(left.q)), len(shares)))
-        geometry = self._geometry(q)
-        geometry[:, 1:] *= np.where(
-            np.sum(geometry[:, 1] * like.geometry[:, 1], axis=2) < 0, -1, 1
-        )[:, None, :, None]
-        inner = self._shoot(q, like.source, like.side, geometry)
+        inner = self._like(left.at(np.tile(np.arange(len(left.q)), len(shares))), q)
         return (
             _Samples(*map(np.concatenate, zip(left, inner, strict=True))),
             _Samples(*map(np.concatenate, zip(inner, right, strict=True))),
         )
 
-    def candidates(self, count: int, sources: Sequence[int] | None = None) -> Iterator[Candidate]:
+    def candidates(
+        self, count: int, sources: Sequence[int] | None = None
+    ) -> Iterator[tuple[Candidate, int]]:
         left, right = self._first_samples(
             count, range(len(self.arcs)) if sources is None else sources
         )
         while True:
             a, b = left.passages, right.passages
-            differs = (np.abs(a[..., 0] - b[..., 0]) > 0).any(axis=(1, 2))
+            differs = (np.abs(np.sign(a[..., 0]) - np.sign(b[..., 0])) > 0).any(axis=(1, 2))
+            # An orbit that merely flies by changes its side smoothly. One that meets it jumps.
+            jumps = (a[..., 0] * b[..., 0] < 0) & (
+                np.minimum(abs(a[..., 0]), abs(b[..., 0])) > _JUMP
+            )
             # Of the changes of side, the earliest is the cause of the rest.
-            when = np.where(a[..., 0] * b[..., 0] < 0, a[..., 2], np.inf).reshape(len(a), -1)
+            when = np.where(jumps, a[..., 2], np.inf).reshape(len(a), -1)
             row, (target, passage) = np.arange(len(a)), divmod(when.argmin(axis=1), a.shape[2])
             nearest = np.maximum(a[row, target, passage, 1], b[row, target, passage, 1])
             nearest[np.isinf(when.min(axis=1))] = np.inf
@@ -207,8 +219,12 @@ class ManifoldSearch:
                 found, size = self._candidate(
                     left.at(k), target[k], int(a[k, target[k], passage[k], 2])
                 )
-                if nearest[k] < size * (_CLOSE_ENOUGH if narrowest[k] else _CLOSE):
-                    yield found
+                if nearest[k] < _CLOSE * size or (
+                    narrowest[k]
+                    and nearest[k] < _CLOSE_ENOUGH * size
+                    and self._distance_beside(left.at(k), target[k], passage[k]) > 2 * nearest[k]
+                ):
+                    yield found, int(passage[k])
                 else:
                     keep[k] = not narrowest[k] and nearest[k] < _PROMISING * size
             chosen = np.flatnonzero(keep)
@@ -220,6 +236,12 @@ class ManifoldSearch:
                     np.argsort(when.min(axis=1)[chosen], kind="stable")[:_MOST_BRACKETS]
                 ]
             left, right = self._divided(left.at(chosen), right.at(chosen))
+
+    def _distance_beside(self, sample: _Samples, target: int, passage: int) -> float:
+        """How near the orbit passes a little way off. An orbit that flies by comes no nearer."""
+        like = _Samples(*(np.repeat(part[None], 2, axis=0) for part in sample))
+        beside = self._like(like, sample.q + np.array([-_NO_CHANGE, _NO_CHANGE]))
+        return float(np.fmax.reduce(beside.passages[:, target, passage, 1]))
 
     def _candidate(self, sample: _Samples, target: int, step: int) -> tuple[Candidate, float]:
         q = np.array([sample.q, 0.0])
@@ -249,15 +271,15 @@ def connections(
     samples: int,
     warn: Callable[[Notice], None],
     is_known: Callable[[Candidate], bool] = lambda candidate: False,
-) -> Iterator[Point]:
-    """The connections between saddles on these branches of equilibria."""
+) -> Iterator[tuple[Point, int]]:
+    """The connections between saddles on these branches, and how often each passes its target."""
     for sense, unstable in ((1.0, 1), (-1.0, frame.size - 1))[: frame.size - 1]:
         arcs = saddle_arcs(frame, branches, unstable)
         if not arcs:
             continue
         arcs.sort(key=lambda arc: arc.q[0] - arc.q[-1])
         search = ManifoldSearch(frame, arcs[:MAX_SADDLES], sense, workshop.settings.max_winding)
-        for candidate in search.candidates(samples):
+        for candidate, passes in search.candidates(samples):
             if is_known(candidate):
                 continue
             point = solved(workshop, frame, candidate)
@@ -266,7 +288,7 @@ def connections(
                 message = "An orbit from one saddle sweeps over another here, but the connection could not be solved for."
                 warn(Notice("unsolved_connection", frame.place(candidate.q), message))
             elif low <= frame.to_q(point.system)[0] <= high:
-                yield point
+                yield point, passes
         if search.gave_up or len(arcs) > MAX_SADDLES:
             message = "There are too many saddles or connections here to search them all."
             warn(Notice("cap", frame.place(np.array([arcs[-1].q.mean()])), message))
@@ -299,7 +321,7 @@ def connections_between(
     forward = counts[0] == 1
     search = ManifoldSearch(frame, arcs, 1.0 if forward else -1.0, workshop.settings.max_winding)
     found = []
-    for candidate in search.candidates(65, [0 if forward else len(arcs) - 1]):
+    for candidate, _ in search.candidates(65, [0 if forward else len(arcs) - 1]):
         if np.array_equal(candidate.source, candidate.target) == (len(arcs) == 1):
             point = solved(workshop, frame, candidate)
             if point is None:

@@ -58,12 +58,13 @@ _SEVERAL = {("BP", "equilibrium"): 12, ("BPC", "cycle"): 2, ("HH", "hopf"): 2, (
 # Starts that may fail without a word: a simulated cycle may be a slow spiral, and the others
 # lead to curves that can be too near another to be solved for, and are sought on slices too.
 _TENTATIVE = {("LC", "cycle"), ("NSS", "cycle_fold"), ("GPD", "cycle_fold")}
-# Near a saddle-focus, doublings have no end. Only so many on one branch are switched at.
-_DOUBLINGS_ON_A_BRANCH = 4
+# Towards a saddle-focus, a branch of cycles has folds and doublings without end. Of each kind,
+# only so many start anything: those of least period.
+_MOST_OF_A_KIND = 4
 
 
 class _Task(NamedTuple):
-    depth: int  # How many period doublings led here.
+    depth: int  # How many period doublings, or further loops, led here.
     rank: int
     serial: int
     kind: str
@@ -101,6 +102,7 @@ class Worklist:
             self.workshop.landmarks.append(point)
         for kind in STARTS[len(self.frame.vary) - 1].get(point.kind, ()):
             doubles = (point.kind, kind) in (("PD", "cycle"), ("GPD", "cycle_fold"))
+            doubles |= (point.kind, kind) == ("HOM", "cycle") and depth > 0
             for which in range(_SEVERAL.get((point.kind, kind), 1)):
                 rank = list(BRANCH_KINDS).index(kind)
                 heapq.heappush(
@@ -122,7 +124,9 @@ class Worklist:
     def _is_allowed(self, task: _Task) -> bool:
         settings, place = self.workshop.settings, self._place(task.point)
         if task.depth > settings.max_doublings:
-            self.warn(Notice("cap", place, "Period doublings go on beyond max_doublings."))
+            self.warn(
+                Notice("cap", place, "Cycles of more loops start here, beyond max_doublings.")
+            )
         elif len(self.atlas.branches) >= settings.max_branches:
             self.warn(
                 Notice("cap", place, f"A {task.kind} curve starts here, beyond max_branches.")
@@ -185,7 +189,12 @@ class Worklist:
             self._offer_points_of(branch, task.depth)
 
     def _offer_points_of(self, branch: Branch, depth: int) -> None:
-        doublings = sorted(branch.points("PD"), key=lambda point: point.period or 0.0)
-        beyond = doublings[_DOUBLINGS_ON_A_BRANCH:]
+        beyond = []
+        for kind in ("LPC", "PD", "NS") if self.frame.size > 2 else ():
+            beyond += sorted(branch.points(kind), key=lambda p: p.period or 0.0)[_MOST_OF_A_KIND:]
         for point in branch.points():
-            self.offer(point, self.workshop.settings.max_doublings if point in beyond else depth)
+            if point not in beyond:
+                self.offer(point, depth)
+        if beyond:
+            message = "A branch of cycles has many more bifurcations here, which start no curves."
+            self.warn(Notice("cap", self._place(beyond[0]), message))

@@ -21,6 +21,8 @@ END_GAP = 5e-5
 # Tried in turn, as shares of the box.
 _AT_TAKENS = (1e-3, 3e-4, 3e-3, 1e-4, 1e-2, 3e-5)
 _TAIL_SAMPLES = 40
+# A tail may begin this many times as far from its saddle as the trajectory came.
+_TAIL_REACH = 10.0
 # A cycle passes an equilibrium where it comes within this share of its size.
 _PASSING = 0.1
 
@@ -70,13 +72,18 @@ def _with_tail(
     stable = values.real < 0
     if len(far) < 4 or stable.all() or not stable.any():
         return None
-    times, y = times[: far[-1] + 1], y[: far[-1] + 1]
-    amounts = np.linalg.lstsq(vectors, y[-1] - saddle + 0j)[0]
+    # Leave the trajectory where, on its last approach, it lies best in the stable subspace.
+    distances = np.linalg.norm(y[: far[-1] + 1] - saddle, axis=1)
+    outside = np.flatnonzero(distances > min(_TAIL_REACH * distances[-1], distances.max() / 4))
+    last = np.arange(min(outside[-1] + 1, far[-1]), far[-1] + 1)
+    parts = np.linalg.lstsq(vectors, (y[last] - saddle).T + 0j)[0]
+    best = np.argmin(np.linalg.norm(parts[~stable], axis=0) / distances[last])
+    times, y, amounts = times[: last[best] + 1], y[: last[best] + 1], parts[:, best]
     slowest = -values.real[stable].max()
 
     def offsets(later: np.ndarray) -> np.ndarray:
         # What lies off the manifold is let go gradually, so that the guess has no jump.
-        rates = np.where(stable, values, -values.real - 2 * slowest)
+        rates = np.where(stable, values, -1.5 * slowest)
         return (amounts * np.exp(np.outer(later, rates)) @ vectors.T).real
 
     grid = np.geomspace(1e-2 / np.abs(values).max(), 40 / slowest, 200)

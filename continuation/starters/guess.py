@@ -39,7 +39,7 @@ def sampled_orbit(
     frame: Frame, times: np.ndarray, states: np.ndarray, ends: Sequence[np.ndarray] = ()
 ) -> Orbit:
     """An orbit through samples in the user's units, on a mesh that follows their density."""
-    keep = np.append(True, np.diff(times) > 0)
+    keep = np.append(True, np.diff(times - times[0]) > 0)
     times, states = times[keep] - times[0], states[keep]
     frame = frame.for_orbit(np.vstack([states, *ends]))
     y = frame.to_y(states)

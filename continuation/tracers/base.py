@@ -138,6 +138,10 @@ class Tracer:
         """A way on from where the step became too small."""
         return None
 
+    def end_at_stall(self, rows: Rows) -> End | None:
+        """The reason why the step became too small, if it is a proper end."""
+        return None
+
     # What all kinds share.
 
     @property
@@ -277,6 +281,8 @@ class Tracer:
         if run.mode == Mode.CLOSED:
             return End(Notice("closed", place, "The curve is closed."))
         if run.mode == Mode.STEP_TOO_SMALL:
+            if (end := self.end_at_stall(rows)) is not None:
+                return end
             message = (
                 f"Newton's method failed at the smallest step, so this {title} curve may go on. "
                 "The model may not be smooth or defined here, or the point may be degenerate."

@@ -74,7 +74,17 @@ class _ConnectionTracer(OrbitTracer):
         )
         gaps = np.linalg.norm(offsets, axis=1) / length
         ends = Ends(self.kind == "homoclinic", int(unstable[0]), gaps, metrics)
-        return piece._replace(z=np.concatenate([piece.z, [np.log(length)], *saddles])), ends
+        return piece._replace(z=np.concatenate([piece.z, [np.log(length)], *saddles, [0.0]])), ends
+
+    def seed(self, piece: Piece, own: Any) -> Seed:
+        """A small error in a slow tail shifts the whole pulse, so the mesh may move with it."""
+        seed, edges = super().seed(piece, own), piece.edges
+        widths = np.diff(edges)
+        speeds = np.linalg.norm(np.diff(piece.values[::STRIDE], axis=0), axis=1) / widths
+        pulse = edges[np.clip(np.argmax(speeds), 1, len(widths) - 1)]
+        tent = np.minimum(edges / pulse, (1 - edges) / (1 - pulse))
+        seed.aux.drift[: len(edges)] = tent / np.sqrt(np.mean((np.diff(tent) / widths) ** 2))
+        return seed
 
     def own_bounds(self, seed: Seed) -> np.ndarray:
         sizes = [min(np.log(_SHORTEST), seed.u[3] - 1), np.log(_LONGEST if self.frame.box else 1e7)]
@@ -90,7 +100,7 @@ class _ConnectionTracer(OrbitTracer):
         return self.frame.to_state(position[4:-4].reshape(2, -1))
 
     def orbit(self, piece: Piece) -> Orbit:
-        source, target = self.frame.to_state(piece.z[4:].reshape(2, -1))
+        source, target = self.frame.to_state(piece.z[4:-1].reshape(2, -1))
         target = source if self.kind == "homoclinic" else target
         return replace(super().orbit(piece), source=source, target=target)
 

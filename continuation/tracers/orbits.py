@@ -106,6 +106,7 @@ class OrbitTracer(Tracer):
         values[: len(piece.values)] = piece.values
         mesh = Mesh(
             edges=np.append(piece.edges, np.ones(capacity - count)),
+            drift=np.zeros(capacity + 1),
             count=count,
             reference=values.reshape(capacity + 1, STRIDE, -1),
             tolerance=self.settings.orbit_tolerance,
@@ -241,6 +242,7 @@ def _enlarge(run: Run, capacity: int) -> None:
     origin, anchor = (np.pad(pair, ((0, 0), (0, extra))) for pair in (state.origin, state.anchor))
     mesh = mesh._replace(
         edges=np.append(mesh.edges, np.ones(more)),
+        drift=np.append(mesh.drift, np.zeros(more)),
         reference=np.pad(mesh.reference, ((0, more), (0, 0), (0, 0))),
     )
     run.state = state._replace(

@@ -33,6 +33,7 @@ _STRAY, _LARGEST = 0.25, 300.0
 # A cycle has become a connection once the parameters move less than the first as its period
 # grows, or it comes within the second share of its size of a saddle.
 _AT_REST, _TOUCHING = 1e-8, 1e-7
+_NEARLY_TOUCHING = 1e-4
 # Towards a SNIC the parameters settle only as the inverse square of the period.
 _NEAR_FOLD = 2e-5
 
@@ -120,7 +121,16 @@ class PeriodicTracer(OrbitTracer):
                 return first + k, self._at_connection(rows, first + k, saddles)
         return None
 
-    def _saddles_reached(self, rows: Rows, row: int, drift: float) -> np.ndarray | None:
+    def end_at_stall(self, rows: Rows) -> End | None:
+        """Rounding can hide on which side a cycle passes a saddle, before the parameters rest."""
+        if self.reach is not None:
+            return None
+        saddles = self._saddles_reached(rows, -1, np.inf, _NEARLY_TOUCHING)
+        return None if saddles is None else self._at_connection(rows, -1, saddles)
+
+    def _saddles_reached(
+        self, rows: Rows, row: int, drift: float, near: float = _TOUCHING
+    ) -> np.ndarray | None:
         q = rows.position[row, : self.varied]
         found = passages(self.base, q, self.orbit(rows.snapshot[row]))
         found = [(rest, distance) for _, rest, distance in found if distance < 2e-2]
@@ -130,7 +140,7 @@ class PeriodicTracer(OrbitTracer):
         saddles = roots.spectra(self.base, rests, q)[1] == SADDLE
         # In its logarithm a population can come as near to a face as it likes.
         on_face = (self.frame.chart.states.log & (np.abs(rests) < 1e-9)).any(axis=1)
-        touching = saddles & ~on_face & (distances < _TOUCHING)
+        touching = saddles & ~on_face & (distances < near)
         return rests[saddles] if touching.any() or (saddles.any() and drift < _AT_REST) else None
 
     def _at_connection(self, rows: Rows, row: int, saddles: np.ndarray) -> End:

@@ -22,6 +22,7 @@ SUBCOMMANDS = (
     "explore",
     "show",
     "plot",
+    "papers",
 )
 
 

@@ -1,0 +1,81 @@
+"""Recompute the figures and the printed values of five published papers."""
+
+from __future__ import annotations
+
+import argparse
+import multiprocessing
+import os
+import signal
+import time
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from continuation.command.arguments import check_outputs
+from continuation.command.output import FAILED, complain
+from continuation.papers import PAPERS
+from systems.errors import InputError, suggestion
+
+if TYPE_CHECKING:
+    from continuation.papers.writing import Outcome
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "names", nargs="*", metavar="NAME", help=f"by default all: {', '.join(sorted(PAPERS))}"
+    )
+    parser.add_argument(
+        "-o", "--output", type=Path, required=True, metavar="DIR", help="the folder to write in"
+    )
+    parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from branches.atomic import write_atomically
+    from branches.tables import Report, as_text
+    from continuation.papers.index import index_page
+
+    for name in arguments.names:
+        if name not in PAPERS:
+            raise InputError(
+                f"There is no paper {name!r}. Choose from: {', '.join(sorted(PAPERS))}."
+                f"{suggestion(name, PAPERS)}"
+            )
+    names = [name for name in PAPERS if name in (arguments.names or PAPERS)]
+    index = arguments.output / "index.html"
+    arguments.output.mkdir(parents=True, exist_ok=True)
+    check_outputs([index], inputs=[])
+    outcomes = []
+    for outcome in _outcomes(names, arguments.output, None if arguments.quiet else time.time()):
+        outcomes.append(outcome)
+        write_atomically(index, index_page(outcomes).encode())  # So Ctrl-C keeps what is done.
+        print(as_text(Report([], [outcome.table])), flush=True)
+        for warning in outcome.warnings:
+            complain("warning", warning)
+        for failure in outcome.failures:
+            complain("error", failure)
+    print(f"\n{sum(len(outcome.pictures) for outcome in outcomes)} figures: {index}")
+    return FAILED if any(outcome.failures for outcome in outcomes) else 0
+
+
+def _outcomes(names: list[str], folder: Path, started: float | None) -> Iterator[Outcome]:
+    """Each paper as it is done, with one process for each core."""
+    from concurrent.futures import ProcessPoolExecutor, as_completed
+
+    from continuation.papers.writing import write_paper
+
+    write = partial(write_paper, folder=folder, started=started)
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    workers = min(len(names), cores or 1)
+    if workers == 1:
+        yield from map(write, names)
+        return
+    # JAX cannot be forked. On Ctrl-C a worker just ends: every file is written whole or not at all.
+    context, on_interrupt = multiprocessing.get_context("spawn"), (signal.SIGINT, signal.SIG_DFL)
+    pool = ProcessPoolExecutor(workers, context, signal.signal, on_interrupt)
+    try:
+        for future in as_completed([pool.submit(write, name) for name in names]):
+            yield future.result()
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)

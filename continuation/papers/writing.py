@@ -1,0 +1,109 @@
+"""Runs one paper's script, and writes its figures, diagrams and table."""
+
+from __future__ import annotations
+
+import csv
+import importlib
+import inspect
+import io
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from decimal import Decimal
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from branches.atomic import write_atomically
+from branches.tables import Table
+from continuation import progress
+
+_DOTS_PER_INCH = 150
+_HEADER = ("quantity", "printed", "computed", "difference", "agrees to the printed digits")
+
+
+class Picture(NamedTuple):
+    stem: str
+    caption: str
+    source: str
+
+
+@dataclass
+class Outcome:
+    """What was written for a paper. `failures` names each part that was not, with the cause."""
+
+    name: str
+    citation: str
+    pictures: list[Picture] = field(default_factory=list)
+    diagrams: list[str] = field(default_factory=list)
+    table: Table = Table("", _HEADER, [])
+    warnings: list[str] = field(default_factory=list)
+    failures: list[str] = field(default_factory=list)
+
+
+def compared(quantity: str, printed: str | None, computed: float) -> list[str]:
+    """One row of the table. A value agrees if it rounds to the printed one."""
+    if printed is None:
+        return [quantity, "", f"{computed:.8g}", "", ""]
+    difference = computed - float(printed)
+    last_digit = 10.0 ** int(Decimal(printed).as_tuple().exponent)
+    agrees = "yes" if abs(difference) <= last_digit / 2 else "no"
+    return [quantity, printed, f"{computed:.8g}", f"{difference:z.2g}", agrees]
+
+
+def write_paper(name: str, folder: Path, started: float | None) -> Outcome:
+    """Progress goes to standard error, timed from `started`, unless that is None."""
+    import matplotlib
+
+    matplotlib.use("agg")
+    script = importlib.import_module(f"{__package__}.{name}")
+    outcome = Outcome(name, script.MODEL.citation)
+    parts = iter(range(1, len(script.DIAGRAMS) + len(script.FIGURES) + 2))
+    total = len(script.DIAGRAMS) + len(script.FIGURES) + 1
+
+    @contextmanager
+    def part(title: str) -> Iterator[None]:
+        if started is not None:
+            line = f"[{time.time() - started:5.1f} s] {name} {next(parts)}/{total}: {title}"
+            print(line, file=sys.stderr, flush=True)
+        try:
+            with progress.job(False):
+                yield
+        except OSError:
+            raise
+        except Exception as error:  # One figure that fails must not cost the others.
+            outcome.failures.append(f"{name}, {title}: {type(error).__name__}: {error}")
+
+    for key, compute in script.DIAGRAMS.items():
+        with part(f"diagram {key}"):
+            diagram = compute()
+            diagram.save(folder / f"{name}-{key}.h5")
+            outcome.diagrams.append(f"{name}-{key}.h5")
+            outcome.warnings += [f"{name}-{key}.h5: {warning}" for warning in diagram.warnings]
+    for draw in script.FIGURES:
+        with part(draw.__name__):
+            outcome.pictures.append(_write_figure(draw, folder, f"{name}-{draw.__name__}"))
+    with part("table"):
+        rows = [compared(*row) for row in script.printed()]
+        outcome.table = Table(f"{name}: printed and computed values", _HEADER, rows)
+        text = io.StringIO()
+        csv.writer(text).writerows([_HEADER, *rows])
+        write_atomically(folder / f"{name}-values.csv", text.getvalue().encode())
+    write_atomically(folder / f"{name}.py", inspect.getsource(script).encode())
+    return outcome
+
+
+def _write_figure(draw: Callable[[], Any], folder: Path, stem: str) -> Picture:
+    from matplotlib import pyplot
+
+    figure = draw()
+    try:
+        for suffix in ("png", "pdf"):
+            content = io.BytesIO()
+            figure.savefig(content, format=suffix, dpi=_DOTS_PER_INCH)
+            write_atomically(folder / f"{stem}.{suffix}", content.getbuffer())
+            figure.set_layout_engine("none")  # The layout takes longer than the drawing.
+    finally:
+        pyplot.close(figure)
+    return Picture(stem, " ".join((draw.__doc__ or "").split()), inspect.getsource(draw))

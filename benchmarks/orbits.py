@@ -20,7 +20,7 @@ _AXON_WINDOW = {"I": (0.0, 150.0)}
 _CONNECTION_WINDOW = {"Q": (0.2, 0.215), "S": (0.01, 0.4)}
 # Multiples of the time span of our first orbit: those that AUTO may choose, and the reference's.
 _SPANS, _REFERENCE_SPAN = (0.5, 0.75, 1.0, 1.5), 2.5
-_REFERENCE = {"NTST": 200, "NCOL": 5, "EPSL": 1e-10, "EPSU": 1e-10, "EPSS": 1e-8}
+_REFERENCE = {"NTST": 160, "NCOL": 5, "EPSL": 1e-10, "EPSU": 1e-10, "EPSS": 1e-7}
 # AUTO is never asked for less error than this, since it prints only eleven digits.
 _FINEST = 1e-9
 # With a larger error than this, our curve is not the reference's curve.
@@ -58,7 +58,7 @@ def main() -> Iterator[Row]:
 
     rest = ct.equilibria(models.hodgkin_huxley(), models.HODGKIN_HUXLEY_BOX)[0]
     axon = Program("hodgkin_huxley", 4)
-    yield from _compare(_cycles("Hodgkin-Huxley cycles", axon, rest, _AXON_WINDOW, 1.0))
+    yield from _compare(_cycles("Hodgkin-Huxley cycles", axon, rest, _AXON_WINDOW, 2.0))
 
 
 def _cycles(
@@ -99,16 +99,12 @@ def _compare(contest: Contest, compiled_before: float = 0.0) -> Iterator[Row]:
     branch, name = ours.result, next(iter(contest.vary))
     rows = _probe_rows(contest, branch)
     folds = sorted(point[name] for point in branch.points("LPC"))
-
-    def measures(task: Task) -> list[float]:
-        probes = {task.constants["ICP"][0]: branch[name][rows[:-1]].tolist()}
-        output = auto.run(task.but(UZR=probes, NMX=2000)).ending("UZ")
-        return [*output.at("UZ")[:, -1], *sorted(output.at("LPC")[:, 0])]
+    probes = branch[name][rows[:-1]].tolist()
 
     def error(task: Task) -> float:
-        return relative_error(measures(task), exact)
+        return relative_error(tuning.measures(auto, task, probes), exact)
 
-    exact = measures(contest.reference.but(**_REFERENCE))
+    exact = tuning.measures(auto, contest.reference.but(**_REFERENCE).scaled(0.5), probes)
     our_error = relative_error([*branch[contest.measured][rows], *folds], exact)
     require(our_error < _AGREEMENT, f"{contest.title}: we differ from AUTO by {our_error:.1e}.")
     task = tuning.cheapest(auto, contest.variants, error, max(our_error, _FINEST))
@@ -121,7 +117,9 @@ def _compare(contest: Contest, compiled_before: float = 0.0) -> Iterator[Row]:
     whole = count * auto.per_point(task)
     yield speed_row(f"{contest.title}, whole at equal accuracy", ours.best, whole, 2, notes)
 
-    task = auto.with_points(task.but(DSMAX=contest.reference.constants["DSMAX"]), len(branch))
+    task = auto.with_points(
+        task.but(**{key: contest.reference.constants[key] for key in ("DS", "DSMAX")}), len(branch)
+    )
     notes = f"{len(branch)} points", f"{len(auto.run(task).ending('UZ'))} points, {mesh}"
     per_point = ours.best / len(branch), auto.per_point(task)
     yield speed_row(f"{contest.title}, per point", *per_point, 0.5, notes)

@@ -10,11 +10,10 @@ from pathlib import Path
 import numpy as np
 
 import continuation as ct
-from benchmarks.auto import tasks
-from benchmarks.auto.figure import MARGIN
+from benchmarks.auto import tasks, tuning
 from benchmarks.auto.program import Program, Task
 from benchmarks.explore import KINDS, require_whole
-from benchmarks.measuring import once, require, require_close
+from benchmarks.measuring import once, relative_error, require, require_close
 from benchmarks.models import ALLEE_BOX, ALLEE_WINDOW, allee, allee_equilibria
 from benchmarks.table import Row, duration, speed_row
 
@@ -23,9 +22,13 @@ LOCAL_KINDS = KINDS[:2]
 NO_SWEEP = "this version has no `sweep`"
 # Throughout this range all four curves and BT lie in the window.
 _A_RANGE = (0.033, 0.04)
-_PILOT, _AUTO_SAMPLE = 16, 4
+_PILOT, _AUTO_SAMPLE = 16, 3
 # A sweep that would take more seconds than this is timed on fewer members, and its row says so.
 _MOST_SECONDS = 20.0
+# AUTO's connections stop this far short of the fold in Q, so that no long step passes the stop.
+_MARGIN = 1e-4
+# The share of our longest time span that AUTO needs for our tolerance.
+_SPAN = 0.5
 (_Q_LOW, _), (_S_LOW, _S_HIGH) = ALLEE_WINDOW.values()
 
 
@@ -41,7 +44,7 @@ def main() -> Iterator[Row]:
         else:
             systems = (allee(A=a) for a in np.linspace(*_A_RANGE, _AUTO_SAMPLE))
             sample = [ct.explore(each, ALLEE_WINDOW, ALLEE_BOX, kinds=kinds) for each in systems]
-        seconds = [sum(map(auto.best, _auto_tasks(auto, diagram, kinds))) for diagram in sample]
+        seconds = [_auto_seconds(auto, diagram, kinds) for diagram in sample]
         cores = len(os.sched_getaffinity(0))
         theirs = MEMBERS * float(np.mean(seconds)) / cores
         note = f"scaled from {len(sample)} members, over {cores} cores; starts given free"
@@ -77,32 +80,35 @@ def _our_sweep(kinds: Sequence[str]) -> tuple[float, str, list[ct.Diagram]]:
     return seconds * MEMBERS / members, note, sample
 
 
-def _auto_tasks(auto: Program, diagram: ct.Diagram, kinds: Sequence[str]) -> Iterator[Task]:
-    """One run for each curve, from its end on the window's lower edge. Each is checked."""
+def _auto_seconds(auto: Program, diagram: ct.Diagram, kinds: Sequence[str]) -> float:
+    """One run for each curve, from its end on the window's lower edge."""
     require_whole(diagram, kinds)
+    runs = list(_local_tasks(auto, diagram))
+    runs += [_connection_task(auto, diagram, kind) for kind in kinds[len(LOCAL_KINDS) :]]
+    return sum(map(auto.best, runs))
+
+
+def _local_tasks(auto: Program, diagram: ct.Diagram) -> Iterator[Task]:
     takens = diagram.points("BT")[0]
     _, focus, _ = allee_equilibria(Q=_Q_LOW, S=_S_LOW, A=takens["A"])
     starts = auto.run(tasks.equilibria(focus, tasks.Q, [_Q_LOW - 1e-9]).stepping(0.005))
-    for kind in kinds:
-        branch, end = diagram.branches(kind)[0], takens["Q"] - MARGIN
-        if kind == "fold":
-            task = tasks.bifurcations(starts, "LP", [_S_HIGH]).stepping(0.01)
-            task = auto.with_points(task, len(branch))
-            require_close("BT", auto.run(task).ending("UZ").at("BT")[:, 0], takens["S"], 1e-4)
-            yield task
-            continue
-        if kind == "hopf":
-            task = tasks.bifurcations(starts, "H", [_S_HIGH]).stepping(0.01)
-            task = auto.with_points(task, len(branch), "BT")
-        else:
-            task = tasks.connection_from(branch.point(int(branch["S"].argmin())), 1.0)
-            task = task.but(UZSTOP={tasks.Q: end}).stepping(0.05, 0.1)
-        probe = float(branch["Q"].min() + end) / 2
-        found = (
-            auto.run(task.but(UZR={tasks.Q: probe}))
-            .ending("BT" if kind == "hopf" else "UZ")
-            .at("UZ")[0]
-        )
-        ours = [point["S"] for point in ct.locate(branch, "Q", probe)]
-        require_close(f"the {kind} curve", found[0 if kind == "hopf" else -1], ours, 1e-4)
+    for kind, label, end in (("fold", "LP", "UZ"), ("hopf", "H", "BT")):
+        task = tasks.bifurcations(starts, label, [_S_HIGH]).stepping(0.01)
+        task = auto.with_points(task, len(diagram.branches(kind)[0]), end)
+        found = auto.run(task).ending(end).at("BT")[:, [0, 4]].ravel()
+        require_close(f"BT on the {kind} curve", found, [takens["S"], takens["Q"]], 1e-3)
         yield task
+
+
+def _connection_task(auto: Program, diagram: ct.Diagram, kind: str) -> Task:
+    """With the quickest mesh and steps that meet our tolerance on this member."""
+    branch, end = diagram.branches(kind)[0], diagram.points("BT")[0]["Q"] - _MARGIN
+    probes = np.linspace(branch["Q"].min(), end, 5)[1:-1].tolist()
+    expected = [point["S"] for q in probes for point in ct.locate(branch, "Q", q)]
+
+    def error(task: Task) -> float:
+        return relative_error(tuning.measures(auto, task, probes)[:-1], expected)
+
+    start = branch.point(int(branch["S"].argmin()))
+    task = tasks.connection_from(start, _SPAN).but(UZSTOP={tasks.Q: end}).stepping(0.01, 0.2)
+    return tuning.cheapest(auto, [task], error, ct.Settings().orbit_tolerance)

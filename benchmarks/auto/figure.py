@@ -11,7 +11,7 @@ from benchmarks.models import ALLEE_WINDOW
 _LONG_PERIOD = 2000.0
 _HETEROCLINIC_BRACKET = (0.13, 0.2)
 # AUTO would run on past BT and past the fold, so connections are stopped this far short in Q.
-MARGIN = 1e-5
+_MARGIN = 1e-5
 
 
 def whole_job(focus: ct.Point, probe: float) -> dict[str, float]:
@@ -24,15 +24,16 @@ def whole_job(focus: ct.Point, probe: float) -> dict[str, float]:
         ways = (-step, "UZ"), (step, upper_end)
         return [auto.run(task.stepping(signed, 0.2)).ending(end) for signed, end in ways]
 
-    in_s = auto.run(tasks.equilibria(focus, S, [s_high]).stepping(0.02)).ending("UZ")
+    in_s = auto.run(tasks.equilibria(focus, S, [s_high]).stepping(0.02, 0.05)).ending("UZ")
     in_q = auto.run(tasks.equilibria(focus, Q, [q_high, probe]).stepping(0.01, 0.2)).ending("UZ")
     _, fold = both_ways(tasks.bifurcations(in_q, "LP", [s_low, s_high]), 0.01)
     takens_s, takens_q = fold.at("BT")[0, [0, 4]].tolist()
-    limits = {"UZSTOP": {Q: takens_q - MARGIN, S: [s_low, s_high]}, "UZR": {Q: probe}}
+    limits = {"UZSTOP": {Q: takens_q - _MARGIN, S: [s_low, s_high]}, "UZR": {Q: probe}}
     hopf, _ = both_ways(tasks.bifurcations(in_s, "H", [s_low]).but(UZR={Q: probe}), 0.01, "BT")
 
-    task = tasks.cycles(in_s, S, {PERIOD: _LONG_PERIOD}).but(ILP=0).stepping(0.02, 0.2)
-    cycles = auto.run(task).ending("UZ")
+    # Near the homoclinic orbit AUTO finds false folds and branch points, which hide the stop.
+    task = tasks.cycles(in_s, S, {PERIOD: _LONG_PERIOD}).but(ILP=0, SP=["BP0"])
+    cycles = auto.run(task.stepping(0.02, 0.2)).ending("UZ")
     task = cycles.restart("UZ", **tasks.CONNECTION, IEQUIB=1, ISTART=4, **limits)
     loop, _ = both_ways(task, 0.02)
 

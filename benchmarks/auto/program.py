@@ -9,7 +9,7 @@ import shutil
 import subprocess
 import tempfile
 import time
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -50,6 +50,9 @@ class Task:
 
     def but(self, **constants: Any) -> Task:
         return replace(self, constants={**self.constants, **constants})
+
+    def scaled(self, factor: float, keys: Iterable[str] = ("DS", "DSMAX")) -> Task:
+        return self.but(**{key: factor * self.constants[key] for key in keys})
 
     def stepping(self, longest: float, first_share: float = 1.0) -> Task:
         """The sign of `longest` is the direction."""
@@ -131,8 +134,7 @@ class Program:
     def with_points(self, task: Task, count: int, end: str = "UZ") -> Task:
         """The task with its step scaled to give about `count` points."""
         for _ in range(3):
-            factor = len(self.run(task).ending(end)) / count
-            task = task.but(**{key: factor * task.constants[key] for key in ("DS", "DSMAX")})
+            task = task.scaled(len(self.run(task).ending(end)) / count)
         return task
 
 

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from benchmarks.auto.program import Program, Task
 from benchmarks.measuring import WrongResult, require
 
-INTERVALS = (8, 10, 12, 15, 19, 24, 30, 38, 48, 60, 75, 100, 130, 160)
+INTERVALS = (8, 10, 12, 15, 19, 24, 30, 38, 48, 60, 75, 100)
 DEGREES = (4, 5, 7)
 NEWTON_TOLERANCES = (1e-7, 1e-5)
 #: As multiples of a step that is known to be safe.

@@ -15,10 +15,13 @@ if TYPE_CHECKING:
     from branches.branch import Branch as Branch
     from branches.diagram import Diagram as Diagram
     from branches.plots.panels import plot_panels as plot_panels
+    from branches.export import export as export
+    from branches.foreign import read_results as read_results
     from branches.point import Point as Point
     from branches.portrait import Portrait as Portrait
     from branches.storage import load as load
     from branches.trajectory import Trajectory as Trajectory
+    from continuation.comparison import compare as compare
     from continuation.explorer.explore import explore as explore
     from continuation.phase.basins import basins as basins
     from continuation.phase.portrait import portrait as portrait
@@ -32,6 +35,7 @@ if TYPE_CHECKING:
     from systems.catalogue import catalogue as catalogue
     from systems.errors import ConvergenceError as ConvergenceError
     from systems.errors import InputError as InputError
+    from systems.notices import ModelWarning as ModelWarning
     from systems.system import System as System
 
 _HOMES = {
@@ -40,6 +44,7 @@ _HOMES = {
     "ConvergenceError": "systems.errors",
     "Diagram": "branches.diagram",
     "InputError": "systems.errors",
+    "ModelWarning": "systems.notices",
     "Point": "branches.point",
     "Portrait": "branches.portrait",
     "Settings": "continuation.settings",
@@ -47,12 +52,15 @@ _HOMES = {
     "Trajectory": "branches.trajectory",
     "basins": "continuation.phase.basins",
     "catalogue": "systems.catalogue",
+    "compare": "continuation.comparison",
     "connect": "continuation.steps",
     "equilibria": "continuation.steps",
     "explore": "continuation.explorer.explore",
+    "export": "branches.export",
     "follow": "continuation.steps",
     "load": "branches.storage",
     "locate": "continuation.steps",
+    "read_results": "branches.foreign",
     "plot_panels": "branches.plots.panels",
     "portrait": "continuation.phase.portrait",
     "regions": "continuation.phase.regions",

@@ -22,6 +22,8 @@ SUBCOMMANDS = (
     "explore",
     "show",
     "plot",
+    "compare",
+    "export",
     "papers",
 )
 

@@ -1,0 +1,68 @@
+"""Results of other programs: MATCONT, AUTO, XPPAUT, and tables of points."""
+
+from __future__ import annotations
+
+from os import PathLike
+from pathlib import Path
+
+from branches.branch import Branch
+from branches.foreign import auto, matcont, points, xppaut
+from branches.foreign.curve import ForeignCurve
+from branches.foreign.naming import Columns, Naming
+from branches.foreign.table import read_table
+from branches.kinds import check_branch_kind
+from systems.errors import InputError
+from systems.matlab import read_mat
+from systems.reading import plain_characters, read_text
+from systems.system import System
+
+#: A file with more curves than this is damaged, or numbers its rows as branches.
+MOST_CURVES = 2000
+
+
+def read_results(
+    path: str | PathLike[str],
+    system: System,
+    *,
+    columns: Columns | None = None,
+    kind: str | None = None,
+) -> list[Branch]:
+    """The curves in a file of MATCONT, AUTO or XPPAUT, or in a CSV file, exactly as they stand.
+
+    `columns` names what the file does not: a list in the file's order, or a mapping from its
+    headings to the model's names. `kind` is the kind of branch, for a file that does not say.
+    """
+    return [curve.as_branch() for curve in read_curves(path, system, columns, kind)]
+
+
+def read_curves(
+    path: str | PathLike[str], system: System, columns: Columns | None, kind: str | None
+) -> list[ForeignCurve]:
+    """The format is told from the contents, but for the suffix .mat."""
+    if not isinstance(path, str | PathLike):
+        raise InputError(f"Give a file of results by its path, not as a {type(path).__name__}.")
+    if not isinstance(system, System):
+        raise InputError(f"`system` must be a System, not a {type(system).__name__}.")
+    check_branch_kind(kind)
+    naming = Naming.of(system, columns)
+    contents = read_mat(path) if Path(path).suffix.lower() == ".mat" else read_text(path)
+    try:
+        if isinstance(contents, dict):
+            curves = matcont.read(contents, Path(path).stem, naming)
+        else:
+            curves = _read_text(plain_characters(contents), naming)
+        if not curves:
+            raise InputError("It holds no curve that can be read.")
+        if len(curves) > MOST_CURVES:
+            raise InputError(f"It holds {len(curves)} curves, and the limit is {MOST_CURVES}.")
+        name = Path(path).name
+        return [curve.named(name).of_kind(kind) for curve in curves]
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def _read_text(text: str, naming: Naming) -> list[ForeignCurve]:
+    if auto.recognises(text):
+        return auto.read(text, naming)
+    table = read_table(text)
+    return (xppaut if xppaut.recognises(table, naming) else points).read(table, naming)

@@ -1,0 +1,231 @@
+"""AUTO's bifurcation diagrams: fort.7, or b.NAME once saved."""
+
+from __future__ import annotations
+
+import re
+import warnings
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from branches.foreign.curve import (
+    OF_CONNECTIONS,
+    OF_CYCLES,
+    OF_EQUILIBRIA,
+    PERIOD,
+    SAMPLED,
+    SOLVED,
+    ForeignCurve,
+    Mark,
+    highest,
+    kinds_in,
+    lowest,
+)
+from branches.foreign.naming import SKIP, Naming
+from branches.foreign.table import MOST_ROWS
+from branches.kinds import BRANCH_KINDS
+from systems.errors import InputError, suggestion
+from systems.names import listing
+
+_HEADINGS = re.compile(r"^[ \t]*0[ \t]+PT[ \t]+TY[ \t]+LAB\b(.*)", re.MULTILINE)
+_HEADING = re.compile(r"(?:(?:MAX|MIN|INTEGRAL)\s+|L2-NORM )?\S+")
+_ROW = re.compile(
+    r"\s*(-?\d{1,9})[\s]*(-\d{1,9}|\s\d{1,9})\s*(-\d{1,3}|\s\d{1,3})\s+(\d{1,9})(?=[\s-])"
+)
+# Fortran drops the E from an exponent of three digits, and a full field touches the next.
+_REAL = re.compile(
+    r"\s*(?:([-+]?\d{0,20}\.\d{1,30})(?:[ED]([-+]?\d{1,3})|([-+]\d{3})(?![\d.]))?(?![^\s+-])"
+    r"|([-+]?(?:NaN|Infinity|Inf)))",
+    re.IGNORECASE | re.ASCII,
+)
+_CONSTANT = re.compile(r"\b(NDIM|IPS|ISW|IEQUIB)\s*=\s*(-?\d{1,9})|(Branch type):\s*(\d{1,9})")
+_PERIODS = ("PERIOD", "PAR(11)")
+
+# The last digit of a type code says what a point is. The one before says what the curve is.
+_CURVES = {
+    1: "branch_point",
+    2: "fold",
+    3: "hopf",
+    5: "cycle_fold",
+    7: "period_doubling",
+    8: "torus",
+}
+_POINTS = {
+    "equilibrium": {1: "BP", 2: "LP", 3: "H"},
+    "cycle": {5: "LPC", 6: "BPC", 7: "PD", 8: "NS"},
+    "fold": {-21: "BT", -22: "CP", -23: "ZH"},
+    "hopf": {-31: "BT", -32: "GH", -33: "ZH"},
+    "branch_point": {-13: "ZH"},
+    "cycle_fold": {-55: "R1"},
+    "period_doubling": {-76: "R2"},
+    "torus": {-85: "R1", -86: "R2", -87: "R3", -88: "R4"},
+}
+
+
+class _Unread(Exception):
+    """A branch of a kind that has no counterpart here. The file's others are still read."""
+
+
+@dataclass
+class _Block:
+    """One branch of one run. Each row is its point number, its type code and its columns."""
+
+    branch: int
+    line: int
+    constants: dict[str, int]
+    names: dict[str, str]
+    headings: list[str]
+    rows: list[list[float]] = field(default_factory=list)
+
+
+def recognises(text: str) -> bool:
+    return _HEADINGS.search(text) is not None
+
+
+def read(text: str, naming: Naming) -> list[ForeignCurve]:
+    if naming.order:
+        raise InputError(
+            "AUTO's columns differ from run to run, so name them by heading, not in order: "
+            "`columns` like {'PAR(1)': 'a'}, or --columns 'PAR(1)=a'."
+        )
+    curves, refusals = [], []
+    for block in _blocks(text):
+        try:
+            curves.append(_curve(block, naming, _kinds(block)))
+        except _Unread as reason:
+            refusals.append(f"The branch from line {block.line} is not read: {reason}.")
+    if refusals and not curves:
+        raise InputError(refusals[0])
+    for refusal in refusals:
+        warnings.warn(refusal, stacklevel=5)
+    return curves
+
+
+def _blocks(text: str) -> list[_Block]:
+    lines = text.split("\n")
+    if len(lines) > MOST_ROWS:
+        raise InputError(f"It has {len(lines)} lines, and the limit is {MOST_ROWS}.")
+    blocks: list[_Block] = []
+    constants: dict[str, int] = {}
+    names: dict[str, str] = {}
+    headings: list[str] = []
+    is_new_run = True
+    for number, line in enumerate(lines, 1):
+        if found := _HEADINGS.match(line):
+            headings, is_new_run = _HEADING.findall(found[1]), True
+        elif line.split(None, 1)[:1] == ["0"]:
+            if "EPSL" in line:  # A run's constants begin. A further branch may repeat none.
+                constants, names = {}, {}
+            for name, value, other, other_value in _CONSTANT.findall(line):
+                constants.setdefault(name or other, int(value or other_value))
+            if "parnames" in line or "unames" in line:
+                form = "PAR({})" if "parnames" in line else "U({})"
+                names |= {n: form.format(k) for k, n in re.findall(r"(\d+):\s*'([^']*)'", line)}
+        elif headings and line.strip() and not line.lstrip().startswith("#"):
+            branch, row = _row(line, number, len(headings))
+            if is_new_run or abs(branch) != blocks[-1].branch or abs(row[0]) == 1:
+                blocks.append(_Block(abs(branch), number, dict(constants), dict(names), headings))
+            blocks[-1].rows.append(row)
+            is_new_run = False
+    return blocks
+
+
+def _row(line: str, number: int, width: int) -> tuple[int, list[float]]:
+    counters = _ROW.match(line)
+    if counters is None:
+        raise InputError(f"Line {number} does not begin with a branch, point, type and label.")
+    values, position = [], counters.end()
+    while found := _REAL.match(line, position):
+        values.append(float(found[4] or f"{found[1]}e{found[2] or found[3] or 0}"))
+        position = found.end()
+    if line[position:].strip():
+        raise InputError(f"Line {number}: {line[position:].split()[0][:40]!r} is not a number.")
+    if len(values) != width:
+        raise InputError(f"Line {number} has {len(values)} values under {width} headings.")
+    return int(counters[1]), [int(counters[2]), int(counters[3]), *values]
+
+
+def _kinds(block: _Block) -> tuple[str, ...]:
+    if "IPS" not in block.constants:
+        raise InputError(f"The constants above line {block.line} lack IPS, the kind of problem.")
+    problem, switch = block.constants["IPS"], abs(block.constants.get("ISW", 1))
+    if problem == 9:
+        return (OF_CONNECTIONS[block.constants.get("IEQUIB", 1) < 0],)
+    if problem not in (0, 1, 2, 7):
+        raise _Unread(f"IPS={problem} is no equilibrium, cycle or connection of an ODE")
+    if switch > 2:
+        raise _Unread("three parameters vary along it")
+    kinds = kinds_in(max(switch, 1), OF_EQUILIBRIA if problem < 2 else OF_CYCLES)
+    if switch < 2:
+        return kinds
+    code = block.constants.get("Branch type", max(abs(int(row[1])) // 10 for row in block.rows))
+    if code == 6:
+        raise _Unread("it is a curve of branch points of cycles")
+    return (_CURVES[code],) if _CURVES.get(code) in kinds else kinds
+
+
+def _curve(block: _Block, naming: Naming, kinds: tuple[str, ...]) -> ForeignCurve:
+    table, system = np.array(block.rows), naming.system
+    count = BRANCH_KINDS[kinds[0]].parameters
+    columns: dict[str, np.ndarray] = {}
+    varied: list[str] = []
+    by_position: list[str] = []
+    has_period = any(block.names.get(word, word) in _PERIODS for word in block.headings)
+    for k, heading in enumerate(block.headings):
+        extreme, _, word = " ".join(heading.split()).rpartition(" ")
+        slot, values = block.names.get(word, word), table[:, 2 + k]
+        is_state = slot.startswith("U(")
+        if naming.renamed.get(f"{extreme} {word}".strip()) == SKIP:
+            continue
+        if slot in _PERIODS and kinds[0] not in OF_EQUILIBRIA:
+            if kinds[0] in OF_CYCLES:
+                columns[PERIOD] = values
+        elif is_state and extreme in ("", "MAX", "MIN"):
+            name = _model_name(word, slot, system.states, naming, by_position)
+            columns[{"": str, "MAX": highest, "MIN": lowest}[extreme](name)] = values
+        elif is_state or extreme or word == "L2-NORM":
+            continue
+        elif len(varied) < count:  # Any later parameter is only printed.
+            varied.append(_model_name(word, slot, tuple(system.parameters), naming, by_position))
+            columns[varied[-1]] = values
+        elif kinds == ("cycle",) and not has_period and np.ptp(values) > 0:
+            raise _Unread("it is a curve of cycles of fixed period")
+    if len(set(varied)) < count:
+        raise InputError(f"The branch from line {block.line} lacks a column for a parameter.")
+    codes = table[:, 1].astype(int)
+    labels = _POINTS.get(kinds[0], {}) if len(kinds) == 1 else {}
+    notes = [f"AUTO's names are taken by position: {listing(by_position)}."] * bool(by_position)
+    if codes[-1] < 0 and -codes[-1] % 10 == 9:
+        notes.append("AUTO's run ended with MX: it did not converge.")
+    has_stability = count == 1 and block.constants["IPS"] != 0
+    return ForeignCurve(
+        f"branch {block.branch}",
+        "AUTO",
+        kinds,
+        system,
+        tuple(varied),
+        columns,
+        accuracy=SAMPLED if kinds[0] in OF_CYCLES else SOLVED,
+        marks=[Mark(row, labels[code]) for row, code in enumerate(codes) if code in labels],
+        stable=table[:, 0] < 0 if has_stability else None,
+        notes=notes,
+    )
+
+
+def _model_name(
+    word: str, slot: str, names: tuple[str, ...], naming: Naming, by_position: list[str]
+) -> str:
+    """For a heading such as a or PAR(1), whose `slot` is PAR(1)."""
+    name = naming.renamed.get(slot) or naming.quantity(word)
+    if name in names:
+        return str(name)
+    index = re.fullmatch(r"(?:PAR|U)\((\d{1,6})\)", word)
+    if index is None or not 0 < int(index[1]) <= len(names):
+        raise InputError(
+            f"Its column {word} is none of the model's {listing(names)}.{suggestion(word, names)} "
+            f"Say which it is with `columns`, like {{{word!r}: {next(iter(names), 'a')!r}}}."
+        )
+    name = names[int(index[1]) - 1]
+    if f"{word} is {name}" not in by_position:
+        by_position.append(f"{word} is {name}")
+    return name

@@ -1,0 +1,219 @@
+"""CSV files of points: digitised figures, a user's own tables, and what `export` writes."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from branches.foreign.curve import (
+    DIGITISED,
+    OF_CYCLES,
+    OF_EQUILIBRIA,
+    PERIOD,
+    SOLVED,
+    ForeignCurve,
+    Mark,
+    kinds_in,
+)
+from branches.foreign.naming import SKIP, Naming
+from branches.foreign.table import Line, Table
+from branches.kinds import BRANCH_KINDS, POINT_KINDS, check_branch_kind, check_point_kind
+from systems.errors import InputError
+from systems.names import listing
+from systems.system import System
+
+#: Headings of the columns that hold text. In brackets they differ from any name in a model.
+BRANCH, KIND, POINT, STABILITY = "(branch)", "(kind)", "(point)", "(stability)"
+_LABELS = (BRANCH, KIND, POINT, STABILITY)
+
+
+def read(table: Table, naming: Naming) -> list[ForeignCurve]:
+    if _has_datasets(table):
+        return list(_datasets(table, naming))
+    names, notes = _column_names(table, naming)
+    text = {name: table.texts(k) for name, k in names.items() if name in _LABELS}
+    # Only where curves of several kinds share a table has a column reason to be empty.
+    gaps = BRANCH in text or KIND in text
+    numbers = {name: table.numbers(k, gaps=gaps) for name, k in names.items() if name not in text}
+    blank = [""] * len(table.rows)
+    labels = text.get(POINT, blank)
+    groups: dict[tuple[str, str], list[int]] = {}
+    for row, key in enumerate(zip(text.get(BRANCH, blank), text.get(KIND, blank), strict=True)):
+        if any(key) or not (gaps and labels[row]):  # Else a special point that is on no curve.
+            groups.setdefault(key, []).append(row)
+    curves = []
+    for (branch, kind), rows in groups.items():
+        filled = {
+            name: numbers[name][rows]
+            for name, k in names.items()
+            if name in numbers and _is_filled([table.rows[row] for row in rows], k)
+        }
+        name = f"branch {branch}" if branch else kind
+        curve = _curve(name, naming.system, filled, _branch_kind(kind, table.rows[rows[0]]))
+        marks = [
+            Mark(k, _point_kind(labels[row], table.rows[row]))
+            for k, row in enumerate(rows)
+            if labels[row] and labels[row].upper() not in ("EP", "LC")
+        ]
+        curves.append(replace(curve, marks=marks if POINT in text else None, notes=notes))
+    return curves
+
+
+def _is_filled(rows: list[Line], column: int) -> bool:
+    """Whether one curve has this column. It has it in all its rows or in none."""
+    empty = [row.number for row in rows if not row.cells[column]]
+    if 0 < len(empty) < len(rows):
+        raise InputError(f"Line {empty[0]}: column {column + 1} is empty.")
+    return not empty
+
+
+def _meaning(heading: str, naming: Naming) -> str | None:
+    label = f"({heading.strip('()').lower()})"
+    return naming.quantity(heading) or (label if label in _LABELS else None)
+
+
+def _column_names(table: Table, naming: Naming) -> tuple[dict[str, int], list[str]]:
+    """Each known quantity's column, and notes on the rest."""
+    used = [k for k in range(table.width) if any(table.texts(k))]
+    if naming.order:
+        if len(naming.order) != len(used):
+            raise InputError(
+                f"It has {len(used)} columns, but `columns` names {len(naming.order)}. "
+                f"Name each, with {SKIP!r} for one to leave out."
+            )
+        return {name: k for name, k in zip(naming.order, used, strict=True) if name != SKIP}, []
+
+    def known(line: Line) -> int:
+        return sum(_meaning(cell, naming) is not None for cell in line.cells)
+
+    header = max(reversed(table.heading), key=known, default=None)
+    if header is None or known(header) < 2:
+        model = listing([*naming.system.parameters, *naming.system.states])
+        found = f"the headings {listing(header.cells)}" if header else "no header"
+        raise InputError(
+            f"It has {found}, so its {len(used)} columns cannot be matched with the model's names "
+            f"({model}). Name them in order with `columns`."
+        )
+    if len(header.cells) <= used[-1]:
+        line = next(row.number for row in table.rows if row.cells[used[-1]])
+        raise InputError(
+            f"Line {line} has {used[-1] + 1} values, but the header in line {header.number} has "
+            f"{len(header.cells)}. If the numbers have decimal commas, separate them by semicolons."
+        )
+    if table.delimiter == " " and len(header.cells) > table.width:
+        raise InputError(
+            f"The header in line {header.number} has {len(header.cells)} words for {table.width} "
+            "columns. Name them in order with `columns`."
+        )
+    for line in table.heading:
+        # Below the header may come units, but a row that holds a number is a damaged point.
+        if line.number > header.number and any(
+            re.match(r"[-+]?\.?\d+\.?\d*$", c) for c in line.cells
+        ):
+            raise InputError(f"Line {line.number} is not a full row of numbers.")
+    names: dict[str, int] = {}
+    unknown = []
+    for k in used:
+        name = _meaning(header.cells[k], naming)
+        if name in names:
+            raise InputError(f"Line {header.number}: two columns hold {name}.")
+        if name is None:
+            unknown.append(header.cells[k] or f"column {k + 1}")
+        elif name != SKIP:
+            names[name] = k
+    return names, [f"Not compared, as they are not in the model: {listing(unknown)}."] * bool(
+        unknown
+    )
+
+
+def _has_datasets(table: Table) -> bool:
+    """WebPlotDigitizer sets several data sets side by side, each under its name and "X,Y"."""
+    if len(table.heading) < 2:
+        return False
+    names, axes = (line.cells for line in table.heading[-2:])
+    return axes == ["X", "Y"] * (len(axes) // 2) and not any(names[1::2]) and len(axes) >= 2
+
+
+def _datasets(table: Table, naming: Naming) -> Iterator[ForeignCurve]:
+    axes = naming.order or tuple(naming.renamed[k] for k in "XY" if k in naming.renamed)
+    if len(axes) != 2 or SKIP in axes:
+        raise InputError("Its X and Y are a figure's axes. Name those two with `columns`.")
+    titles = table.heading[-2].cells[::2]
+    if table.width > len(table.heading[-1].cells):
+        raise InputError(
+            "It has more columns than its header. If the numbers have decimal commas, separate "
+            "them by semicolons."
+        )
+    for k in range(0, table.width, 2):
+        rows = [row for row in table.rows if any(row.cells[k : k + 2])]
+        if not rows:
+            continue
+        if k + 1 == table.width:
+            raise InputError(f"Line {rows[0].number}: column {k + 2} is empty.")
+        part = replace(table, rows=rows)
+        title = titles[k // 2] if k // 2 < len(titles) else f"set {k // 2 + 1}"
+        columns = {name: part.numbers(k + j) for j, name in enumerate(axes)}
+        yield _curve(title, naming.system, columns, _kind_called(title))
+
+
+def _kind_called(title: str) -> str | None:
+    word = title.strip().lower()
+    for kind, about in BRANCH_KINDS.items():
+        if word in (kind, about.title.lower(), about.point.lower()):
+            return kind
+    return None
+
+
+def _branch_kind(text: str, line: Line) -> str | None:
+    try:
+        check_branch_kind(_kind_called(text) or text or None)
+    except InputError as error:
+        raise InputError(f"Line {line.number}: {error}") from None
+    return _kind_called(text)
+
+
+def _point_kind(text: str, line: Line) -> str:
+    try:
+        check_point_kind(text.upper() if text.upper() in POINT_KINDS else text)
+    except InputError as error:
+        raise InputError(f"Line {line.number}: {error}") from None
+    return text.upper()
+
+
+def _curve(
+    name: str, system: System, columns: Mapping[str, np.ndarray], kind: str | None
+) -> ForeignCurve:
+    """Columns of parameters beyond those that vary give the file's own values."""
+    parameters = [key for key in columns if key in system.parameters]
+    others = [key for key in columns if key not in system.parameters]
+    changing = [key for key in parameters if np.any(columns[key] != columns[key][0])]
+    count = (
+        max(len(changing), 1 if others else 2) if kind is None else BRANCH_KINDS[kind].parameters
+    )
+    if not len(changing) <= count <= min(len(parameters), 2) or len(columns) < 2:
+        raise InputError(
+            f"{'A curve' if kind is None else f'A {kind} curve'} cannot be made of the columns "
+            f"{listing(columns)}, where {len(changing)} parameter(s) vary. Give two parameters, "
+            "or one and a state."
+        )
+    chosen = [*changing, *(key for key in parameters if key not in changing)][:count]
+    fixed = {key: float(columns[key][0]) for key in parameters if key not in chosen}
+    states = [key for key in others if key in system.states]
+    kinds = kinds_in(count)
+    if len(states) > 1:
+        kinds = kinds_in(count, OF_EQUILIBRIA)
+    elif len(others) > len(states) and (PERIOD in others or count == 1):
+        kinds = kinds_in(count, OF_CYCLES)
+    return ForeignCurve(
+        name,
+        "CSV",
+        kinds if kind is None else (kind,),
+        system.with_parameters(fixed),
+        tuple(key for key in parameters if key in chosen),
+        {key: values for key, values in columns.items() if key not in fixed},
+        accuracy=DIGITISED if len(columns) == 2 else SOLVED,
+        has_own_values=len(parameters) == len(system.parameters),
+    )

@@ -1,0 +1,160 @@
+"""Measure results of MATCONT, AUTO or XPPAUT, or digitised points, against ours."""
+
+from __future__ import annotations
+
+import argparse
+import warnings
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from continuation.command.arguments import (
+    add_ranges,
+    add_set,
+    by_name,
+    check_outputs,
+    number,
+    read_model,
+    read_ranges,
+    span,
+    split_name,
+)
+from continuation.command.output import FAILED, INTERRUPTED, complain
+from systems.errors import InputError
+
+if TYPE_CHECKING:
+    from branches.diagram import Diagram
+    from continuation.comparison.result import Comparison
+    from systems.system import System
+
+
+def _columns(text: str) -> list[str] | dict[str, str]:
+    names = [name.strip() for name in text.split(",")]
+    return dict(split_name(name, "HEADING=NAME") for name in names) if "=" in text else names
+
+
+def _crop(text: str) -> tuple[int, ...]:
+    if text.count(",") != 3:
+        raise argparse.ArgumentTypeError(f"write LEFT,TOP,RIGHT,BOTTOM, not {text!r}")
+    return tuple(round(number(part)) for part in text.split(","))
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("model", metavar="MODEL_OR_DIAGRAM", type=Path, help="a model file, or a stored diagram")
+    add("results", metavar="RESULT_FILE", type=Path, nargs="*", help="the other program's curves")
+    add_set(parser)
+    add_ranges(parser, required=False)
+    add(
+        "--columns",
+        type=_columns,
+        metavar="NAME,...",
+        help="what the file leaves unnamed: names in order, or HEADING=NAME pairs",
+    )
+    add("--kind", help="the kind of branch, for a file that does not say")
+    add("--tolerance", type=number, help="the largest distance that counts as agreement")
+    add("--plot", type=Path, metavar="PICTURE", help="an overlay to write (.pdf, .png, .svg, ...)")
+    for axis in "xy":
+        add(f"-{axis}", metavar="NAME", help=f"the parameter, state or period on the {axis} axis")
+        add(f"--{axis}lim", type=span, metavar="LOW:HIGH", help=f"the range of the {axis} axis")
+    add("--over", type=Path, metavar="FIGURE", help="a published figure to draw over")
+    add("--crop", type=_crop, metavar="L,T,R,B", help="the pixels at which that figure's axes lie")
+    add("--log", choices=("x", "y", "xy"), default="", help="the axes that are logarithmic")
+    add("-q", "--quiet", action="store_true", help="show no progress")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    _check_plot(arguments)
+    import continuation
+
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        model = _read(arguments)
+    # A MATCONT system is saved without values, which its curves then supply.
+    deferred = [w.message for w in caught if str(w.message).startswith("No value is given")]
+    for warning in caught:
+        if warning.message not in deferred:
+            complain("warning", warning.message)
+    vary, box = read_ranges(arguments)
+    comparison = None
+    try:
+        comparison = continuation.compare(
+            model,
+            arguments.results,
+            columns=arguments.columns,
+            kind=arguments.kind,
+            vary=vary,
+            box=box,
+            tolerance=arguments.tolerance,
+            progress=not arguments.quiet,
+        )
+    finally:
+        curves = comparison.curves if comparison else ()
+        if not curves or not all(curve.foreign.has_own_values for curve in curves):
+            for message in deferred:
+                complain("warning", message)
+    if comparison.curves:
+        print(comparison, flush=True)
+    notices = [notice for diagram in comparison.diagrams for notice in diagram.warnings]
+    for notice in notices:
+        complain("warning", notice)
+    if arguments.plot:
+        _draw(comparison, arguments)
+    if any(notice.code == "interrupted" for notice in notices):
+        return INTERRUPTED
+    return 0 if comparison.agrees else FAILED
+
+
+def _check_plot(arguments: argparse.Namespace) -> None:
+    if not arguments.results and not arguments.over:
+        raise InputError("Give a RESULT_FILE to compare with, or a figure to draw over (--over).")
+    if arguments.crop and not arguments.over:
+        raise InputError("--crop belongs to a figure: give that with --over.")
+    if not arguments.plot:
+        if arguments.over:
+            raise InputError("--over needs --plot, the picture to write.")
+        return
+    from branches.plots.picture import check_picture_format
+    from continuation.comparison.overlay import check_axes, read_picture
+
+    check_picture_format(arguments.plot)
+    check_axes((arguments.xlim, arguments.ylim), arguments.over is not None, arguments.log)
+    if arguments.over:
+        read_picture(arguments.over, arguments.crop)
+    inputs = [arguments.model, *arguments.results, *filter(None, [arguments.over])]
+    check_outputs([arguments.plot], inputs)
+
+
+def _read(arguments: argparse.Namespace) -> System | Diagram:
+    from branches.storage import load
+
+    if arguments.model.suffix.lower() not in (".h5", ".hdf5"):
+        return read_model(arguments)
+    diagram, values = load(arguments.model), by_name(arguments.set, "--set")
+    if values:
+        raise InputError("--set cannot change a stored diagram. Give its model file instead.")
+    return diagram
+
+
+def _draw(comparison: Comparison, arguments: argparse.Namespace) -> None:
+    from branches.plots.picture import offscreen_axes, save_picture
+
+    if not comparison.diagrams:
+        complain("warning", f"No point solves the equations, so {arguments.plot} is not drawn.")
+    for index, diagram in enumerate(comparison.diagrams):
+        path = arguments.plot
+        if index:
+            path = path.with_stem(f"{path.stem}-{index + 1}")
+            complain("warning", f"The curves in {', '.join(diagram.vary)} are drawn in {path}.")
+        x, y = (name and diagram.system.spelling(name) for name in (arguments.x, arguments.y))
+        ax = comparison.plot(
+            offscreen_axes(),
+            x,
+            y,
+            index=index,
+            xlim=arguments.xlim,
+            ylim=arguments.ylim,
+            picture=arguments.over,
+            crop=arguments.crop,
+            log=arguments.log,
+        )
+        save_picture(ax, path)

@@ -1,0 +1,34 @@
+"""Write a stored diagram as a CSV table, or as MATCONT's x and s."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+
+from continuation.command.arguments import check_outputs
+from continuation.command.output import complain
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("diagram", metavar="DIAGRAM", type=Path, help="a diagram's HDF5 file")
+    parser.add_argument(
+        "-o",
+        "--output",
+        type=Path,
+        required=True,
+        metavar="FILE",
+        help="NAME.csv for one table, or NAME.mat for a file for each branch",
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    from branches.export import export
+    from branches.storage import load
+
+    check_outputs([arguments.output], inputs=[arguments.diagram])
+    diagram = load(arguments.diagram)
+    for path in export(diagram, arguments.output):
+        print(path)
+    for warning in diagram.warnings:
+        complain("warning", warning)
+    return 0

@@ -1,0 +1,132 @@
+"""Other programs' results beside ours."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from numbers import Real
+from os import PathLike
+
+import numpy as np
+
+from branches.branch import Branch
+from branches.diagram import Diagram
+from branches.foreign import read_curves
+from branches.foreign.curve import ForeignCurve
+from branches.foreign.naming import Columns
+from branches.point import Ranges
+from continuation import checks
+from continuation import progress as reporting
+from continuation.comparison.measuring import measure
+from continuation.comparison.recompute import Screened, recompute
+from continuation.comparison.result import Comparison
+from continuation.comparison.screening import defects
+from continuation.explorer.explore import explore
+from continuation.settings import Settings
+from systems.errors import InputError
+from systems.system import System
+
+Result = str | PathLike[str] | Branch
+
+# Fixed values that agree this well are the same values, printed with fewer digits.
+_SAME_VALUE = 1e-9
+
+
+@np.errstate(all="ignore")
+def compare(
+    model: System | Diagram,
+    results: Result | Iterable[Result] = (),
+    *,
+    columns: Columns | None = None,
+    kind: str | None = None,
+    vary: Ranges | None = None,
+    box: Ranges | None = None,
+    tolerance: float | None = None,
+    settings: Settings | None = None,
+    progress: bool | None = None,
+) -> Comparison:
+    """Measure other programs' curves against ours.
+
+    `results` are files, as for `read_results` with its `columns` and `kind`, or branches. Our
+    curves are computed at the file's own parameter values where it has them; a diagram is used as
+    it stands if it has those values. `vary` and `box` default to ranges around the foreign points,
+    and `tolerance` to what each kind of file can hold.
+    """
+    if not isinstance(model, System | Diagram):
+        raise InputError(f"`model` must be a System or a Diagram, not a {type(model).__name__}.")
+    stored, system = (model, model.system) if isinstance(model, Diagram) else (None, model)
+    checks.checked_system(system)
+    settings = checks.checked_settings(settings)
+    if tolerance is not None and not (isinstance(tolerance, Real) and 0 < tolerance < math.inf):
+        raise InputError(f"`tolerance` must be a positive number, not {tolerance!r}.")
+    window = checks.checked_vary(system, vary) if vary else {}
+    bounds = checks.checked_box(system, box) if box else stored.box if stored else None
+    curves = _curves(results, system, columns, kind)
+    if not curves:
+        if stored is None and not window:
+            raise InputError("Give results to compare with, or `vary` to compute a diagram alone.")
+        diagram = stored or explore(system, window, bounds, settings=settings, progress=progress)
+        return Comparison([], [diagram])
+    for name in window:
+        if not any(name in curve.varied for curve in curves):
+            raise InputError(f"`vary` names {name}, which varies in none of the results.")
+    with reporting.job(progress):
+        with reporting.doing("checking the foreign points"):
+            screened = [Screened(curve, defects(curve)) for curve in curves]
+        usable = [each for each in screened if len(each.sound)]
+        ours: dict[ForeignCurve, Diagram] = {}
+        for group in _groups(usable):
+            first = group[0].curve
+            if stored and not (vary or box) and _is_at(first, stored.system, stored.vary):
+                diagram = stored
+            else:
+                if stored is not None:
+                    message = f"The diagram does not fit {first.name}, so ours is computed anew."
+                    warnings.warn(message, stacklevel=3)
+                diagram = recompute(group, usable, window, bounds or {}, settings)
+            ours |= dict.fromkeys((each.curve for each in group), diagram)
+        compared = []
+        for each in screened:
+            with reporting.doing(f"measuring {each.curve.name}"):
+                compared.append(measure(each, ours.get(each.curve), tolerance, settings))
+    return Comparison(compared, list(dict.fromkeys(ours.values())))
+
+
+def _curves(
+    results: Result | Iterable[Result], system: System, columns: Columns | None, kind: str | None
+) -> list[ForeignCurve]:
+    is_one = isinstance(results, str | PathLike | Branch) or not isinstance(results, Iterable)
+    curves = []
+    for k, result in enumerate([results] if is_one else results):  # type: ignore[arg-type]
+        if not isinstance(result, Branch):
+            curves += read_curves(result, system, columns, kind)  # type: ignore[arg-type]
+            continue
+        other = result.system
+        if other.states != system.states or set(other.parameters) != set(system.parameters):
+            raise InputError(f"{result!r} has other states or parameters than the model.")
+        curve = ForeignCurve.from_branch(result, f"result {k + 1}")
+        curves.append(replace(curve, system=system.with_parameters(other.parameters)))
+    return curves
+
+
+def _is_at(curve: ForeignCurve, system: System, varied: Iterable[str]) -> bool:
+    """Whether a curve varies these parameters, and has this system's values for the rest."""
+    values: Mapping[str, float] = curve.system.parameters
+    return set(curve.varied) == set(varied) and all(
+        name in curve.varied or math.isclose(value, values[name], rel_tol=_SAME_VALUE)
+        for name, value in system.parameters.items()
+    )
+
+
+def _groups(screened: list[Screened]) -> list[list[Screened]]:
+    groups: list[list[Screened]] = []
+    for each in screened:
+        for group in groups:
+            if _is_at(each.curve, group[0].curve.system, group[0].curve.varied):
+                group.append(each)
+                break
+        else:
+            groups.append([each])
+    return groups

@@ -1,0 +1,155 @@
+"""Sets one foreign curve against our diagram: distances, flags and special points."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from branches.diagram import Diagram
+from branches.foreign.curve import OF_CYCLES, PERIOD, ForeignCurve, special_rows
+from branches.point import Point, distinct_points
+from continuation import progress
+from continuation.comparison import screening
+from continuation.comparison.distance import Foot, Line, lines_of, solved_foot
+from continuation.comparison.recompute import Screened
+from continuation.comparison.result import CurveComparison, PointMatch
+from continuation.comparison.space import Space, foreign_quantities
+from continuation.coordinates.frame import Frame
+from continuation.settings import Settings
+
+# Two special points of one kind are the same point, found differently, within this distance.
+_SAME_POINT = 3e-2
+
+
+def measure(
+    screened: Screened, diagram: Diagram | None, tolerance: float | None, settings: Settings
+) -> CurveComparison:
+    curve, defects = screened
+    tolerance = curve.accuracy if tolerance is None else tolerance
+    flags = {
+        "not_a_solution": np.flatnonzero(defects > min(tolerance, screening.DIVERGED)).tolist()
+    }
+    distances, notes = np.full(len(curve), np.nan), _notes(screened, flags["not_a_solution"])
+    rows = screened.sound
+    if diagram is not None:
+        rows = _inside(curve, rows, diagram, tolerance)
+        flags["outside"] = np.setdiff1d(screened.sound, rows).tolist()
+    columns = foreign_quantities(curve)
+    ranges = {} if diagram is None else diagram.vary
+    space = Space.of(curve, {name: values[rows] for name, values in columns.items()}, ranges)
+    places = space.scaled(np.column_stack(list(columns.values())))
+    branches = [] if diagram is None else diagram.branches()
+    lines = lines_of([branch for branch in branches if branch.kind in curve.kinds], space)
+    feet: dict[int, Foot] = {}
+    for row in rows.tolist() if lines else ():
+        progress.checkpoint()
+        feet[row] = solved_foot(places[row], lines, settings)
+    distances[rows] = [feet[row].distance if lines else np.inf for row in rows]
+    if diagram is not None and "hopf" in curve.kinds:
+        frame = Frame.of(diagram.system, diagram.vary, diagram.box) if diagram.box else None
+        neutral = screening.neutral_saddles(curve, np.flatnonzero(distances > tolerance), frame)
+        flags["neutral_saddle"], distances[neutral] = neutral, np.nan
+        feet = {row: foot for row, foot in feet.items() if row not in neutral}
+    if unsolved := sum(not foot.is_solved for foot in feet.values()):
+        notes.append(
+            f"Beside {unsolved} point(s) our curve could not be solved for, so their distance is "
+            "to the chord between two of our rows."
+        )
+    worst = max(feet.values(), key=lambda foot: foot.distance, default=None)
+    kinds = dict.fromkeys(foot.line.branch.kind for foot in feet.values())
+    return CurveComparison(
+        curve,
+        diagram,
+        ", ".join(kinds) or " or ".join(curve.kinds),
+        tolerance,
+        distances,
+        {code: flagged for code, flagged in flags.items() if flagged},
+        _matches(curve, places, feet, flags.get("outside", []), lines),
+        "" if worst is None else space.names[int(np.argmax(np.abs(worst.offset)))],
+        notes,
+    )
+
+
+def _notes(screened: Screened, failing: Sequence[int]) -> list[str]:
+    curve = screened.curve
+    fixed = {k: v for k, v in curve.system.parameters.items() if k not in curve.varied}
+    values = ", ".join(f"{name}={value:.7g}" for name, value in fixed.items())
+    notes = list(curve.notes)
+    if fixed and curve.has_own_values:
+        notes.append(f"With the file's own values: {values}.")
+    elif fixed and 2 * len(failing) > len(curve):
+        notes.append(f"The file lacks the fixed values. Are the model's right? They are {values}.")
+    if curve.kinds[0] in OF_CYCLES and PERIOD in curve.columns:
+        periods = curve.columns[PERIOD]
+        for row in np.flatnonzero(periods <= 0)[:1]:
+            notes.append(f"Point {row + 1} has the period {periods[row]:.2g}: the run diverged.")
+    return notes
+
+
+def _inside(curve: ForeignCurve, rows: np.ndarray, diagram: Diagram, slack: float) -> np.ndarray:
+    for name, (low, high) in {**diagram.vary, **(diagram.box or {})}.items():
+        if name in curve.varied or (name in curve.columns and curve.states is not None):
+            gaps = np.abs(curve.columns[name][rows] - (low + high) / 2)
+            rows = rows[gaps <= (high - low) * (0.5 + 0.1 * slack)]
+    return rows
+
+
+def _matches(
+    curve: ForeignCurve,
+    places: np.ndarray,
+    feet: Mapping[int, Foot],
+    outside: Sequence[int],
+    lines: Sequence[Line],
+) -> list[PointMatch]:
+    """Pairs the nearest points of each kind first. A format without labels has none to pair."""
+    if curve.marks is None:
+        return []
+    marks = [mark for mark in curve.marks if mark.row not in outside]
+    candidates = [
+        (float(np.linalg.norm(places[mark.row] - line.space.of_point(point, line.view))), k, point)
+        for k, mark in enumerate(marks)
+        for line in lines
+        for point in line.branch.points(mark.kind)
+    ]
+    paired: dict[int, tuple[float, Point]] = {}
+    for distance, k, point in sorted(candidates, key=lambda candidate: candidate[0]):
+        is_free = k not in paired and all(point is not taken for _, taken in paired.values())
+        if distance < _SAME_POINT and is_free:
+            paired[k] = distance, point
+    matches = []
+    for k, mark in enumerate(marks):
+        theirs = curve.place(mark.row)
+        if k not in paired:
+            matches.append(PointMatch(mark.kind, theirs, None))
+            continue
+        distance, point = paired[k]
+        ours = {name: point[name] for name in curve.varied}
+        if point.period is not None and PERIOD in curve.columns:
+            theirs[PERIOD], ours[PERIOD] = float(curve.columns[PERIOD][mark.row]), point.period
+        for name in ("l1", "l2"):
+            if name in mark.coefficients and name in point.coefficients:
+                theirs[name], ours[name] = mark.coefficients[name], point.coefficients[name]
+        matches.append(PointMatch(mark.kind, theirs, ours, distance))
+    taken = distinct_points(point for _, point in paired.values())
+    for point in distinct_points([*taken, *_passed(feet, lines)])[len(taken) :]:
+        matches.append(PointMatch(point.kind, None, {name: point[name] for name in curve.varied}))
+    return matches
+
+
+def _passed(feet: Mapping[int, Foot], lines: Sequence[Line]) -> list[Point]:
+    """Our special points that lie between two neighbouring points of the foreign curve."""
+    ordered = list(feet.values())
+    passed = []
+    for line in lines:
+        steps = [
+            sorted([a.along, b.along])
+            for a, b in zip(ordered, ordered[1:], strict=False)
+            if a.line is line and b.line is line
+        ]
+        if line.branch.ends[1].code == "closed":  # A step over the seam does not pass all the rest.
+            steps = [step for step in steps if step[1] - step[0] < len(line.vertices) / 2]
+        for row, point in special_rows(line.branch):
+            if any(low < row + line.lead < high for low, high in steps):
+                passed.append(point)
+    return passed

@@ -1,0 +1,142 @@
+"""Foreign points over our curves, and our curves over a published figure."""
+
+from __future__ import annotations
+
+import io
+import warnings
+from os import PathLike
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from branches.foreign.curve import highest, lowest
+from branches.plots.legend import add_legend
+from branches.plots.space import make_room
+from branches.plots.style import MARKER_LAYER, REGION_LAYER, literal, new_axes
+from continuation.comparison.space import foreign_quantities, state_of
+from systems.errors import InputError
+from systems.reading import read_bytes
+
+if TYPE_CHECKING:
+    from continuation.comparison.result import Comparison, CurveComparison
+
+Span = tuple[float, float]
+
+_THEIRS = {"marker": "o", "markersize": 4, "markerfacecolor": "none", "color": "#666666"}
+_FLAGGED = {
+    "not_a_solution": ("not a solution", {"marker": "x", "color": "#CC3311"}),
+    "neutral_saddle": ("neutral saddle", {"marker": "+", "color": "#EE7733"}),
+}
+# More open circles than this along one curve would hide ours.
+_MOST_MARKERS = 120
+# The picture is paled so that our curves stand out from its own.
+_PICTURE_OPACITY = 0.6
+
+
+def overlay(
+    comparison: Comparison,
+    index: int,
+    ax: Axes | None,
+    names: tuple[str | None, str | None],
+    limits: tuple[Span | None, Span | None],
+    picture: str | PathLike[str] | None,
+    crop: tuple[int, int, int, int] | None,
+    log: str,
+) -> Axes:
+    """See `Comparison.plot`."""
+    if not 0 <= index < len(comparison.diagrams):
+        raise InputError(
+            f"There is no diagram {index} to draw: the comparison has {len(comparison.diagrams)}. "
+            "None is computed for a file in which no point solves the equations."
+        )
+    check_axes(limits, picture is not None, log)
+    pixels = None if picture is None else read_picture(picture, crop)
+    diagram = comparison.diagrams[index]
+    curves = [curve for curve in comparison.curves if curve.diagram is diagram]
+    given = [state_of(name) for curve in curves for name in curve.foreign.columns]
+    defaults = dict.fromkeys([*diagram.vary, *given, *diagram.system.states])
+    free = [name for name in defaults if name not in names]
+    x, y = (name or free.pop(0) for name in names)
+    ax = diagram.plot(
+        ax or new_axes(), x, y, xlim=limits[0], ylim=limits[1], legend=False, regions=False
+    )
+    for axis in "xy" if pixels is not None else log:
+        ax.set(**{f"{axis}scale": "log" if axis in log else "linear"})
+    for curve in curves:
+        _draw_foreign(ax, curve, x, y)
+    if pixels is not None:
+        # In the axes' own coordinates, so that it fits logarithmic ones too.
+        look = {"aspect": "auto", "alpha": _PICTURE_OPACITY, "zorder": REGION_LAYER}
+        ax.imshow(pixels, extent=(0, 1, 0, 1), transform=ax.transAxes, **look)  # type: ignore[arg-type]
+        ax.set(xlim=limits[0], ylim=limits[1])
+    add_legend(ax)
+    make_room(ax)
+    return ax
+
+
+def check_axes(limits: tuple[Span | None, Span | None], has_picture: bool, log: str) -> None:
+    if log not in ("", "x", "y", "xy"):
+        raise InputError(f"`log` must be 'x', 'y' or 'xy', not {log!r}.")
+    if has_picture and None in limits:
+        raise InputError("A picture needs `xlim` and `ylim`: the values at the edges of its axes.")
+    for axis, span in zip("xy", limits, strict=True):
+        if axis in log and span is not None and span[0] <= 0:
+            raise InputError(f"A logarithmic {axis} axis cannot begin at {span[0]:g}.")
+
+
+def read_picture(path: str | PathLike[str], crop: tuple[int, int, int, int] | None) -> np.ndarray:
+    from PIL import Image  # Matplotlib's own reader of pictures.
+
+    content = io.BytesIO(read_bytes(path))
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error", Image.DecompressionBombWarning)
+            image = Image.open(content, formats=("PNG", "JPEG", "TIFF", "BMP", "GIF", "WEBP"))
+            pixels = np.asarray(image.convert("RGBA"))
+    except (Image.DecompressionBombError, Image.DecompressionBombWarning):
+        raise InputError(f"{path} has more than {Image.MAX_IMAGE_PIXELS} pixels.") from None
+    except (OSError, ValueError, SyntaxError):
+        raise InputError(
+            f"{path} is not a whole PNG, JPEG or TIFF picture. Of a PDF, take a screenshot."
+        ) from None
+    height, width = pixels.shape[:2]
+    left, top, right, bottom = crop or (0, 0, width, height)
+    if not (0 <= left < right <= width and 0 <= top < bottom <= height):
+        raise InputError(
+            f"`crop` must be left, top, right and bottom within the picture's {width} by {height} "
+            f"pixels, not {crop}."
+        )
+    return pixels[int(top) : int(bottom), int(left) : int(right)]
+
+
+def _draw_foreign(ax: Axes, curve: CurveComparison, x: str, y: str) -> None:
+    columns = {**curve.foreign.columns, **foreign_quantities(curve.foreign)}
+    across, up = (
+        [columns[key] for key in (name, highest(name), lowest(name)) if key in columns]
+        for name in (x, y)
+    )
+    flagged = [row for code in _FLAGGED for row in curve.flags.get(code, ())]
+    plain = np.setdiff1d(np.arange(len(curve.distances)), flagged)
+    far = plain[curve.distances[plain] > curve.tolerance]
+    shown = np.union1d(
+        plain[:: 1 + len(plain) // _MOST_MARKERS], far[:: 1 + len(far) // _MOST_MARKERS]
+    )
+    sets = [(literal(curve.foreign.program), _THEIRS, shown)]
+    sets += [
+        (*_FLAGGED[code], np.array(rows)) for code, rows in curve.flags.items() if code in _FLAGGED
+    ]
+    for xs, ys in ((a, b) for a in across for b in up):
+        for label, look, rows in sets:
+            is_new = label not in ax.get_legend_handles_labels()[1]
+            ax.plot(
+                xs[rows],
+                ys[rows],
+                linestyle="none",
+                markeredgewidth=0.7,
+                zorder=MARKER_LAYER - 0.1,
+                label=label if is_new else None,
+                scalex=False,
+                scaley=look is _THEIRS,  # A diverged point may be anywhere.
+                **look,  # type: ignore[arg-type]
+            )

@@ -1,0 +1,170 @@
+"""Our own curves, where the foreign ones lie and at their parameter values."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from branches.branch import Branch
+from branches.diagram import Diagram
+from branches.foreign.curve import OF_CYCLES, PERIOD, ForeignCurve
+from branches.kinds import BRANCH_KINDS
+from branches.notice import Notice
+from branches.point import Point, Ranges
+from continuation.comparison import screening
+from continuation.comparison.distance import lines_of, nearest_feet
+from continuation.comparison.space import Space, foreign_quantities, state_of
+from continuation.explorer.explore import explore
+from continuation.settings import Settings
+from continuation.steps import follow
+from systems.errors import ConvergenceError, InputError
+
+# How far our window and box reach beyond the foreign points, as shares of their extent.
+_WINDOW_MARGIN, _BOX_MARGIN = 0.1, 1.0
+# A foreign point this far from all our curves so far is tried as the start of another.
+_APART, _MOST_STARTS = 2e-2, 6
+
+
+class Screened(NamedTuple):
+    curve: ForeignCurve
+    defects: np.ndarray
+
+    @property
+    def sound(self) -> np.ndarray:
+        return np.flatnonzero(self.defects < screening.DIVERGED)
+
+
+def recompute(
+    group: Sequence[Screened],
+    everything: Sequence[Screened],
+    vary: Ranges,
+    box: Ranges,
+    settings: Settings,
+) -> Diagram:
+    """The diagram for curves that share their varied parameters and the values of the rest.
+
+    A curve that gives whole points is followed from one of them. Any other must be found by
+    `explore`. `vary` and `box` hold the ranges that the user gave, which may be none.
+    """
+    system, varied = group[0].curve.system, group[0].curve.varied
+    window = {
+        name: vary.get(name)
+        or _around([each.curve.columns[name][each.sound] for each in group], _WINDOW_MARGIN)
+        for name in varied
+    }
+    box = _box(everything, box)
+    branches: list[Branch] = []
+    sought: set[str] = set()
+    for each in group:
+        if not _follow_from(each, branches, window, box, settings):
+            sought.update(each.curve.kinds)
+    warnings: list[Notice] = []
+    if sought:
+        kinds = [kind for kind in BRANCH_KINDS if kind in sought]
+        found = explore(system, window, box, kinds=kinds, settings=settings)
+        warnings, followed, branches = found.warnings, branches, found.branches()
+        branches += [b for b in followed if not _is_among(b, branches)]
+    return Diagram(branches, warnings=warnings, system=system, vary=window, box=box)
+
+
+def _is_among(branch: Branch, others: list[Branch]) -> bool:
+    curve = ForeignCurve.from_branch(branch, "")
+    return not len(_apart(curve, np.arange(len(curve)), others))
+
+
+def _around(parts: Sequence[np.ndarray], margin: float) -> tuple[float, float]:
+    """A range about the values. It crosses zero only if they do, since models may be singular there."""
+    values = np.concatenate(parts)
+    least, greatest = float(values.min()), float(values.max())
+    reach = margin * (max(greatest - least, 0.3 * max(-least, greatest)) or 1.0)
+    low, high = least - reach, greatest + reach
+    if least > 0:
+        low = max(low, least / 2)
+    return low, min(high, greatest / 2) if greatest < 0 else high
+
+
+def _box(everything: Sequence[Screened], given: Ranges) -> Ranges:
+    """Around all that the files say of each state, or else around its initial value."""
+    system = everything[0].curve.system
+    seen: dict[str, list[np.ndarray]] = {name: [] for name in system.states}
+    for each in everything:
+        for name, values in each.curve.columns.items():
+            seen.get(state_of(name), []).append(values[each.sound])
+        for row in each.sound if each.curve.orbits else ():
+            for name, values in zip(
+                seen, np.transpose(each.curve.orbits[row].extremes), strict=True
+            ):
+                seen[name].append(values)
+    unknown = [name for name, parts in seen.items() if not parts and name not in given]
+    if unknown and system.initial is None:
+        raise InputError(
+            f"The results do not give {', '.join(unknown)}, and the model has no initial values. "
+            "Give a `box` in which to look for the curves."
+        )
+    box = {}
+    for name, parts in seen.items():
+        if name in given:
+            box[name] = given[name]
+            continue
+        values = np.concatenate(parts or [np.array([-1, 1]) * (system.initial or {})[name] * 2])
+        if not parts and (system.initial or {})[name] > 0:
+            values = np.abs(values)
+        low, high = _around([values], _BOX_MARGIN)
+        # Extremes and initial values say little of where the equilibria are, so include zero.
+        box[name] = (min(low, 0.0), max(high, 0.0))
+    return box
+
+
+def _apart(curve: ForeignCurve, rows: np.ndarray, branches: list[Branch]) -> np.ndarray:
+    """The rows that lie on none of these branches."""
+    columns = {name: values[rows] for name, values in foreign_quantities(curve).items()}
+    space = Space.of(curve, columns, {})
+    lines = lines_of([b for b in branches if b.kind in curve.kinds], space)
+    if not lines:
+        return rows
+    feet = nearest_feet(space.scaled(np.column_stack(list(columns.values()))), lines)
+    return rows[[foot.distance > _APART for foot in feet]]
+
+
+def _follow_from(
+    screened: Screened, branches: list[Branch], window: Ranges, box: Ranges, settings: Settings
+) -> bool:
+    """Adds the branches through a foreign curve's points. False if it cannot start any."""
+    curve, rows = screened.curve, screened.sound
+    if len(curve.kinds) > 1 or (curve.states is None and not curve.orbits):
+        return False
+    for name, (low, high) in {**window, **box}.items():
+        if name in curve.columns:
+            rows = rows[(curve.columns[name][rows] >= low) & (curve.columns[name][rows] <= high)]
+    rows = np.setdiff1d(rows, screening.neutral_saddles(curve, rows, None))
+    # A special point may start another curve than its own, or none.
+    starts = np.setdiff1d(rows, [mark.row for mark in curve.marks or ()])
+    for attempt in range(_MOST_STARTS):
+        starts = np.intersect1d(starts, _apart(curve, rows, branches)) if len(rows) else rows
+        if not len(starts):
+            break
+        # The middle first, then other places, spread by the golden ratio.
+        row = int(starts[int(len(starts) * ((0.5 + 0.618 * attempt) % 1))])
+        starts = starts[starts != row]
+        try:
+            branch = follow(_start(curve, row), curve.kinds[0], window, box, settings=settings)
+        except ConvergenceError:
+            continue  # Whatever stays apart is reported by its distance.
+        if not _is_among(branch, branches):
+            branches.append(branch)
+    return any(branch.kind in curve.kinds for branch in branches)
+
+
+def _start(curve: ForeignCurve, row: int) -> Point:
+    (kind,) = curve.kinds
+    system = curve.system.with_parameters(curve.place(row))
+    if curve.states is None:
+        period = float(curve.columns[PERIOD][row]) if kind in OF_CYCLES else None
+        return Point(BRANCH_KINDS[kind].point, system, orbit=curve.orbits[row], period=period)
+    coefficients = {}
+    if kind == "hopf" and len(system.states) > 1:
+        eigenvalues = screening.spectra(curve, np.array([row]))[0]
+        coefficients["omega"] = abs(screening.critical_pair(eigenvalues)[0].imag)
+    return Point(BRANCH_KINDS[kind].point, system, curve.states[row], coefficients=coefficients)

@@ -52,6 +52,7 @@ class Branch:
     __iter__ = None
 
     def __getitem__(self, name: str) -> np.ndarray:
+        name = name if name in self.measures else self.system.spelling(name)
         if name in self.columns:
             return self.columns[name]
         if name in self.system.parameters:

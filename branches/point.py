@@ -45,6 +45,7 @@ class Point:
     tangent: np.ndarray | None = None
 
     def __getitem__(self, name: str) -> float:
+        name = self.system.spelling(name)
         if name in self.system.parameters:
             return self.system.parameters[name]
         if name not in self.system.states:

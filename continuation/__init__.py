@@ -14,9 +14,9 @@ if TYPE_CHECKING:
     from branches.basins import Basins as Basins
     from branches.branch import Branch as Branch
     from branches.diagram import Diagram as Diagram
-    from branches.plots.panels import plot_panels as plot_panels
     from branches.export import export as export
     from branches.foreign import read_results as read_results
+    from branches.plots.panels import plot_panels as plot_panels
     from branches.point import Point as Point
     from branches.portrait import Portrait as Portrait
     from branches.storage import load as load

@@ -39,14 +39,18 @@ def checked_system(system: System) -> System:
     return system
 
 
-def _ranges(
-    given: Any, argument: str, noun: str, names: Collection[str], others: Collection[str]
-) -> dict[str, tuple[float, float]]:
+def _ranges(system: System, given: Any, argument: str) -> dict[str, tuple[float, float]]:
+    noun, names, others = "parameter", tuple(system.parameters), system.states
+    if argument == "box":
+        noun, names, others = "state", others, names
     if not isinstance(given, Mapping):
         example = f"{{{next(iter(names), 'a')!r}: (0, 1)}}"
         raise InputError(f"`{argument}` must map each {noun} to its range, like {example}.")
     ranges = {}
-    for name, span in given.items():
+    for typed, span in given.items():
+        name = system.spelling(typed) if isinstance(typed, str) else typed
+        if name in ranges:
+            raise InputError(f"`{argument}` gives {name} twice.")
         if name not in names:
             hint = f" It is no {noun}." if name in others else suggestion(str(name), names)
             raise InputError(
@@ -70,7 +74,7 @@ def _ranges(
 def checked_vary(
     system: System, vary: Any, counts: Collection[int] = (1, 2), what: str = "A diagram"
 ) -> Ranges:
-    ranges = _ranges(vary, "vary", "parameter", system.parameters, system.states)
+    ranges = _ranges(system, vary, "vary")
     if len(ranges) not in counts:
         wanted = " or ".join(("one", "two")[count - 1] for count in counts)
         raise InputError(
@@ -83,7 +87,7 @@ def checked_vary(
 
 
 def checked_box(system: System, box: Any) -> Ranges:
-    ranges = _ranges(box, "box", "state", system.states, system.parameters)
+    ranges = _ranges(system, box, "box")
     missing = [name for name in system.states if name not in ranges]
     if missing:
         raise InputError(f"`box` needs a range for every state, and lacks {', '.join(missing)}.")

@@ -26,7 +26,7 @@ class _Job:
     status: Any = None
     activities: list[str] = field(default_factory=list)
     started: float = field(default_factory=time.monotonic)
-    printed: float = 0.0
+    printed: float = -1.0
 
     def show(self) -> None:
         text, now = ": ".join(self.activities), time.monotonic()

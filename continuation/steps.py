@@ -104,6 +104,7 @@ def locate(
     Each is solved for, not interpolated.
     """
     checks.instance(branch, Branch, "branch")
+    name = branch.system.spelling(checks.instance(name, str, "name"))
     known = [*branch.columns, *(["period"] if branch.periods is not None else [])]
     if name not in known:
         raise InputError(f"Cannot locate by {name!r} on this branch. Choose: {', '.join(known)}.")

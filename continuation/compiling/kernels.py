@@ -5,7 +5,8 @@ from __future__ import annotations
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from contextvars import ContextVar
 from typing import Any
 
 import jax
@@ -27,7 +28,8 @@ _lock = threading.Lock()
 _executables: OrderedDict[Hashable, Future[tuple[Any, Layout]]] = OrderedDict()
 # XLA compiles outside the interpreter's lock, so one more thread keeps a second core busy.
 _background = ThreadPoolExecutor(1, thread_name_prefix="continuation-compile")
-_queued: list[Future[None]] = []
+_prepared: dict[Hashable, Future[None]] = {}
+_is_preparing: ContextVar[bool] = ContextVar("is_preparing", default=False)
 
 
 def _processor() -> Any:
@@ -83,6 +85,8 @@ def _executable(function: Kernel, subject: Any, layout: Layout) -> tuple[Any, La
         _executables.move_to_end(key)
     if future.done():
         return future.result()
+    if not ours and _is_preparing.get():
+        raise CancelledError  # Another thread has this in hand. On to the next job.
     with progress.doing(f"compiling {function.__name__.strip('_').replace('_', ' ')}"):
         if ours:
             try:
@@ -102,17 +106,21 @@ def run(function: Kernel, subject: Any, *arguments: Any) -> Any:
         return unpack(np.array(executable(vector)), result_layout)
 
 
-def prepare(job: Callable[[], Any]) -> None:
-    """Runs a job on the second thread, for the sake of the kernels that it compiles."""
+def prepare(purpose: Hashable, job: Callable[[], Any]) -> None:
+    """Runs a job on the second thread, once for each purpose, for the kernels that it compiles."""
 
     def quietly() -> None:
+        _is_preparing.set(True)
         with np.errstate(all="ignore"):
             job()
 
-    _queued.append(_background.submit(quietly))
+    with _lock:
+        if purpose not in _prepared:
+            _prepared[purpose] = _background.submit(quietly)
 
 
 def drop_preparations() -> None:
     """Forgets the jobs that have not begun."""
-    while _queued:
-        _queued.pop().cancel()
+    with _lock:
+        for purpose in [purpose for purpose, job in _prepared.items() if job.cancel()]:
+            del _prepared[purpose]

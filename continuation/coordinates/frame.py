@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -24,6 +24,9 @@ _SMALLEST_SIZE, _LARGEST_GROWTH = 1e-2, 1e6
 _POPULATION_SCALE = 2.0
 # Rounding leaves a state this near a face that it lies on.
 _ON_FACE = 1e-18
+# Sampling a model takes as long as a short curve, so the last few frames are kept.
+_KEPT_FRAMES = 32
+_recent: dict[Hashable, Frame] = {}
 
 
 def _axes(spans: np.ndarray) -> Axes:
@@ -74,6 +77,23 @@ class Frame:
     @classmethod
     def of(cls, system: System, vary: Ranges, box: Ranges | None, around: Any = None) -> Frame:
         """Without a box, `around` holds one or more states from which to take the scales."""
+        if box is None:
+            return cls.sampled(system, vary, None, around)
+        fixed = tuple(item for item in system.parameters.items() if item[0] not in vary)
+        key = (
+            system.model,
+            fixed,
+            *(tuple((part or {}).items()) for part in (system.initial, vary, box)),
+        )
+        frame = _recent.get(key)
+        if frame is None:
+            if len(_recent) >= _KEPT_FRAMES:
+                _recent.clear()
+            frame = _recent[key] = cls.sampled(system, vary, box, None)
+        return replace(frame, system=system)
+
+    @classmethod
+    def sampled(cls, system: System, vary: Ranges, box: Ranges | None, around: Any) -> Frame:
         n, rng = len(system.states), np.random.default_rng(0)
         shares = rng.uniform(size=(3 * (n // 2 + 6), n))
         if box is None:
@@ -214,8 +234,7 @@ class Frame:
             f"The equations conserve {' and '.join(self.laws)}, with totals from the initial "
             "values. Stability and eigenvalues are those of the system reduced by this."
         )
-        place: Mapping[str, float] = {}
-        return [Notice("conserved", place, message)]
+        return [Notice("conserved", {}, message)]
 
 
 def _exact(values: np.ndarray, scaled: np.ndarray, bounds: np.ndarray, exact: Any) -> np.ndarray:

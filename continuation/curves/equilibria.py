@@ -44,7 +44,7 @@ class DenseCurve:
 
     @property
     def chunk(self) -> int:
-        return 512 if self.model.size <= 8 else 32
+        return 1024 if self.model.size <= 8 else 32
 
     def residual(self, chart: Chart, aux: Array, u: Array) -> Array:
         raise NotImplementedError

@@ -17,9 +17,9 @@ from continuation import checks
 from continuation import progress as reporting
 from continuation.compiling import kernels
 from continuation.coordinates.frame import Frame
+from continuation.explorer import flow
 from continuation.explorer.line import Line
 from continuation.explorer.plane import LOCAL_KINDS, Plane
-from continuation.explorer.warm_up import compile_ahead
 from continuation.settings import Settings
 from continuation.tracers.base import stopped_early
 from continuation.tracers.workshop import Workshop
@@ -66,7 +66,7 @@ def explore(
     )
     with reporting.job(progress, time_budget):
         try:
-            compile_ahead(frame, settings, wanted)
+            _compile_ahead(frame, workshop, wanted)
             search.find_equilibria()
             if not search.has_equilibria:
                 raise checks.no_equilibrium(frame)
@@ -90,6 +90,16 @@ def explore(
         box=frame.box,
         settings=asdict(settings) | {"kinds": wanted},
     )
+
+
+def _compile_ahead(frame: Frame, workshop: Workshop, wanted: list[str]) -> None:
+    """Starts on the kernels that every search needs. Others follow as points call for them."""
+    q, centre = frame.window_bounds.mean(axis=0), frame.chart.centre
+    line = frame.through(frame.system_at(q), dict(list(frame.vary.items())[:1]))
+    tracer = workshop.tracer("equilibrium", line, line.point("EP", q, state=frame.to_state(centre)))
+    kernels.prepare((frame.model, "equilibrium"), tracer.settle)
+    if frame.size > 1 and set(wanted) - {"equilibrium", *LOCAL_KINDS}:
+        kernels.prepare((frame.model, "flow"), lambda: flow.trajectory(frame, centre, q, 1.0, 1))
 
 
 def _wanted_kinds(frame: Frame, kinds: Iterable[str] | None) -> tuple[list[str], list[Notice]]:

@@ -14,9 +14,10 @@ from branches.kinds import BRANCH_KINDS
 from branches.notice import Notice
 from branches.point import Point, same_point
 from continuation import progress
+from continuation.compiling import kernels
 from continuation.coordinates.frame import Frame
 from continuation.explorer.atlas import Atlas
-from continuation.tracers.base import NoSuchCurve
+from continuation.tracers.base import NoSuchCurve, Tracer
 from continuation.tracers.workshop import Workshop
 from systems.errors import ConvergenceError
 
@@ -105,10 +106,13 @@ class Worklist:
             doubles |= (point.kind, kind) == ("HOM", "cycle") and depth > 0
             for which in range(_SEVERAL.get((point.kind, kind), 1)):
                 rank = list(BRANCH_KINDS).index(kind)
-                heapq.heappush(
-                    self._tasks,
-                    _Task(depth + doubles, rank, next(self._serials), kind, point, which),
-                )
+                task = _Task(depth + doubles, rank, next(self._serials), kind, point, which)
+                heapq.heappush(self._tasks, task)
+            if kind in self.kinds:
+                kernels.prepare((self.frame.model, kind), self._tracer(task).settle)
+
+    def _tracer(self, task: _Task) -> Tracer:
+        return self.workshop.tracer(task.kind, self.frame, self._origin(task), which=task.which)
 
     def work(self, only: Collection[str] = BRANCH_KINDS) -> None:
         """Does the waiting tasks of these kinds, and all that they lead to."""
@@ -163,7 +167,7 @@ class Worklist:
 
     def _trace(self, task: _Task) -> None:
         progress.checkpoint()
-        tracer = self.workshop.tracer(task.kind, self.frame, self._origin(task), which=task.which)
+        tracer = self._tracer(task)
         try:
             start = tracer.settle()
         except NoSuchCurve:

@@ -99,6 +99,22 @@ class CycleFoldTracer(_BifurcationTracer):
             return "CPC"
         return super().classify(rows, row)
 
+    def classified(self, rows: Rows) -> list[tuple[int, Point]]:
+        """On stiff cycles, error rounds a cusp off to a turn too small to see in the diagram."""
+        special, rates = super().classified(rows), rows.record[:, 1:3]
+        speeds = np.linalg.norm(rates, axis=1)
+        moving = np.flatnonzero(speeds > 10 * _STILL)
+        for before, after in zip(moving[:-1], moving[1:], strict=True):
+            reverses = rates[before] @ rates[after] < -0.9 * speeds[before] * speeds[after]
+            row = int(before + np.argmin(speeds[before:after]))
+            if (
+                reverses
+                and speeds[row] < _STILL
+                and not any(before <= k <= after for k, _ in special)
+            ):
+                special.append((row, self.special("CPC", rows, row)))
+        return sorted(special, key=lambda pair: pair[0])
+
 
 class PeriodDoublingTracer(_BifurcationTracer):
     kind = "period_doubling"

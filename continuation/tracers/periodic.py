@@ -11,6 +11,7 @@ from branches.branch import Branch
 from branches.notice import Notice
 from branches.point import Point
 from continuation import roots
+from continuation.collocation.floquet import LARGEST_LOG
 from continuation.coordinates.probe import Probe
 from continuation.curves.cycles import multiplier_noise
 from continuation.engine.state import Rows
@@ -56,7 +57,8 @@ class PeriodicTracer(OrbitTracer):
 
     def multipliers(self, record: np.ndarray) -> np.ndarray:
         start, count = self.varied + 2, self.frame.size - 1
-        return record[..., start : start + count] + 1j * record[..., start + count :]
+        values = record[..., start : start + count] + 1j * record[..., start + count :]
+        return np.where(np.abs(values) < np.exp(1 - LARGEST_LOG), 0.0, values)
 
     def growth(self, record: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The logarithms of the multipliers' moduli, and their error."""
@@ -111,15 +113,27 @@ class PeriodicTracer(OrbitTracer):
         first = len(rows.events) - fresh
         if not np.isfinite(drifts).any() or drifts.min() > 0.05:
             return None
-        # The last row is the nearest to the end, so the others need a look only if it has arrived.
-        last = int(np.flatnonzero(np.isfinite(drifts))[-1])
-        if self._saddles_reached(rows, first + last, drifts.min()) is None:
-            return self._at_saddle_node(rows, first + last) if drifts[last] < _NEAR_FOLD else None
-        for k in np.flatnonzero(np.isfinite(drifts)):
-            saddles = self._saddles_reached(rows, first + k, drifts[k])
-            if saddles is not None:
-                return first + k, self._at_connection(rows, first + k, saddles)
-        return None
+        slowing = first + np.flatnonzero(np.isfinite(drifts))
+        last = int(slowing[-1])
+        saddles = self._saddles_reached(rows, last, drifts.min())
+        if saddles is None:
+            return self._at_saddle_node(rows, last) if drifts[last - first] < _NEAR_FOLD else None
+        # Rows beyond the first that has arrived hold only rounding.
+        for row in slowing.tolist():
+            y = self.base.to_y(self.frame.to_state(rows.snapshot[row].values[:, : self.frame.size]))
+            distances = (
+                np.linalg.norm(y - saddles[:, None], axis=2).min(axis=1) / np.ptp(y, axis=0).max()
+            )
+            if self._has_arrived(saddles, distances, drifts[row - first], _TOUCHING):
+                break
+        return row, self._at_connection(rows, row, saddles)
+
+    def _has_arrived(
+        self, saddles: np.ndarray, distances: np.ndarray, drift: float, near: float
+    ) -> bool:
+        # In its logarithm a population can come as near to a face as it likes.
+        on_face = (self.frame.chart.states.log & (np.abs(saddles) < 1e-9)).any(axis=1)
+        return bool(np.any(~on_face & (distances < near)) or (len(saddles) and drift < _AT_REST))
 
     def end_at_stall(self, rows: Rows) -> End | None:
         """Rounding can hide on which side a cycle passes a saddle, before the parameters rest."""
@@ -138,10 +152,8 @@ class PeriodicTracer(OrbitTracer):
             return None
         rests, distances = map(np.array, zip(*found, strict=True))
         saddles = roots.spectra(self.base, rests, q)[1] == SADDLE
-        # In its logarithm a population can come as near to a face as it likes.
-        on_face = (self.frame.chart.states.log & (np.abs(rests) < 1e-9)).any(axis=1)
-        touching = saddles & ~on_face & (distances < near)
-        return rests[saddles] if touching.any() or (saddles.any() and drift < _AT_REST) else None
+        arrived = self._has_arrived(rests[saddles], distances[saddles], drift, near)
+        return rests[saddles] if arrived else None
 
     def _at_connection(self, rows: Rows, row: int, saddles: np.ndarray) -> End:
         kind = "HOM" if len(saddles) == 1 else "HET"

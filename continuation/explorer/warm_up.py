@@ -1,2 +1,0 @@
-def compile_ahead(*a):
-    pass

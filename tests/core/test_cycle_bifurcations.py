@@ -1,0 +1,108 @@
+"""Cycles in three and four dimensions, with multipliers known in closed form."""
+
+import numpy as np
+import pytest
+from models import ends, only
+from pytest import approx
+
+import continuation as ct
+
+# The unit circle, of period 2 pi. Across it, a frame that makes `twist` half-turns a lap, in which
+# s' = s (a + c s^2 - h s^4) and w' = -k w. So the multipliers are +-exp(2 pi a), +-exp(-2 pi k).
+BAND = ct.System.from_text("""
+    r = sqrt(x^2 + y^2)
+    m = r - 1
+    C = twist*x/r + 1 - twist
+    S = twist*y/r
+    along_m = ((1 + C)*m + S*z)/2
+    along_z = (S*m + (1 - C)*z)/2
+    square = m*along_m + z*along_z
+    rate = a + c*square - h*square^2 + k
+    dm = rate*along_m - k*m - twist*z/2
+    x' = dm*x/r - y
+    y' = dm*y/r + x
+    z' = rate*along_z - k*z + twist*m/2
+    par a=-0.1, c=-1, h=0, k=1, twist=1
+""")
+BAND_BOX = {"x": (-2, 2), "y": (-2, 2), "z": (-1, 1)}
+# Two oscillators. The first one's cycle, of period 2 pi, has the multipliers exp(2 pi (b + ...)).
+PAIR = ct.System.from_text("""
+    R = x^2 + y^2
+    P = u^2 + v^2
+    x' = (a - R - 0.5*P)*x - y
+    y' = (a - R - 0.5*P)*y + x
+    u' = (b - 0.3*R - P)*u - (1.2 + 0.25*R)*v
+    v' = (b - 0.3*R - P)*v + (1.2 + 0.25*R)*u
+    par a=0.5, b=0
+""")
+
+
+def circle(system):
+    times = np.linspace(0, 2 * np.pi, 17)
+    from branches.orbit import Orbit
+    from systems.piecewise import node_times
+
+    t = node_times(times)
+    orbit = Orbit(system.states, t, np.column_stack([np.cos(t), np.sin(t), 0 * t]))
+    return ct.Point("LC", system, orbit=orbit, period=2 * np.pi, box=BAND_BOX)
+
+
+@pytest.mark.parametrize("k", [1.0, 8.0, 30.0])
+def test_stiff_multipliers_are_right_in_their_logarithms(k):
+    branch = ct.follow(circle(BAND.with_parameters({"k": k})), "cycle", {"a": (-0.2, 5)})
+    assert np.all(branch.multipliers.real < 0)
+    logs = np.log(np.abs(branch.multipliers)) / (2 * np.pi)
+    assert logs[:, 0] == approx(branch["a"], abs=2e-4)
+    assert logs[:, 1] == approx(-k, rel=1e-4)
+    assert only(branch.points())["a"] == approx(0, abs=1e-6) and not branch.warnings
+
+
+def test_switching_at_a_period_doubling():
+    line = {"a": (-0.2, 0.1)}
+    doubling = only(ct.follow(circle(BAND), "cycle", line).points("PD"))
+    assert doubling.coefficients["c"] < 0
+    doubled = ct.follow(doubling, "cycle", line)
+    assert ends(doubled) == ["PD", "bound"] and doubled.periods == approx(4 * np.pi)
+    assert doubled.extremes("z")[1][-1] == approx(np.sqrt(0.1), rel=1e-5)
+    assert doubled.stability[-1] == "sink"
+
+
+def test_switching_at_a_branch_point_of_cycles():
+    line = {"a": (-0.2, 0.1)}
+    crossing = only(ct.follow(circle(BAND.with_parameters({"twist": 0})), "cycle", line).points())
+    assert crossing.kind == "BPC" and crossing["a"] == approx(0, abs=1e-7)
+    side = ct.follow(crossing, "cycle", line)
+    assert abs(np.hypot(*side.orbits[-1].values[0, :2]) - 1) == approx(np.sqrt(0.1), rel=1e-6)
+
+
+def test_a_generalised_doubling_and_the_folds_that_leave_it():
+    system, window = BAND.with_parameters({"h": 10}), {"a": (-0.2, 0.1), "c": (-1.5, 1)}
+    doubling = only(ct.follow(circle(system), "cycle", {"a": (-0.2, 0.1)}).points("PD"))
+    curve = ct.follow(doubling, "period_doubling", window)
+    assert curve["a"] == approx(0, abs=1e-7) and ends(curve) == ["bound", "bound"]
+    degenerate = only(curve.points())
+    assert degenerate.kind == "GPD" and degenerate["c"] == approx(0, abs=1e-5)
+    folds = ct.follow(degenerate, "cycle_fold", window)
+    assert folds["a"] == approx(-(folds["c"] ** 2) / 40, abs=1e-7) and folds["c"].max() == 1
+
+
+def test_torus_curves_leave_a_double_hopf_point_with_their_resonances():
+    box = dict.fromkeys("xyuv", (-2, 2))
+    diagram = ct.explore(
+        PAIR,
+        {"a": (-0.3, 0.8), "b": (-0.3, 0.7)},
+        box,
+        kinds=["hopf", "torus"],
+        settings=ct.Settings(slices=2),
+    )
+    double = only(diagram.points("HH"))
+    assert (double["a"], double["b"]) == approx((0, 0), abs=1e-10)
+    assert len(diagram.branches("hopf")) == 2 and not diagram.warnings
+    first, second = sorted(diagram.branches("torus"), key=lambda b: -b["a"].max())
+    assert first["b"] == approx(0.3 * first["a"], abs=1e-7) and ends(first) == ["HH", "bound"]
+    assert second["a"] == approx(0.5 * second["b"], abs=1e-7)
+    assert first["theta"] == approx(2 * np.pi * (0.2 + 0.25 * first["a"]), abs=1e-6)
+    assert [(p.kind, p["a"]) for p in first.points() if p.kind != "HH"] == [
+        ("R4", approx(0.2, abs=1e-6)),
+        ("R3", approx(8 / 15, abs=1e-6)),
+    ]

@@ -1,0 +1,127 @@
+"""The compiled loop by itself, its compiler hint and its cache."""
+
+import os
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from models import ALLEE, ALLEE_BOX
+from pytest import approx
+
+import continuation as ct
+from continuation.compiling import cache, kernels
+from continuation.compiling.native import native
+from continuation.coordinates.frame import Frame
+from continuation.engine.driver import Run
+from continuation.engine.linalg import solve
+from continuation.engine.loop import follow_curve
+from continuation.explorer.flow import rosenbrock_step
+from continuation.tracers.workshop import Workshop
+
+
+def test_the_loop_runs_under_vmap_without_the_hint_and_gives_the_same_rows():
+    runs = []
+    for s in (0.05, 0.1, 0.3):
+        system = ALLEE.with_parameters({"S": s})
+        frame = Frame.of(system, {"Q": (0.19, 0.22)}, ALLEE_BOX)
+        tracer = Workshop(ct.Settings()).tracer(
+            "equilibrium", frame, ct.equilibria(system, ALLEE_BOX)[3]
+        )
+        runs.append(tracer.settle()[0])
+    arguments = [(run.chart, run.controls._replace(budget=500), run.state) for run in runs]
+    with jax.enable_x64():
+        stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *arguments)
+        _, rows, counts = jax.jit(jax.vmap(lambda *a: follow_curve(runs[0].curve, *a)))(*stacked)
+    for k, run in enumerate(runs):
+        alone = Run.advance(run, 500)
+        assert counts[k] == len(alone.events) > 20
+        assert np.array(rows.events)[k, : counts[k]].tolist() == alone.events.tolist()
+        assert np.array(rows.position)[k, : counts[k]] == approx(alone.position, abs=1e-9)
+
+
+def ignores_an_argument(subject, a, b):
+    return native(lambda x, y: jnp.cumsum(x) * subject + a[0])(a, b)
+
+
+def test_a_native_function_may_leave_an_argument_unused():
+    assert kernels.run(ignores_an_argument, 2, np.ones(3), np.ones(4)).tolist() == [3, 5, 7]
+
+
+@pytest.mark.parametrize("size", [1, 5, 60])
+def test_elimination_agrees_with_lapack(size):
+    matrix = np.random.default_rng(size).normal(size=(size, size + 2))
+    matrix[0, 0] *= size == 1
+    with jax.enable_x64():
+        found = np.array(jax.jit(solve)(matrix))
+    assert found == approx(np.linalg.solve(matrix[:, :size], matrix[:, size:]), abs=1e-10)
+
+
+def test_the_integrator_has_order_four():
+    with jax.enable_x64():
+        step = jax.jit(
+            lambda h: rosenbrock_step(lambda y: 1 + y**2, jnp.full(1, np.tan(0.3)), h)[0]
+        )
+        errors = [abs(float(step(h)[0]) + np.tan(0.3) - np.tan(0.3 + h)) for h in (0.02, 0.01)]
+    assert np.log2(errors[0] / errors[1]) == approx(5, abs=0.2)
+
+
+SCRIPT = """
+import sys, jax, jax.numpy as jnp
+import continuation as ct
+from continuation.compiling import kernels
+compiled, compile = [], kernels._compile
+kernels._compile = lambda *a: compiled.append(1) or compile(*a)
+system = ct.System({"x": f"{sys.argv[1]} - x", "y": "-y", "z": "-z"}, {})
+if len(sys.argv) > 2:
+    system = ct.System({"x": "a - x", "y": "-y", "z": "-z"}, {"a": 1.0})
+(point,) = ct.equilibria(system, dict.fromkeys("xyz", (-5, 5)))
+if len(sys.argv) > 2:
+    ct.follow(point, "equilibrium", {"a": (0, 2)})
+assert not jax.config.jax_enable_x64 and (jnp.ones(2) * 2.0).dtype == jnp.float32
+print(point["x"], len(compiled))
+"""
+
+
+def in_new_process(folder, *arguments):
+    environment = os.environ | {"CONTINUATION_CACHE": str(folder)}
+    done = subprocess.run(
+        [sys.executable, "-c", SCRIPT, *arguments], env=environment, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+    value, compiled = done.stdout.split()
+    return float(value), int(compiled)
+
+
+def test_the_cache_skips_compiling_and_is_never_stale_or_fatal(tmp_path):
+    with ThreadPoolExecutor(2) as pool:  # Two processes fill it at once, with a LAPACK kernel too.
+        first = list(pool.map(lambda _: in_new_process(tmp_path, "1", "follow"), range(2)))
+    assert [value for value, _ in first] == [1, 1] and max(count for _, count in first) > 0
+    assert in_new_process(tmp_path, "1", "follow") == (1, 0)
+    assert in_new_process(tmp_path, "2") == (2, 2)
+    for entry in tmp_path.iterdir():
+        entry.write_bytes(entry.read_bytes()[:-100])
+    assert in_new_process(tmp_path, "2") == (2, 2)
+
+
+def doubled(subject, x):
+    return subject * x
+
+
+def test_the_cache_is_bounded_optional_and_may_be_unwritable(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "file").write_text("")
+    for factor, place in enumerate(["off", str(tmp_path / "file" / "below")]):
+        monkeypatch.setenv("CONTINUATION_CACHE", place)
+        assert kernels.run(doubled, factor, 3.0) == 3 * factor
+    assert [entry.name for entry in tmp_path.iterdir()] == ["file"]
+    monkeypatch.setenv("CONTINUATION_CACHE", str(tmp_path / "kernels"))
+    kernels.run(doubled, 2, 3.0)
+    (entry,) = (tmp_path / "kernels").iterdir()
+    monkeypatch.setattr(cache, "MAX_BYTES", 2.5 * entry.stat().st_size)
+    for factor in (3, 4, 5):
+        kernels.run(doubled, factor, 3.0)
+    assert len(list((tmp_path / "kernels").iterdir())) == 2 and not entry.exists()

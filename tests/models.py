@@ -1,0 +1,31 @@
+"""Models that several test files use, so that each is compiled once."""
+
+import continuation as ct
+
+# Arancibia-Ibarra, Flores, Pettet and van Heijster (2019).
+ALLEE = ct.System.from_text("""
+    u' = u^2*((u + A)*(1 - u)*(u - M) - Q*v)
+    v' = S*(u + A)*(u - v)*v
+    par A=0.0365, M=0.1, Q=0.21, S=0.1
+""")
+ALLEE_BOX = {"u": (0, 1.2), "v": (0, 1.2)}
+ALLEE_WINDOW = {"Q": (0.19, 0.22), "S": (0.01, 0.4)}
+
+# In polar coordinates r' = r (a + b R + c R^2 + d R^3) with R = r^2, and theta' = 1 + e R.
+RINGS = ct.System.from_text("""
+    R = x^2 + y^2
+    growth = a + a2*a^2 + b*R + c*R^2 + d*R^3
+    x' = growth*x - (1 + e*R)*y
+    y' = growth*y + (1 + e*R)*x
+    par a=0, a2=0, b=-1, c=0, d=0, e=0
+""")
+RINGS_BOX = {"x": (-2, 2), "y": (-2, 2)}
+
+
+def only(items):
+    (item,) = items
+    return item
+
+
+def ends(branch):
+    return sorted(end.code for end in branch.ends)

@@ -31,7 +31,7 @@ _COST_OF_CURVE, _COST_OF_CROSSING = 30.0, 40.0
 
 def add_label(
     ax: Axes, text: str, place: tuple[float, float], frame: Transform | None = None
-) -> None:
+) -> Annotation:
     """Label a place, given in data coordinates or in those of `frame`."""
     frame = frame or ax.transData
     annotation = ax.annotate(
@@ -56,6 +56,7 @@ def add_label(
     )
     placer = next((artist for artist in ax.artists if isinstance(artist, _Placer)), None)
     (placer or _Placer(ax)).labels.append(_Label(text, frame, annotation))
+    return annotation
 
 
 @dataclass

@@ -109,7 +109,7 @@ def plot_portrait(
         places = [_place(p, chosen) for p in portrait.equilibria if p.stability == stability]
         if places:
             look = {"markersize": 5.5, "markeredgecolor": "black", "markeredgewidth": 0.9, **marker}
-            layer = MARKER_LAYER - CURVE_LAYER
+            layer = MARKER_LAYER - CURVE_LAYER + 0.1 * (stability == "sink")  # Never hidden.
             _draw(ax, np.array(places), str(stability), layer, linestyle="none", **look)
     if parts.legend:
         add_legend(ax, below=len(states) > 1)
@@ -153,7 +153,7 @@ def _draw_arrow(ax: Axes, rows: np.ndarray, view: list[Span], colour: str, backw
 def _draw_flow(ax: Axes, portrait: Portrait, columns: list[int], view: list[Span]) -> None:
     """Streamlines, traced in the axes' own scale so that they are evenly spread on any."""
     ends = ax.transScale.transform(np.transpose(view))
-    across, up = np.linspace(*ends, _FLOW_CELLS).T
+    across, up = np.linspace(ends[0], ends[1], _FLOW_CELLS).T
     scaled = np.stack(np.meshgrid(across, up), axis=-1)
     x = ax.transScale.inverted().transform(scaled.reshape(-1, 2)).reshape(scaled.shape)
     rates = portrait.system.rhs(x[..., columns])[..., columns]
@@ -164,7 +164,8 @@ def _draw_flow(ax: Axes, portrait: Portrait, columns: list[int], view: list[Span
     ax.streamplot(
         across,
         up,
-        *np.moveaxis(rates, -1, 0),
+        rates[..., 0],
+        rates[..., 1],
         density=0.6,
         color=_FLOW,
         linewidth=0.5,

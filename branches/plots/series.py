@@ -31,9 +31,7 @@ def plot_series(
     columns = [trajectory[name] for name in names]
     for axis, values in (("x", across), ("y", columns)):
         if axis in log and not np.any(np.asarray(values) > 0):
-            raise InputError(
-                f"Nothing on the {axis} axis is positive, so it cannot be logarithmic."
-            )
+            raise InputError(f"The {axis} axis cannot be logarithmic: no value on it is positive.")
     ax = given_or_new(ax)
     overlay, labelled = ax.has_data(), ax.get_legend_handles_labels()[1]
     for axis in log:

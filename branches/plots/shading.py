@@ -12,8 +12,9 @@ from matplotlib.path import Path
 from shapely.ops import polylabel
 
 from branches.plots.insets import INSET_SIDE, MOST_INSETS, View
+from branches.plots.labels import add_label
 from branches.plots.space import boxes_on
-from branches.plots.style import FONT_SIZE, LABEL_LAYER, REGION_LAYER, SHADES
+from branches.plots.style import FONT_SIZE, LABEL_LAYER, MARKER_LAYER, REGION_LAYER, SHADES
 from branches.region import Region
 
 # As shares of the axes: a region's mean width below which it is too thin to read, the perimeter
@@ -30,6 +31,7 @@ class Shading:
         self._order = slice(None, None, -1 if swapped else 1)
         contents = dict.fromkeys(region.contents for region in regions)
         self._numbers = {words: number for number, words in enumerate(contents, start=1)}
+        self._written: set[int] = set()
 
     def draw(self, ax: Axes, *, inset: bool = False) -> None:
         """Shade and number the regions. The axes must have their final limits."""
@@ -38,6 +40,7 @@ class Shading:
         corners = ax.transAxes.inverted().transform(boxes_on(ax, legend=False).reshape(-1, 2))
         taken = shapely.union_all([shapely.Polygon(), *shapely.box(*corners.reshape(-1, 4).T)])
         labelled = set(ax.get_legend_handles_labels()[1])
+        shapes = []
         for region in self._regions:
             number = self._numbers[region.contents]
             label = f"{_roman(number)}: {region.contents}"
@@ -53,7 +56,14 @@ class Shading:
             )
             ax.add_patch(patch)
             labelled.add(label)
-            _write_number(ax, shape - taken, number, _NUMBER_ROOM / (INSET_SIDE if inset else 1))
+            room = _NUMBER_ROOM / (INSET_SIDE if inset else 1)
+            if _write_number(ax, shape - taken, number, room):
+                self._written.add(number)
+            shapes.append((number, shape))
+        for number, shape in [] if inset else sorted(shapes, key=lambda pair: -pair[1].area):
+            if number not in self._written:
+                _point_at(ax, shape, number)
+                self._written.add(number)
 
     def thin_views(self, ax: Axes) -> Iterator[View]:
         """Ranges of x and y that show the thin regions, those with contents of their own first."""
@@ -108,10 +118,20 @@ def _roman(number: int) -> str:
     return "X" * (number // 10) + units[number % 10]
 
 
-def _write_number(ax: Axes, shape: shapely.Geometry, number: int, room: float) -> None:
+def _point_at(ax: Axes, shape: shapely.Geometry, number: int) -> None:
+    """A dot in a region that is too narrow for its number, with the number beside it."""
+    core = shape.buffer(-_width(shape) / 2)
+    inside = (shape if core.is_empty else core).representative_point()
+    x, y = (ax.transScale + ax.transLimits).inverted().transform(inside.coords[0])
+    ax.plot(x, y, ".", color="0.35", markersize=3, zorder=MARKER_LAYER, scalex=False, scaley=False)
+    add_label(ax, _roman(number), (x, y)).set(color="0.35", fontfamily="serif")
+
+
+def _write_number(ax: Axes, shape: shapely.Geometry, number: int, room: float) -> bool:
+    """Whether there was room for it."""
     core = shape.buffer(-room)
     if core.is_empty:
-        return
+        return False
     centre = polylabel(max(shapely.get_parts(core), key=lambda part: part.area), tolerance=room / 4)
     x, y = (ax.transScale + ax.transLimits).inverted().transform(centre.coords[0])
     ax.text(
@@ -127,3 +147,4 @@ def _write_number(ax: Axes, shape: shapely.Geometry, number: int, room: float) -
         clip_on=True,
         in_layout=False,
     )
+    return True

@@ -39,8 +39,9 @@ def portrait(**values: float) -> ct.Portrait:
     return ct.portrait(SYSTEM.with_parameters(values), BOX)
 
 
-def basins(resolution: int = 200, **values: float) -> ct.Basins:
-    return ct.basins(SYSTEM.with_parameters(values), BOX, resolution=resolution)
+def basins(resolution: int = 150, **values: float) -> ct.Basins:
+    square = {"u": (0, 1), "v": (0, 1)}
+    return ct.basins(SYSTEM.with_parameters(values), square, resolution=resolution)
 
 
 def fig1() -> Figure:
@@ -103,7 +104,7 @@ def fig8() -> Figure:
     """The basins of P2 and the origin, parted by an unstable cycle and by the homoclinic loop."""
     loop = crossing("homoclinic")
     panels = {"(a) S = 0.121": basins(S=0.121), f"(b) S = {loop:.6f}": basins(S=loop)}
-    return ct.plot_panels(panels)
+    return ct.plot_panels(panels, xlim=(0.35, 0.8), ylim=(0.35, 0.8))
 
 
 def fig9() -> Figure:
@@ -142,7 +143,7 @@ def fig14() -> Figure:
     for q, on in ((0.205, 0.205), (0.21, 0.21), (0.218, 0.21)):
         edges = [crossing(kind, on) for kind in ("hopf", "homoclinic", "heteroclinic")]
         for s in (edges[0] / 2, sum(edges[:2]) / 2, sum(edges[1:]) / 2, 2 * edges[2]):
-            panels[f"Q = {q}, S = {s:.4f}"] = basins(120, Q=q, S=s)
+            panels[f"Q = {q}, S = {s:.4f}"] = basins(80, Q=q, S=s)
     return ct.plot_panels(panels, columns=4)
 
 

@@ -47,16 +47,14 @@ def plane(form: str) -> ct.Diagram:
     return ct.regions(ct.explore(system(form), FORMS[form][2], box(form)))
 
 
-def row(form: str, *places: tuple[float, float]) -> Figure:
-    """The regions of one form, and its basins at each (q, s)."""
-    panels: dict[str, ct.Diagram | ct.Basins] = {f"system {FORMS[form][0]}": plane(form)}
-    for q, s in places:
-        if system(form).parameters["allee"]:
-            basins = ct.basins(scaled(form, q, s), SCALED.box, resolution=100)
-        else:
-            basins = ct.basins(system(form, q=q, s=s), box(form), resolution=100)
-        panels[f"q = {q}, s = {s}"] = basins
-    return ct.plot_panels(panels)
+def title(form: str, q: float, s: float) -> str:
+    return f"{FORMS[form][0]}: q = {q}, s = {s}"
+
+
+def scaled_basins(window: dict, *places: tuple[str, float, float]) -> Figure:
+    """A panel for each form, q and s."""
+    panels = {title(*at): ct.basins(scaled(*at), window, resolution=80) for at in places}
+    return ct.plot_panels(panels, columns=2)
 
 
 def fig1() -> Figure:
@@ -75,42 +73,73 @@ def fig1() -> Figure:
 
 
 def fig3a() -> Figure:
-    """System (2): regions, and basins at chosen points with one cycle and with two."""
-    return row("original", (200, 1.25), (700, 1.1))
+    """The regions of system (2)."""
+    return plane("original").plot().figure.figure
 
 
 def fig3b() -> Figure:
-    """System (6): regions, and basins at chosen points with two cycles and with no prey."""
-    return row("food", (700, 0.9), (2500, 1.25))
+    """The regions of system (6), with alternative food."""
+    return plane("food").plot().figure.figure
 
 
 def fig3c() -> Figure:
-    """System (4), strong Allee effect: regions, and basins in the scaled variables."""
-    return row("strong", (5100, 80), (5100, 150))
+    """The regions of system (4), with a strong Allee effect."""
+    return plane("strong").plot().figure.figure
 
 
 def fig3d() -> Figure:
-    """System (7), strong Allee effect: regions, and basins in the scaled variables."""
-    return row("strong-food", (5100, 80), (5100, 150))
+    """The regions of system (7), with a strong Allee effect."""
+    return plane("strong-food").plot().figure.figure
 
 
 def fig3e() -> Figure:
-    """System (4), weak Allee effect: regions, and basins in the scaled variables."""
-    return row("weak", (7500, 150), (7500, 50))
+    """The regions of system (4), with a weak Allee effect."""
+    return plane("weak").plot().figure.figure
 
 
 def fig3f() -> Figure:
-    """System (7), weak Allee effect: regions, and basins in the scaled variables."""
-    return row("weak-food", (7500, 150), (7500, 42))
+    """The regions of system (7), with a weak Allee effect."""
+    return plane("weak-food").plot().figure.figure
+
+
+def fig3ab_basins() -> Figure:
+    """Chosen points of (2) and (6): one cycle, two cycles, and the loss of the prey."""
+    decades = {"N": (0.01, 160), "P": (0.002, 5)}
+    panels = {
+        title(form, q, s): ct.basins(system(form, q=q, s=s), window, resolution=80)
+        for form, q, s, window in (
+            ("original", 200, 1.25, decades),
+            ("original", 700, 1.1, decades),
+            ("food", 700, 0.9, decades),
+            ("food", 2500, 1.25, {"N": (0, 160), "P": (0, 0.25)}),
+        )
+    }
+    return ct.plot_panels(panels, columns=2)
+
+
+def fig3cd_basins() -> Figure:
+    """Chosen points of (4) and (7) with a strong Allee effect, in the scaled variables."""
+    places = [(form, 5100, s) for form in ("strong", "strong-food") for s in (80, 150)]
+    return scaled_basins({"u": (0, 1), "v": (0, 1)}, *places)
+
+
+def fig3ef_basins() -> Figure:
+    """Chosen points of (4) and (7) with a weak Allee effect: two sinks, and two cycles."""
+    return scaled_basins(
+        {"u": (0.001, 1.2), "v": (0.001, 1.2)},
+        *(("weak", 7500, s) for s in (150, 50)),
+        *(("weak-food", 7500, s) for s in (150, 42)),
+    )
 
 
 def fig4() -> Figure:
     """N and P against time at (q, s) = (700, 1.25). The start (40, 1) is chosen."""
+    times = np.geomspace(1e-3, 200, 4000)
     panels = {
-        f"system {FORMS[form][0]}": ct.simulate(system(form), time, {"N": 40, "P": 1})
-        for form, time in (("original", 100), ("food", 100), ("strong", 10), ("weak", 10))
+        f"system {FORMS[form][0]}": ct.simulate(system(form), times, {"N": 40, "P": 1})
+        for form in ("original", "food", "strong", "weak")
     }
-    return ct.plot_panels(panels, columns=2, log="y")
+    return ct.plot_panels(panels, columns=2, log="xy")
 
 
 def fig5() -> Figure:
@@ -164,5 +193,20 @@ def printed() -> Iterator[tuple[str, str | None, float]]:
                 yield f"{point.kind} of {name}: {parameter}", None, point[parameter]
 
 
-FIGURES = (fig1, fig3a, fig3b, fig3c, fig3d, fig3e, fig3f, fig4, fig5, fig6, fig7)
+FIGURES = (
+    fig1,
+    fig3a,
+    fig3b,
+    fig3c,
+    fig3d,
+    fig3e,
+    fig3f,
+    fig3ab_basins,
+    fig3cd_basins,
+    fig3ef_basins,
+    fig4,
+    fig5,
+    fig6,
+    fig7,
+)
 DIAGRAMS = {form: partial(plane, form) for form in FORMS}

@@ -102,18 +102,24 @@ def fig5() -> Figure:
 def fig6() -> Figure:
     """Basins and separatrices. B has the connection from (1, 0) to P2, D an unstable cycle and
     F a stable one."""
+    square = {"u": (0, 1), "v": (0, 1)}
     values = (0.3, rising("HET")[-1], 0.235, 0.225, 0.18, 0.13)
     panels = {
-        f"({letter}) S = {s:g}": ct.basins(SYSTEM.with_parameters({"S": s}), BOX, resolution=120)
+        f"({letter}) S = {s:g}": ct.basins(SYSTEM.with_parameters({"S": s}), square, resolution=100)
         for letter, s in zip("ABCDEF", values, strict=True)
     }
-    return ct.plot_panels(panels, xlim=(0, 1.2), ylim=(0, 1.2))
+    return ct.plot_panels(panels)
 
 
 def fig7() -> Figure:
     """The folds, the Hopf curves and the Bogdanov-Takens points, with the homoclinic and
     heteroclinic curves and the fold of cycles that the paper leaves out."""
     return plane().plot().figure.figure
+
+
+def fig7_detail() -> Figure:
+    """The part of Fig. 7 beside the left fold, where the global curves meet."""
+    return plane().plot(xlim=(0.3533, 0.358), ylim=(0.178, 0.208)).figure.figure
 
 
 def fig8() -> Figure:
@@ -137,7 +143,7 @@ def printed() -> Iterator[tuple[str, str | None, float]]:
     for bt in sorted(plane().points("BT"), key=lambda point: point["Q"]):
         yield f"BT at Q = {bt['Q']:.6f}: S", None, bt["S"]
     yield "heteroclinic S (Fig. 6B)", "0.24962827", rising("HET")[-1]
-    yield "loop around P3 (printed: between 0.225 and 0.235)", "0.23", rising("HOM")[-1]
+    yield "loop around P3 (printed: between 0.225 and 0.235)", None, rising("HOM")[-1]
     count = len(portrait(Q=0.345, S=0.134332).cycles)
     yield "Fig. 8A: cycles at S = 0.134332", "2", count
     yield "Fig. 8A: two cycles from S", None, line_of_fig8a().points("H")[0]["S"]
@@ -150,5 +156,5 @@ def printed() -> Iterator[tuple[str, str | None, float]]:
     yield "Hopf point of P3: S", None, rising("H")[-1]
 
 
-FIGURES = (table1, fig1, fig2, fig3, fig4, fig5, fig6, fig7, fig8, cycles)
+FIGURES = (table1, fig1, fig2, fig3, fig4, fig5, fig6, fig7, fig7_detail, fig8, cycles)
 DIAGRAMS = {"fig1": equilibria, "fig7": plane, "fig8a": line_of_fig8a, "cycles": line}

@@ -23,13 +23,14 @@ def crossing(kind: str, name: str, value: float) -> ct.Point:
     return point
 
 
-def portraits(*places: tuple[float, float], columns: int = 3) -> Figure:
-    """A panel for each (c, d)."""
+def portraits(*places: tuple[float, float], columns: int = 3, close: bool = False) -> Figure:
+    """A panel for each (c, d): of all equilibria, or close to the positive ones."""
     panels = {
         f"c = {c:g}, d = {d:.7g}": ct.portrait(SYSTEM.with_parameters({"c": c, "d": d}), BOX)
         for c, d in places
     }
-    return ct.plot_panels(panels, columns, xlim=(0, 1.05), ylim=(0, 0.2))
+    xlim, ylim = ((0.45, 0.72), (0.11, 0.16)) if close else ((0, 1.05), (0, 0.2))
+    return ct.plot_panels(panels, columns, xlim=xlim, ylim=ylim)
 
 
 def fig1() -> Figure:
@@ -51,7 +52,7 @@ def fig3() -> Figure:
 
 def fig4() -> Figure:
     """E5 as a source, as a sink in an unstable cycle, and at the Hopf point. The c are chosen."""
-    return portraits((0.08, 5), (0.12, 5), (crossing("hopf", "d", 5)["c"], 5))
+    return portraits((0.08, 5), (0.12, 5), (crossing("hopf", "d", 5)["c"], 5), close=True)
 
 
 def fig5() -> Figure:
@@ -69,11 +70,11 @@ def fig6() -> Figure:
 
 
 def leading_order(kind: str) -> float:
-    """k in d - d_BT = k (c - c_BT)^2, extrapolated from three points of a curve."""
+    """k in d - d_BT = k (c - c_BT)^2, extrapolated from four points of a curve."""
     (bt,) = plane().points("BT")
-    e1 = np.array([-0.006, -0.012, -0.018])
+    e1 = np.array([-0.004, -0.008, -0.012, -0.016])
     e2 = np.array([crossing(kind, "c", bt["c"] + e)["d"] for e in e1]) - bt["d"]
-    return float(np.polyfit(e1, e2 / e1**2, 2)[-1])
+    return float(np.polyfit(e1, e2 / e1**2, 3)[-1])
 
 
 def printed() -> Iterator[tuple[str, str | None, float]]:

@@ -30,18 +30,18 @@ def crossing(kind: str, a: float) -> ct.Point:
     return point
 
 
-def portraits(*places: tuple[float, float]) -> Figure:
+def portraits(*places: tuple[float, float], top: float = 0.035) -> Figure:
     """A panel for each (a, m)."""
     panels = {
         f"a = {a:g}, m = {m:g}": ct.portrait(SYSTEM.with_parameters({"a": a, "m": m}), BOX)
         for a, m in places
     }
-    return ct.plot_panels(panels, xlim=(0, 0.85), ylim=(0, 0.04))
+    return ct.plot_panels(panels, xlim=(0, 0.85), ylim=(0, top))
 
 
 def fig1() -> Figure:
     """Portraits with no positive equilibrium."""
-    return portraits((0.9, 0.29), (0.6, 0.2))
+    return portraits((0.9, 0.29), (0.6, 0.2), top=0.1)
 
 
 def fig2() -> Figure:
@@ -51,7 +51,7 @@ def fig2() -> Figure:
 
 def fig3() -> Figure:
     """A saddle-node; the supposed cusp, which is a saddle-node too; E2 alone."""
-    return portraits(*((a, crossing("fold", a)["m"]) for a in (0.22, 0.28)), (0.12, 0.7))
+    return portraits(*((a, crossing("fold", a)["m"]) for a in (0.22, 0.28)), (0.12, 0.7), top=0.045)
 
 
 def fig4() -> Figure:

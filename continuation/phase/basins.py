@@ -33,7 +33,7 @@ def basins(
     *,
     resolution: int = 300,
     through: Mapping[str, float] | None = None,
-    tolerance: float = 1e-5,
+    tolerance: float = 1e-4,
     settings: Settings | None = None,
 ) -> Basins:
     """Where each start of a `resolution` by `resolution` grid goes: to an equilibrium or a cycle

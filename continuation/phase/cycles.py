@@ -89,7 +89,7 @@ def _simulated_both_ways(frame: Frame, equilibria: Sequence[Point]) -> Iterator[
     rests = frame.to_y(np.reshape(regular, (-1, len(frame.system.states))))
     yield from simulated_cycles(frame, FIXED, rests)
     # No cycle repels in every direction where the flow contracts volume throughout.
-    samples = np.random.default_rng(0).uniform(*frame.box_bounds, (128, frame.size))
+    samples = frame.box_bounds[0] + np.random.default_rng(0).random((128, frame.size))
     jacobians = linearise(frame, np.vstack([samples, rests]), FIXED)[1]
     if not np.any(np.trace(jacobians, axis1=1, axis2=2) > 0):
         return

@@ -27,8 +27,9 @@ from systems.errors import InputError
 _JOINED, _BEYOND = 5e-3, 1e-8
 # A piece in which no circle of this radius fits is within the error of the curves.
 _THINNEST = 5e-6
-# The second sample keeps this share of the first one's distance from the curves.
-_SECOND_CLEARANCE = 0.5
+# Further samples keep this share of the first one's distance from the curves. A piece of more
+# than the given area gets several.
+_CLEARANCE, _LARGE, _MOST_CHECKS = 0.4, 0.05, 3
 _WINDOW = shapely.box(0, 0, 1, 1)
 
 
@@ -36,8 +37,8 @@ _WINDOW = shapely.box(0, 0, 1, 1)
 def regions(diagram: Diagram, *, settings: Settings | None = None) -> Diagram:
     """A copy of a two-parameter diagram with its `regions`, which it then shades and stores.
 
-    Each region holds the equilibria and cycles of a portrait at its innermost point. If a second
-    portrait, far from the first, holds something else, a warning says that a curve is missing.
+    Each region holds the equilibria and cycles of a portrait at its innermost point. If another
+    portrait, far from that one, holds something else, a warning says that a curve is missing.
     """
     checks.instance(diagram, Diagram, "diagram")
     settings = checks.checked_settings(settings)
@@ -54,8 +55,9 @@ def regions(diagram: Diagram, *, settings: Settings | None = None) -> Diagram:
         for number, (piece, centre) in enumerate(pieces, start=1):
             with progress.doing(f"region {number} of {len(pieces)}"):
                 region = _sampled(result, centre, settings)
-                other = _sampled(result, _far_from(centre, piece), settings)
-            if other.contents != region.contents:
+                others = (_sampled(result, at, settings) for at in _checks(centre, piece))
+                other = next((o for o in others if o.contents != region.contents), None)
+            if other is not None:
                 message = (
                     f"A region holds {region.contents} at its centre, but {other.contents} here. "
                     "A curve is missing, or something leaves the box."
@@ -84,13 +86,13 @@ def _line(branch: Branch, diagram: Diagram, spans: Spans) -> shapely.LineString:
 
 
 def _pieces(lines: list[shapely.LineString]) -> Iterator[tuple[shapely.Polygon, shapely.Point]]:
-    """The faces that the lines cut from the window, each with its innermost point, largest first."""
+    """The faces that the lines cut from the window, largest first, with their innermost points."""
     lines = [_WINDOW.exterior, *lines]
     joints = []
     for line in lines[1:]:
         for end in np.array(line.coords)[[0, -1]]:
             tip = shapely.Point(end)
-            # Some of the nearest lines may themselves end here, so the end is joined to all of them.
+            # The nearest line may itself end here, so all that are about as near are joined.
             gaps = [(other.distance(tip), other) for other in lines if other is not line]
             reach = min(_JOINED, 2 * min(gap for gap, _ in gaps) + _THINNEST)
             for gap, other in gaps:
@@ -114,10 +116,15 @@ def _innermost(face: shapely.Polygon) -> shapely.Point:
     return polylabel(core, radius / 4) if radius > 1e-2 else core.representative_point()
 
 
-def _far_from(centre: shapely.Point, piece: shapely.Polygon) -> shapely.Point:
-    core = piece.buffer(-_SECOND_CLEARANCE * piece.boundary.distance(centre))
+def _checks(centre: shapely.Point, piece: shapely.Polygon) -> Iterator[shapely.Point]:
+    """Points of a piece that are far from its centre and from each other."""
+    core = piece.buffer(-_CLEARANCE * piece.boundary.distance(centre))
     corners = shapely.points(shapely.get_coordinates(core))
-    return corners[np.argmax(shapely.distance(centre, corners))]
+    distances = shapely.distance(centre, corners)
+    for _ in range(_MOST_CHECKS if piece.area > _LARGE else 1):
+        furthest = corners[np.argmax(distances)]
+        distances = np.minimum(distances, shapely.distance(furthest, corners))
+        yield furthest
 
 
 def _sampled(diagram: Diagram, at: shapely.Point, settings: Settings) -> Region:

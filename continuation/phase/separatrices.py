@@ -66,8 +66,10 @@ def _departures(frame: Frame, rest: Point) -> Iterator[tuple[np.ndarray, float]]
         return
     zero = np.abs(values) < _ZERO_EIGENVALUE * np.linalg.norm(jacobian)
     if zero.all():  # An orbit that passes close to a cusp follows both its separatrices.
-        kernel = np.linalg.svd(jacobian)[2][-1]
-        yield from ((_ASIDE_SINGULAR * kernel, sense) for sense in (1.0, -1.0))
+        offset = _ASIDE_SINGULAR * np.linalg.svd(jacobian)[2][-1]
+        # It starts on the side to which they lead, where it accelerates away from the cusp.
+        side = np.sign(offset @ jacobian @ linearise(frame, y + offset, FIXED)[0][0])
+        yield from ((side * offset, sense) for sense in (1.0, -1.0))
     elif zero.any():
         strong = float(np.sign(values[~zero][0].real))
         left = np.linalg.pinv(vectors.T)[zero][0]

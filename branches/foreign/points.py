@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -19,7 +18,7 @@ from branches.foreign.curve import (
     kinds_in,
 )
 from branches.foreign.naming import SKIP, Naming
-from branches.foreign.table import Line, Table
+from branches.foreign.table import Line, Table, is_number
 from branches.kinds import BRANCH_KINDS, POINT_KINDS, check_branch_kind, check_point_kind
 from systems.errors import InputError
 from systems.names import listing
@@ -84,6 +83,7 @@ def _column_names(table: Table, naming: Naming) -> tuple[dict[str, int], list[st
                 f"It has {len(used)} columns, but `columns` names {len(naming.order)}. "
                 f"Name each, with {SKIP!r} for one to leave out."
             )
+        _check_no_row_lost(table.heading[-1:])
         return {name: k for name, k in zip(naming.order, used, strict=True) if name != SKIP}, []
 
     def known(line: Line) -> int:
@@ -108,12 +108,7 @@ def _column_names(table: Table, naming: Naming) -> tuple[dict[str, int], list[st
             f"The header in line {header.number} has {len(header.cells)} words for {table.width} "
             "columns. Name them in order with `columns`."
         )
-    for line in table.heading:
-        # Below the header may come units, but a row that holds a number is a damaged point.
-        if line.number > header.number and any(
-            re.match(r"[-+]?\.?\d+\.?\d*$", c) for c in line.cells
-        ):
-            raise InputError(f"Line {line.number} is not a full row of numbers.")
+    _check_no_row_lost([line for line in table.heading if line.number > header.number])
     names: dict[str, int] = {}
     unknown = []
     for k in used:
@@ -127,6 +122,17 @@ def _column_names(table: Table, naming: Naming) -> tuple[dict[str, int], list[st
     return names, [f"Not compared, as they are not in the model: {listing(unknown)}."] * bool(
         unknown
     )
+
+
+def _check_no_row_lost(lines: Sequence[Line]) -> None:
+    """Above the rows may stand headings or units, but a line with a number is a damaged row."""
+    for line in lines:
+        if (
+            any(map(is_number, line.cells))
+            and not line.is_comment
+            and len(line.cells) <= 2 * sum(not cell.isalpha() for cell in line.cells)
+        ):
+            raise InputError(f"Line {line.number} is not a full row of numbers.")
 
 
 def _has_datasets(table: Table) -> bool:

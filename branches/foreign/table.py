@@ -31,6 +31,7 @@ _MARKS = {",": "comma", ".": "point"}
 class Line(NamedTuple):
     number: int
     cells: list[str]
+    is_comment: bool = False
 
 
 @dataclass(frozen=True)
@@ -111,7 +112,7 @@ def read_table(text: str) -> Table:
     if len(lines) > MOST_ROWS:
         raise InputError(f"It has {len(lines)} lines, and the limit is {MOST_ROWS}.")
     sample = [line for line in lines if not _is_comment(line[1])][:_SNIFFED_LINES]
-    delimiter = max(_DELIMITERS, key=lambda mark: _numbers_found(sample, mark))
+    delimiter = max(_DELIMITERS, key=lambda mark: _fit(sample, mark))
     heading: list[Line] = []
     rows: list[Line] = []
     for number, line in lines:
@@ -119,7 +120,7 @@ def read_table(text: str) -> Table:
         if not any(cells) or (rows and _is_comment(line)):
             continue
         if not rows and (_is_comment(line) or not _is_data(cells)):
-            heading.append(Line(number, cells))
+            heading.append(Line(number, cells, _is_comment(line)))
         elif not heading or cells != heading[-1].cells:  # Joined files repeat their header.
             rows.append(Line(number, cells))
     if not rows:
@@ -133,7 +134,7 @@ def read_table(text: str) -> Table:
             raise InputError(
                 f"Line {row.number} has {len(row.cells)} values, but others have {width}."
             )
-    padded = [Line(number, cells + [""] * (width - len(cells))) for number, cells in rows]
+    padded = [Line(number, cells + [""] * (width - len(cells))) for number, cells, _ in rows]
     return Table(heading, padded, delimiter)
 
 
@@ -147,12 +148,14 @@ def _is_data(cells: list[str]) -> bool:
     return numbers >= 2 and sum(map(bool, cells)) - numbers <= numbers + 1
 
 
-def _numbers_found(lines: list[tuple[int, str]], delimiter: str) -> int:
+def _fit(lines: list[tuple[int, str]], delimiter: str) -> int:
+    """Numbers speak for a delimiter, and other cells a little against: 1,5 2,5 is two."""
     try:
         rows = [_split(line, number, delimiter) for number, line in lines]
     except InputError:
         return 0
-    return sum(sum(map(is_number, cells)) for cells in rows if _is_data(cells))
+    cells = [cell for row in rows if _is_data(row) for cell in row if cell]
+    return sum(10 if is_number(c) and not (delimiter == "," and " " in c) else -1 for c in cells)
 
 
 def _split(line: str, number: int, delimiter: str) -> list[str]:

@@ -107,9 +107,16 @@ def add_ranges(parser: argparse.ArgumentParser, *, required: bool = True) -> Non
         )
 
 
-def read_ranges(arguments: argparse.Namespace) -> tuple[dict[str, Span], dict[str, Span] | None]:
-    """The window and the box. The box is None if no --box was given."""
-    return by_name(arguments.vary, "--vary"), by_name(arguments.box, "--box") or None
+def read_ranges(
+    arguments: argparse.Namespace, system: System | None = None
+) -> tuple[dict[str, Span], dict[str, Span] | None]:
+    """The window and the box, in the spelling of `system`. The box is None without --box."""
+    spelt = str if system is None else system.spelling
+    vary, box = (
+        by_name([(spelt(name), ends) for name, ends in pairs], flag)
+        for pairs, flag in ((arguments.vary, "--vary"), (arguments.box, "--box"))
+    )
+    return vary, box or None
 
 
 def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path] = ()) -> None:

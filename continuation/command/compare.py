@@ -65,6 +65,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     _check_plot(arguments)
     import continuation
+    from branches.diagram import Diagram
 
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
@@ -74,7 +75,7 @@ def run(arguments: argparse.Namespace) -> int:
     for warning in caught:
         if warning.message not in deferred:
             complain("warning", warning.message)
-    vary, box = read_ranges(arguments)
+    vary, box = read_ranges(arguments, model.system if isinstance(model, Diagram) else model)
     comparison = None
     try:
         comparison = continuation.compare(

@@ -64,7 +64,6 @@ def run(arguments: argparse.Namespace) -> int:
     import continuation
     from branches.kinds import check_branch_kind
 
-    vary, box = read_ranges(arguments)
     for kind in arguments.kinds or ():
         check_branch_kind(kind)
     if arguments.plot:
@@ -72,8 +71,10 @@ def run(arguments: argparse.Namespace) -> int:
 
         check_picture_format(arguments.plot)
     check_outputs([arguments.output, arguments.plot], inputs=[arguments.model])
+    system = read_model(arguments)
+    vary, box = read_ranges(arguments, system)
     diagram = continuation.explore(
-        read_model(arguments),
+        system,
         vary,
         box,
         kinds=arguments.kinds,

@@ -44,10 +44,11 @@ def run(arguments: argparse.Namespace) -> int:
     check_picture_format(arguments.output)
     check_outputs([arguments.output], inputs=[arguments.diagram])
     diagram = load(arguments.diagram)
+    x, y = (name and diagram.system.spelling(name) for name in (arguments.x, arguments.y))
     ax = diagram.plot(
         offscreen_axes(),
-        arguments.x,
-        arguments.y,
+        x,
+        y,
         xlim=arguments.xlim,
         ylim=arguments.ylim,
         legend=arguments.legend,

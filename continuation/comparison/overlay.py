@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import warnings
 from os import PathLike
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,7 +13,7 @@ from matplotlib.axes import Axes
 from branches.foreign.curve import highest, lowest
 from branches.plots.legend import add_legend
 from branches.plots.space import make_room
-from branches.plots.style import MARKER_LAYER, REGION_LAYER, literal, new_axes
+from branches.plots.style import MARKER_LAYER, REGION_LAYER, new_axes
 from continuation.comparison.space import foreign_quantities, state_of
 from systems.errors import InputError
 from systems.reading import read_bytes
@@ -23,13 +23,14 @@ if TYPE_CHECKING:
 
 Span = tuple[float, float]
 
-_THEIRS = {"marker": "o", "markersize": 4, "markerfacecolor": "none", "color": "#666666"}
+_THEIRS = {"markersize": 4, "markerfacecolor": "none", "color": "#666666"}
+_MARKERS = {"MATCONT": "s", "AUTO": "D", "XPPAUT": "^"}
 _FLAGGED = {
     "not_a_solution": ("not a solution", {"marker": "x", "color": "#CC3311"}),
     "neutral_saddle": ("neutral saddle", {"marker": "+", "color": "#EE7733"}),
 }
-# More open circles than this along one curve would hide ours.
-_MOST_MARKERS = 120
+# More markers than this along one curve would hide ours.
+_MOST_MARKERS = 60
 # The picture is paled so that our curves stand out from its own.
 _PICTURE_OPACITY = 0.6
 
@@ -122,7 +123,9 @@ def _draw_foreign(ax: Axes, curve: CurveComparison, x: str, y: str) -> None:
     shown = np.union1d(
         plain[:: 1 + len(plain) // _MOST_MARKERS], far[:: 1 + len(far) // _MOST_MARKERS]
     )
-    sets = [(literal(curve.foreign.program), _THEIRS, shown)]
+    program = curve.foreign.program
+    theirs = _THEIRS | {"marker": _MARKERS.get(program, "v")}
+    sets: list[tuple[str, dict[str, Any], np.ndarray]] = [(program, theirs, shown)]
     sets += [
         (*_FLAGGED[code], np.array(rows)) for code, rows in curve.flags.items() if code in _FLAGGED
     ]
@@ -137,6 +140,6 @@ def _draw_foreign(ax: Axes, curve: CurveComparison, x: str, y: str) -> None:
                 zorder=MARKER_LAYER - 0.1,
                 label=label if is_new else None,
                 scalex=False,
-                scaley=look is _THEIRS,  # A diverged point may be anywhere.
-                **look,  # type: ignore[arg-type]
+                scaley=look is theirs,  # A diverged point may be anywhere.
+                **look,
             )

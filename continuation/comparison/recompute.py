@@ -12,7 +12,7 @@ from branches.diagram import Diagram
 from branches.foreign.curve import OF_CYCLES, PERIOD, ForeignCurve
 from branches.kinds import BRANCH_KINDS
 from branches.notice import Notice
-from branches.point import Point, Ranges
+from branches.point import Point, Ranges, is_logarithmic
 from continuation.comparison import screening
 from continuation.comparison.distance import lines_of, nearest_feet
 from continuation.comparison.space import Space, foreign_quantities, state_of
@@ -75,13 +75,15 @@ def _is_among(branch: Branch, others: list[Branch]) -> bool:
 
 
 def _around(parts: Sequence[np.ndarray], margin: float) -> tuple[float, float]:
-    """A range about the values. It crosses zero only if they do, since models may be singular there."""
+    """A range about the values. It crosses zero, where models may be singular, only if they do."""
     values = np.concatenate(parts)
     least, greatest = float(values.min()), float(values.max())
     reach = margin * (max(greatest - least, 0.3 * max(-least, greatest)) or 1.0)
     low, high = least - reach, greatest + reach
     if least > 0:
         low = max(low, least / 2)
+    if is_logarithmic(low, high) and np.median(values) > 0.05 * greatest:
+        low = 0.0  # The values only happen to begin near zero: they do not fill the decades.
     return low, min(high, greatest / 2) if greatest < 0 else high
 
 

@@ -44,7 +44,7 @@ class Space:
 
     @classmethod
     def of(cls, curve: ForeignCurve, columns: Mapping[str, np.ndarray], ranges: Ranges) -> Space:
-        """A quantity's size is its greatest magnitude, or the width of its range if that is given."""
+        """A quantity's size is its greatest magnitude, or the width of its range if greater."""
         sizes: dict[str, float] = {}
         for name, values in columns.items():
             size = np.abs(values[np.isfinite(values)]).max(initial=0.0)

@@ -114,11 +114,14 @@ def search_frame(system: System, vary: Ranges, box: Ranges | None) -> Frame:
     if box is not None:
         return Frame.of(system, vary, checked_box(system, box))
     if system.initial is None:
-        raise InputError(
-            "Give a `box` with a range for every state, or give the model initial values to "
-            "start from."
-        )
+        raise no_start()
     return Frame.of(system, vary, None, np.array(list(system.initial.values())))
+
+
+def no_start() -> InputError:
+    return InputError(
+        "Give a `box` with a range for every state, or give the model initial values to start from."
+    )
 
 
 def no_equilibrium(frame: Frame) -> InputError:

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from contextvars import ContextVar
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,6 +16,9 @@ from continuation.engine import events
 from continuation.engine.curve import Curve
 from continuation.engine.loop import follow_curve
 from continuation.engine.state import Controls, Mode, Rows, State
+
+#: Where set, it stands in for the compiled `follow_curve`. A sweep batches its members' runs so.
+shared_run: ContextVar[Callable[..., Any] | None] = ContextVar("shared_run", default=None)
 
 
 @dataclass
@@ -35,9 +41,8 @@ class Run:
     def advance(self, budget: int) -> Rows:
         progress.checkpoint()
         controls = self.controls._replace(budget=budget)
-        self.state, rows, count = kernels.run(
-            follow_curve, self.curve, self.chart, controls, self.state
-        )
+        follow = shared_run.get() or partial(kernels.run, follow_curve)
+        self.state, rows, count = follow(self.curve, self.chart, controls, self.state)
         return Rows(*(column[: int(count)] for column in rows))
 
     def reversed(self) -> Run:

@@ -102,14 +102,17 @@ def _compile_ahead(frame: Frame, workshop: Workshop, wanted: list[str]) -> None:
         kernels.prepare((frame.model, "flow"), lambda: flow.trajectory(frame, centre, q, 1.0, 1))
 
 
-def _wanted_kinds(frame: Frame, kinds: Iterable[str] | None) -> tuple[list[str], list[Notice]]:
-    count = len(frame.vary)
+def _possible_kinds(count: int) -> list[str]:
     # In one parameter a connection is a point, which is sought if its kind of curve is named.
-    possible = [
+    return [
         k
         for k, kind in BRANCH_KINDS.items()
         if kind.parameters == count or kind.point in ("HOM", "HET")
     ]
+
+
+def _wanted_kinds(frame: Frame, kinds: Iterable[str] | None) -> tuple[list[str], list[Notice]]:
+    possible = _possible_kinds(len(frame.vary))
     if kinds is None:
         if frame.size <= MOST_STATES_FOR_ORBITS:
             return possible, []
@@ -120,6 +123,12 @@ def _wanted_kinds(frame: Frame, kinds: Iterable[str] | None) -> tuple[list[str],
         return [k for k in possible if k in ("equilibrium", *LOCAL_KINDS)], [
             Notice("cap", {}, message)
         ]
+    return checked_kinds(kinds, len(frame.vary)), []
+
+
+def checked_kinds(kinds: Iterable[str], count: int) -> list[str]:
+    """The kinds of branch asked of a diagram in `count` parameters."""
+    possible = _possible_kinds(count)
     if isinstance(kinds, str) or not isinstance(kinds, Iterable) or not (wanted := list(kinds)):
         raise InputError(f"`kinds` must be a list of kinds of branch, like {possible[:2]}.")
     for kind in wanted:
@@ -129,4 +138,4 @@ def _wanted_kinds(frame: Frame, kinds: Iterable[str] | None) -> tuple[list[str],
                 f"A diagram in {count} parameter(s) has no {kind} curves. Choose from: "
                 f"{', '.join(possible)}."
             )
-    return wanted, []
+    return wanted

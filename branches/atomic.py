@@ -7,6 +7,7 @@ import errno
 import os
 import secrets
 import stat
+from collections.abc import Iterator
 from os import PathLike
 from pathlib import Path
 
@@ -29,7 +30,14 @@ def check_writable(path: str | PathLike[str]) -> None:
 
 
 def write_atomically(path: str | PathLike[str], content: bytes | memoryview) -> None:
-    """Put `content` at `path`, by renaming a finished draft over it.
+    """Put `content` at `path`, whole or not at all."""
+    with replacing(path) as draft, open(draft, "xb") as stream:
+        stream.write(content)
+
+
+@contextlib.contextmanager
+def replacing(path: str | PathLike[str]) -> Iterator[Path]:
+    """Give the path of a draft to write, and rename the finished draft over `path`.
 
     Each writer has a draft of its own, so of two at once the later wins whole. A process that is
     killed outright leaves its draft, a hidden file whose name ends in ".part".
@@ -37,7 +45,9 @@ def write_atomically(path: str | PathLike[str], content: bytes | memoryview) -> 
     target = _target(path)
     draft = _draft_beside(target)
     try:
-        _write_durably(draft, content)
+        yield draft
+        with open(draft, "r+b") as stream:
+            os.fsync(stream.fileno())
         with contextlib.suppress(
             FileNotFoundError, PermissionError
         ):  # New, or a disk without modes.

@@ -61,7 +61,7 @@ def stamp(file: h5py.File, content: str) -> None:
 
 
 @contextmanager
-def open_file(path: str | PathLike[str], content: str) -> Iterator[h5py.File]:
+def open_file(path: str | PathLike[str], *contents: str) -> Iterator[h5py.File]:
     """Open a stamped file to read. A fault found inside the block becomes a DamagedFileError."""
     source = Path(path).expanduser()
     if not source.is_file():
@@ -76,7 +76,7 @@ def open_file(path: str | PathLike[str], content: str) -> Iterator[h5py.File]:
             raise _why_unopened(path, start, os.fstat(stream.fileno()).st_size, error) from None
         try:
             with file:
-                _check_stamp(file, path, content)
+                _check_stamp(file, path, contents)
                 yield file
         except InputError:
             raise
@@ -96,7 +96,7 @@ def _why_unopened(path: object, start: bytes, size: int, error: Exception) -> In
     return DamagedFileError(f"{path} is damaged: {error}.")
 
 
-def _check_stamp(file: h5py.File, path: object, content: str) -> None:
+def _check_stamp(file: h5py.File, path: object, contents: Sequence[str]) -> None:
     name, version, held = (
         unpacked(file.attrs.get(key)) for key in ("format", "format_version", "content")
     )
@@ -113,5 +113,5 @@ def _check_stamp(file: h5py.File, path: object, content: str) -> None:
         )
     if not isinstance(held, str):
         raise Malformed("it does not say what it holds")
-    if held != content:
-        raise ForeignFileError(f"{path} holds a {held!r}, not a {content!r}.")
+    if held not in contents:
+        raise ForeignFileError(f"{path} holds a {held!r}, not a {contents[0]!r}.")

@@ -182,7 +182,7 @@ def _curve(block: _Block, naming: Naming, kinds: tuple[str, ...]) -> ForeignCurv
                 columns[PERIOD] = values
         elif is_state and extreme in ("", "MAX", "MIN"):
             name = _model_name(word, slot, system.states, naming, by_position)
-            columns[{"": str, "MAX": highest, "MIN": lowest}[extreme](name)] = values
+            columns[{"": name, "MAX": highest(name), "MIN": lowest(name)}[extreme]] = values
         elif is_state or extreme or word == "L2-NORM":
             continue
         elif len(varied) < count:  # Any later parameter is only printed.

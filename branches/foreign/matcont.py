@@ -135,7 +135,7 @@ def _numbers(struct: Any, name: str) -> np.ndarray:
     if isinstance(value, np.ndarray) and value.dtype == object:
         cells = [cell.ravel() for cell in value.flat if _is_matrix(cell)]
         value = np.concatenate(cells)[None] if cells else None
-    return np.real(np.ravel(value)).astype(float) if _is_matrix(value) else np.zeros(0)
+    return np.asarray(value).real.ravel().astype(float) if _is_matrix(value) else np.zeros(0)
 
 
 def _with_values(system: System, values: np.ndarray) -> System:
@@ -190,7 +190,7 @@ def _equilibria(saved: _Saved, naming: Naming) -> ForeignCurve:
         notes.append(f"The file names no parameter: the equations point to {' and '.join(varied)}.")
     stable = None
     if kind == "equilibrium" and len(saved.f) == n and saved.f.shape[1] >= x.shape[1]:
-        stable = (saved.f[:, : x.shape[1]].real < 0).all(axis=0)
+        stable = saved.f[:, : x.shape[1]].real.max(axis=0) < 0
     columns = dict(zip(varied, x[n:], strict=False)) | dict(zip(states, x, strict=False))
     return ForeignCurve(
         "",

@@ -40,7 +40,8 @@ def read(table: Table, naming: Naming) -> list[ForeignCurve]:
     blank = [""] * len(table.rows)
     labels = text.get(POINT, blank)
     groups: dict[tuple[str, str], list[int]] = {}
-    for row, key in enumerate(zip(text.get(BRANCH, blank), text.get(KIND, blank), strict=True)):
+    kinds = map(_branch_kind, text.get(KIND, blank), table.rows)
+    for row, key in enumerate(zip(text.get(BRANCH, blank), kinds, strict=True)):
         if any(key) or not (gaps and labels[row]):  # Else a special point that is on no curve.
             groups.setdefault(key, []).append(row)
     curves = []
@@ -51,7 +52,7 @@ def read(table: Table, naming: Naming) -> list[ForeignCurve]:
             if name in numbers and _is_filled([table.rows[row] for row in rows], k)
         }
         name = f"branch {branch}" if branch else kind
-        curve = _curve(name, naming.system, filled, _branch_kind(kind, table.rows[rows[0]]))
+        curve = _curve(name, naming.system, filled, kind or None)
         marks = [
             Mark(k, _point_kind(labels[row], table.rows[row]))
             for k, row in enumerate(rows)
@@ -83,7 +84,7 @@ def _column_names(table: Table, naming: Naming) -> tuple[dict[str, int], list[st
                 f"It has {len(used)} columns, but `columns` names {len(naming.order)}. "
                 f"Name each, with {SKIP!r} for one to leave out."
             )
-        _check_no_row_lost(table.heading[-1:])
+        _check_no_row_lost([line for line in table.heading if len(line.cells) <= table.width])
         return {name: k for name, k in zip(naming.order, used, strict=True) if name != SKIP}, []
 
     def known(line: Line) -> int:
@@ -125,14 +126,11 @@ def _column_names(table: Table, naming: Naming) -> tuple[dict[str, int], list[st
 
 
 def _check_no_row_lost(lines: Sequence[Line]) -> None:
-    """Above the rows may stand headings or units, but a line with a number is a damaged row."""
-    for line in lines:
-        if (
-            any(map(is_number, line.cells))
-            and not line.is_comment
-            and len(line.cells) <= 2 * sum(not cell.isalpha() for cell in line.cells)
-        ):
-            raise InputError(f"Line {line.number} is not a full row of numbers.")
+    """Above the rows may stand units or "Figure 2", but any other line with a number is a row."""
+    for number, cells, is_comment in lines:
+        is_title = len(cells[0]) > 2 and cells[0].rstrip(".:").isalpha()
+        if any(map(is_number, cells)) and not (is_comment or is_title):
+            raise InputError(f"Line {number} is not a full row of numbers.")
 
 
 def _has_datasets(table: Table) -> bool:
@@ -173,12 +171,12 @@ def _kind_called(title: str) -> str | None:
     return None
 
 
-def _branch_kind(text: str, line: Line) -> str | None:
+def _branch_kind(text: str, line: Line) -> str:
     try:
         check_branch_kind(_kind_called(text) or text or None)
     except InputError as error:
         raise InputError(f"Line {line.number}: {error}") from None
-    return _kind_called(text)
+    return _kind_called(text) or ""
 
 
 def _point_kind(text: str, line: Line) -> str:

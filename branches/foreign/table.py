@@ -139,7 +139,8 @@ def read_table(text: str) -> Table:
 
 
 def _is_comment(line: str) -> bool:
-    return line.lstrip().startswith(("#", "%"))
+    """A spreadsheet's #N/A or #DIV/0! begins no comment, but a row that lacks a number."""
+    return re.match(r"\s*(%|```|#(?!N/A|[A-Z/0]+[!?]))", line) is not None
 
 
 def _is_data(cells: list[str]) -> bool:

@@ -107,23 +107,25 @@ def _matches(
         return []
     marks = [mark for mark in curve.marks if mark.row not in outside]
     candidates = [
-        (float(np.linalg.norm(places[mark.row] - line.space.of_point(point, line.view))), k, point)
+        (places[mark.row] - line.space.of_point(point, line.view), k, point)
         for k, mark in enumerate(marks)
         for line in lines
         for point in line.branch.points(mark.kind)
     ]
-    paired: dict[int, tuple[float, Point]] = {}
-    for distance, k, point in sorted(candidates, key=lambda candidate: candidate[0]):
-        is_free = k not in paired and all(point is not taken for _, taken in paired.values())
-        if distance < _SAME_POINT and is_free:
-            paired[k] = distance, point
+    paired: dict[int, tuple[Point, np.ndarray]] = {}
+    for offset, k, point in sorted(candidates, key=lambda each: float(np.linalg.norm(each[0]))):
+        is_free = k not in paired and all(point is not taken for taken, _ in paired.values())
+        if np.linalg.norm(offset) < _SAME_POINT and is_free:
+            paired[k] = point, offset
     matches = []
     for k, mark in enumerate(marks):
         theirs = curve.place(mark.row)
         if k not in paired:
             matches.append(PointMatch(mark.kind, theirs, None))
             continue
-        distance, point = paired[k]
+        # Where the curve turns, a tiny error in a parameter moves the states by its square root.
+        point, offset = paired[k]
+        distance = float(np.linalg.norm(offset[: len(curve.varied)]))
         ours = {name: point[name] for name in curve.varied}
         if point.period is not None and PERIOD in curve.columns:
             theirs[PERIOD], ours[PERIOD] = float(curve.columns[PERIOD][mark.row]), point.period
@@ -131,7 +133,7 @@ def _matches(
             if name in mark.coefficients and name in point.coefficients:
                 theirs[name], ours[name] = mark.coefficients[name], point.coefficients[name]
         matches.append(PointMatch(mark.kind, theirs, ours, distance))
-    taken = distinct_points(point for _, point in paired.values())
+    taken = distinct_points(point for point, _ in paired.values())
     for point in distinct_points([*taken, *_passed(feet, lines)])[len(taken) :]:
         matches.append(PointMatch(point.kind, None, {name: point[name] for name in curve.varied}))
     return matches

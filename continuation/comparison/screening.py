@@ -17,6 +17,8 @@ from systems.system import System
 
 #: A point this far from solving the equations has diverged, and sets no window, box or scale.
 DIVERGED = 0.05
+# A stiff field magnifies a good orbit's small error to a few percent of its motion.
+_COARSE = 0.1
 _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(DEGREE)[1] / 2
 # Without its state, a point is taken for a neutral saddle if two eigenvalues cancel this well.
 _CANCELLING, _STARTS, _MOST_SEARCHES = 2e-2, 32, 500
@@ -85,7 +87,7 @@ def _orbit_defect(system: System, orbit: Orbit) -> float:
         gap += np.abs(values[-1] - values[0])
     sizes = np.abs(values).max(axis=0)
     shares = gap / (np.maximum(sizes, 1e-3 * sizes.max()) + 1e-300)
-    return float(np.where(gap < 1e-2 * np.abs(moves).sum(axis=0), 0.0, shares).max())
+    return float(np.where(gap < _COARSE * np.abs(moves).sum(axis=0), 0.0, shares).max())
 
 
 def critical_pair(eigenvalues: np.ndarray) -> tuple[complex, complex]:

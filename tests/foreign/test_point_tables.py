@@ -39,6 +39,11 @@ def test_ways_of_saving_one_table(tmp_path, content):
     assert (branch["a"].tolist(), branch["x"].tolist()) == ([-0.5, 0.25, 1200.5], [1.25e-3, -2, 3])
 
 
+def test_kinds_in_any_case_make_one_curve(tmp_path):
+    (branch,) = read(tmp_path, "kind,a,b\nHopf,1,2\nhopf,3,4\nH,5,6\n", kind=None)
+    assert (branch.kind, len(branch)) == ("hopf", 3)
+
+
 def test_greek_headings(tmp_path):
     system = ct.System({"x": "beta - x"}, {"beta": 1.0})
     assert read(tmp_path, "β;x\n1;2\n3;4\n", system)[0]["beta"].tolist() == [1, 3]
@@ -58,6 +63,7 @@ def test_greek_headings(tmp_path):
         ("p,q\n1,2\n", "headings p, q"),
         ("a,b,c\n1,2,3\n4,5,6\n", "3 parameter"),
         ("a,x,kind\n1,2,hpof\n", "Line 2: 'hpof' is no kind"),
+        ("a,x\n1,2\n#DIV/0!,4\n", "Line 3: '#DIV/0!'"),
         ("", "no rows"),
     ],
 )

@@ -16,10 +16,11 @@ if TYPE_CHECKING:
     from branches.diagram import Diagram as Diagram
     from branches.export import export as export
     from branches.foreign import read_results as read_results
+    from branches.loading import load as load
     from branches.plots.panels import plot_panels as plot_panels
     from branches.point import Point as Point
     from branches.portrait import Portrait as Portrait
-    from branches.storage import load as load
+    from branches.sweeps.sweep import Sweep as Sweep
     from branches.trajectory import Trajectory as Trajectory
     from continuation.comparison import compare as compare
     from continuation.explorer.explore import explore as explore
@@ -32,6 +33,8 @@ if TYPE_CHECKING:
     from continuation.steps import equilibria as equilibria
     from continuation.steps import follow as follow
     from continuation.steps import locate as locate
+    from continuation.sweeps.sensitivity import sensitivity as sensitivity
+    from continuation.sweeps.sweep import sweep as sweep
     from systems.catalogue import catalogue as catalogue
     from systems.errors import ConvergenceError as ConvergenceError
     from systems.errors import InputError as InputError
@@ -48,6 +51,7 @@ _HOMES = {
     "Point": "branches.point",
     "Portrait": "branches.portrait",
     "Settings": "continuation.settings",
+    "Sweep": "branches.sweeps.sweep",
     "System": "systems.system",
     "Trajectory": "branches.trajectory",
     "basins": "continuation.phase.basins",
@@ -58,13 +62,15 @@ _HOMES = {
     "explore": "continuation.explorer.explore",
     "export": "branches.export",
     "follow": "continuation.steps",
-    "load": "branches.storage",
+    "load": "branches.loading",
     "locate": "continuation.steps",
     "read_results": "branches.foreign",
     "plot_panels": "branches.plots.panels",
     "portrait": "continuation.phase.portrait",
     "regions": "continuation.phase.regions",
+    "sensitivity": "continuation.sweeps.sensitivity",
     "simulate": "continuation.phase.simulation",
+    "sweep": "continuation.sweeps.sweep",
 }
 __all__ = list(_HOMES)
 

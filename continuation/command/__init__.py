@@ -20,6 +20,7 @@ from systems.errors import ConvergenceError, InputError
 
 SUBCOMMANDS = (
     "explore",
+    "sweep",
     "show",
     "plot",
     "compare",

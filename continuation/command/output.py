@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from branches.diagram import Diagram
+    from branches.sweeps.sweep import Sweep
 
 FAILED = 1
 BAD_INPUT = 2
@@ -27,3 +28,13 @@ def print_diagram(diagram: Diagram) -> None:
     print(as_text(diagram_report(diagram, warnings=False)), flush=True)
     for warning in diagram.warnings:
         complain("warning", warning)
+
+
+def print_sweep(sweep: Sweep) -> None:
+    """Write a sweep's tables to standard output, and its warnings to standard error."""
+    from branches.sweeps.report import sweep_report, warning_lines
+    from branches.tables import as_text
+
+    print(as_text(sweep_report(sweep, warnings=False)), flush=True)
+    for line in warning_lines(sweep):
+        complain("warning", line)

@@ -1,4 +1,4 @@
-"""Draw a stored diagram into a picture file."""
+"""Draw a stored diagram or sweep into a picture file."""
 
 from __future__ import annotations
 
@@ -38,13 +38,22 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
+    from branches.loading import load
     from branches.plots.picture import check_picture_format, offscreen_axes, save_picture
-    from branches.storage import load
+    from branches.sweeps.report import warning_lines
+    from branches.sweeps.sweep import Sweep
 
     check_picture_format(arguments.output)
     check_outputs([arguments.output], inputs=[arguments.diagram])
     diagram = load(arguments.diagram)
     x, y = (name and diagram.system.spelling(name) for name in (arguments.x, arguments.y))
+    if isinstance(diagram, Sweep):
+        limits = {"xlim": arguments.xlim, "ylim": arguments.ylim}
+        ax = diagram.plot(offscreen_axes(), x, y, legend=arguments.legend, **limits)
+        save_picture(ax, arguments.output)
+        for line in warning_lines(diagram):
+            complain("warning", line)
+        return 0
     ax = diagram.plot(
         offscreen_axes(),
         x,

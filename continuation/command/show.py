@@ -1,11 +1,11 @@
-"""Print the branches, special points and warnings of a stored diagram."""
+"""Print the branches, special points and warnings of a stored diagram or sweep."""
 
 from __future__ import annotations
 
 import argparse
 from pathlib import Path
 
-from continuation.command.output import print_diagram
+from continuation.command.output import print_diagram, print_sweep
 from systems.errors import InputError
 
 
@@ -15,10 +15,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from branches.storage import load
+    from branches.diagram import Diagram
+    from branches.loading import load
+    from branches.sweeps.sweep import Sweep
 
     diagram = load(arguments.diagram)
-    if not arguments.model:
+    if not arguments.model and isinstance(diagram, Sweep):
+        print_sweep(diagram)
+    elif not arguments.model and isinstance(diagram, Diagram):
         print_diagram(diagram)
     elif diagram.system.model.text is None:
         raise InputError(

@@ -1,0 +1,35 @@
+"""Opens a stored file as what it holds: a diagram or a sweep."""
+
+from __future__ import annotations
+
+from os import PathLike
+from pathlib import Path
+
+from branches.diagram import Diagram
+from branches.storage.attachment import check_solutions
+from branches.storage.container import open_file
+from branches.storage.fields import read_text
+from branches.storage.reader import read_diagram
+from branches.sweeps.file import journal_path
+from branches.sweeps.sweep import Sweep
+from systems.errors import InputError
+from systems.system import System
+
+
+def load(path: str | PathLike[str], system: System | None = None) -> Diagram | Sweep:
+    """Read what `Diagram.save` or `sweep` wrote. Nothing in the file is run.
+
+    A model given as text is stored with its results. Of a function only the names are: `system`
+    attaches it again, with the stored parameter values, and is checked against the stored points.
+    """
+    if not Path(path).expanduser().exists() and journal_path(path).exists():
+        raise InputError(
+            f"The sweep into {path} has not finished. If it has stopped, run it again to resume it."
+        )
+    with open_file(path, "diagram", "sweep") as file:
+        if read_text(file, "content") == "diagram":
+            return read_diagram(file, system)
+    sweep = Sweep(path, system)
+    for member in {0, len(sweep) // 2, len(sweep) - 1} if system is not None else ():
+        check_solutions(sweep[member])
+    return sweep

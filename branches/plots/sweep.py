@@ -1,0 +1,159 @@
+"""How the curves and special points of a sweep move with the swept parameter."""
+
+from __future__ import annotations
+
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import ListedColormap, LogNorm, Normalize
+
+from branches.kinds import BRANCH_KINDS, POINT_KINDS
+from branches.plots.curves import _between_rows, _stretches, traces
+from branches.plots.legend import add_legend
+from branches.plots.space import make_room
+from branches.plots.style import (
+    CURVE_LAYER,
+    DASHED,
+    DOTTED,
+    MARKER_LAYER,
+    MARKER_SIZE,
+    SERIES_COLOURS,
+    SOLID,
+    checked_span,
+    given_or_new,
+    literal,
+)
+from branches.point import is_logarithmic
+from systems.errors import InputError, suggestion
+
+if TYPE_CHECKING:
+    from branches.sweeps.sweep import Sweep
+
+# Colour shows the swept value, so in two parameters the kinds of curve differ by their dashes.
+_DASHES = (SOLID, DASHED, DOTTED, (0, (6, 1.5, 1, 1.5)), (0, (9, 2)), (0, (5, 1.5, 1, 1.5, 1, 1.5)))
+_DASHES += ((0, (2, 2)), (0, (1, 4)))
+_MARKERS = "os^DvP<X>p"
+# Thinner than in one diagram, since several lie side by side.
+_LINE_WIDTH = 1.0
+# The palest part of the colour map would not show on white.
+_COLOURS = ListedColormap(colormaps["viridis"](np.linspace(0, 0.88, 256)))
+
+
+def plot_sweep(
+    sweep: Sweep,
+    ax: Axes | None,
+    x: str | None,
+    y: str | None,
+    limits: tuple[Any, Any],
+    count: int,
+    legend: bool,
+) -> Axes:
+    """See `Sweep.plot`."""
+    x, y = _choose_quantities(sweep, x, y)
+    xlim, ylim = (None if span is None else checked_span(span) for span in limits)
+    if not isinstance(count, Integral) or count < 1:
+        raise InputError(f"`count` must be a positive whole number, not {count!r}.")
+    is_against_swept = x in sweep.over or y in sweep.over
+    if is_against_swept and not len(sweep.points()):
+        raise InputError("No member has a special point to plot against a swept parameter.")
+    ax = given_or_new(ax)
+    if is_against_swept:
+        _draw_points(ax, sweep, x, y, None)
+    else:
+        name = max(sweep.over, key=lambda name: len(sweep.over[name]))
+        span = sweep.over[name].min(), sweep.over[name].max()
+        scale = ScalarMappable((LogNorm if is_logarithmic(*span) else Normalize)(*span), _COLOURS)
+        ax.figure.colorbar(scale, ax=ax, label=literal(name))
+        colours = scale.to_rgba(sweep.values[name])
+        _draw_curves(ax, sweep, _chosen_members(sweep, name, count), x, y, colours)
+        _draw_points(ax, sweep, x, y, colours)
+    swept = {name: (values.min(), values.max()) for name, values in sweep.over.items()}
+    for axis, name, limit in (("x", x, xlim), ("y", y, ylim)):
+        ax.set(**{f"{axis}label": literal(name)})
+        if is_logarithmic(*{**(sweep.box or {}), **sweep.vary, **swept}.get(name, (0, 1))):
+            ax.set(**{f"{axis}scale": "log"})
+        if limit or (name in sweep.vary and not is_against_swept):
+            ax.set(**{f"{axis}lim": limit or sweep.vary[name]})
+    if legend:
+        failed = f"{len(sweep.failures)} of {len(sweep)} members failed"
+        add_legend(ax, failed if sweep.failures else None)
+    make_room(ax)
+    return ax
+
+
+def _choose_quantities(sweep: Sweep, x: str | None, y: str | None) -> tuple[str, str]:
+    known = [*sweep.system.parameters, *sweep.system.states, "period"]
+    for name in (x, y):
+        if name is not None and name not in known:
+            raise InputError(
+                f"Cannot plot {name!r}. Choose one of: {', '.join(known)}."
+                f"{suggestion(str(name), known)}"
+            )
+    defaults = [name for name in (*sweep.vary, *sweep.system.states) if name not in (x, y)]
+    x = x or defaults.pop(0)
+    y = y or defaults.pop(0)
+    if x == y:
+        raise InputError(f"Both axes would show {x!r}. Choose two different quantities.")
+    return x, y
+
+
+def _chosen_members(sweep: Sweep, name: str, count: int) -> list[int]:
+    """Spread along one swept parameter, with any others at the middle of their values."""
+    usable = np.ones(len(sweep), bool)
+    usable[list(sweep.failures)] = False
+    for other, values in sweep.over.items():
+        if other != name:
+            usable &= sweep.values[other] == np.sort(values)[len(values) // 2]
+    members = np.flatnonzero(usable)
+    members = members[np.argsort(sweep.values[name][members])]
+    spread = np.linspace(0, len(members) - 1, min(count, len(members)))
+    return members[spread.round().astype(int)].tolist()
+
+
+def _draw_curves(
+    ax: Axes, sweep: Sweep, members: list[int], x: str, y: str, colours: np.ndarray
+) -> None:
+    looks: dict[str, Any] = {}
+    for member, diagram in zip(members, sweep._diagrams(members), strict=True):
+        for branch in diagram.branches():
+            title = BRANCH_KINDS[branch.kind].title
+            dashes = looks.get(title, _DASHES[len(looks) % len(_DASHES)])
+            whole: Any = [(slice(None), dashes, title)]
+            for xs, ys in traces(branch, x, y):
+                for rows, style, label in whole if len(sweep.vary) == 2 else _stretches(branch):
+                    # In one parameter the dashes show stability, and cycles are drawn bolder.
+                    width = _LINE_WIDTH * (2 if branch.kind == "cycle" else 1)
+                    look = {"linestyle": style, "linewidth": width, "zorder": CURVE_LAYER}
+                    line = _between_rows(branch, x, y, xs[rows], ys[rows])
+                    ax.plot(*line, color=colours[member], **look)
+                    if label not in looks:
+                        ax.plot([], [], color="black", label=label, **look)
+                        looks[label] = style
+
+
+def _draw_points(ax: Axes, sweep: Sweep, x: str, y: str, colours: np.ndarray | None) -> None:
+    """Markers, not lines, since nothing says which point of one member is which of the next."""
+    drawn = 0
+    for kind in POINT_KINDS:
+        points = sweep.points(kind)
+        xs, ys = (points.period if name == "period" else points[name] for name in (x, y))
+        shown = np.isfinite(xs) & np.isfinite(ys)
+        if not shown.any():
+            continue
+        own = SERIES_COLOURS[drawn % len(SERIES_COLOURS)] if colours is None else "black"
+        marker = _MARKERS[drawn % len(_MARKERS)]
+        ax.scatter(
+            xs[shown],
+            ys[shown],
+            s=MARKER_SIZE**2,
+            c=own if colours is None else colours[points.member[shown]],
+            marker=marker,
+            linewidths=0,
+            zorder=MARKER_LAYER,
+        )
+        ax.plot([], [], marker, color=own, markersize=MARKER_SIZE, label=kind)
+        drawn += 1

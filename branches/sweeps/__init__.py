@@ -1,0 +1,1 @@
+"""Many diagrams of one model, held as columns in one file."""

@@ -1,0 +1,62 @@
+"""A sweep as tables."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from branches.kinds import POINT_KINDS
+from branches.tables import Report, Table, _count, _extent, _ranges
+
+if TYPE_CHECKING:
+    from branches.sweeps.sweep import Sweep
+
+
+def sweep_report(sweep: Sweep, *, warnings: bool = True) -> Report:
+    swept = ", ".join(f"{name} = {_extent(values)}" for name, values in sweep.over.items())
+    searched = int(sweep.searched.sum())
+    heading = [
+        f"Sweep over {swept} of diagrams for {_ranges(sweep.vary)}",
+        f"{_count(len(sweep), 'member', 'members')}: {searched} searched, "
+        f"{len(sweep) - searched} tracked; {len(sweep.failures)} failed, "
+        f"{len(sweep.warnings) - len(sweep.failures)} with warnings",
+    ]
+    names = [*sweep.over, *sweep.vary]
+    rows = [
+        [kind, str(len(points)), str(len(set(points.member))), *(_extent(points[n]) for n in names)]
+        for kind in POINT_KINDS
+        if len(points := sweep.points(kind))
+    ]
+    tables = [
+        Table("Special points", ["kind", "points", "members", *names], rows),
+        Table(
+            "Warnings",
+            ["code", "members", "where", "first message"],
+            _warning_rows(sweep) if warnings else [],
+        ),
+    ]
+    return Report(heading, [table for table in tables if table.rows])
+
+
+def warning_lines(sweep: Sweep) -> list[str]:
+    return [
+        f"[{code}] {count} of {len(sweep)} members, at {where}. The first: {message}"
+        for code, count, where, message in _warning_rows(sweep)
+    ]
+
+
+def _warning_rows(sweep: Sweep) -> list[list[str]]:
+    """For each code: how many members have it, at which swept values, and its first message."""
+    found: dict[str, dict[int, str]] = {}
+    for member, notices in sweep.warnings.items():
+        for notice in notices:
+            found.setdefault(notice.code, {}).setdefault(member, notice.message)
+    return [
+        [code, str(len(messages)), _where(sweep, np.array(list(messages))), messages[min(messages)]]
+        for code, messages in found.items()
+    ]
+
+
+def _where(sweep: Sweep, members: np.ndarray) -> str:
+    return ", ".join(f"{name} = {_extent(each[members])}" for name, each in sweep.values.items())

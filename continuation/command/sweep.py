@@ -1,0 +1,123 @@
+"""Compute the same diagram for many values of further parameters."""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import multiprocessing
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+from continuation.command.arguments import (
+    add_model,
+    add_ranges,
+    by_name,
+    check_outputs,
+    number,
+    read_model,
+    read_ranges,
+    span,
+    split_name,
+)
+from continuation.command.explore import _names
+from continuation.command.output import FAILED, INTERRUPTED, complain, print_sweep
+
+_FORM = "NAME=LOW:HIGH:COUNT or NAME=VALUE,VALUE,..."
+# `sweep` itself states the limit on members. This only keeps a slip from filling the memory.
+_MOST_VALUES = 10**7
+
+
+def _count(text: str) -> int:
+    if not text.isdecimal() or not 0 < int(text) <= _MOST_VALUES:
+        raise argparse.ArgumentTypeError(f"{text!r} is no whole number from 1 to {_MOST_VALUES}")
+    return int(text)
+
+
+def _named_values(text: str) -> tuple[str, Any]:
+    import numpy as np
+
+    name, rest = split_name(text, _FORM)
+    if ":" not in rest:
+        return name, [number(value) for value in rest.split(",")]
+    if rest.count(":") != 2:
+        raise argparse.ArgumentTypeError(f"write {_FORM}, not {text!r}")
+    ends, _, count = rest.rpartition(":")
+    return name, np.linspace(*span(ends), _count(count))
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_model(parser)
+    add_ranges(parser)
+    parser.add_argument(
+        "--over",
+        action="append",
+        required=True,
+        type=_named_values,
+        metavar="NAME=LOW:HIGH:COUNT",
+        help="a parameter to sweep, or NAME=VALUE,VALUE,...; repeat it for a grid",
+    )
+    parser.add_argument(
+        "--kinds",
+        action="extend",
+        type=_names,
+        metavar="KIND,...",
+        help="follow only these kinds of branch, such as fold,hopf",
+    )
+    parser.add_argument(
+        "--searches",
+        type=lambda text: text if text == "all" else _count(text),
+        default=5,
+        metavar="COUNT|all",
+        help="the fewest members to explore in full, from which the rest are tracked (default: 5)",
+    )
+    parser.add_argument("--device", default="cpu", help="cpu (the default) or gpu")
+    parser.add_argument("--workers", type=_count, metavar="COUNT", help="use so many processes")
+    parser.add_argument(
+        "-o", "--output", type=Path, required=True, metavar="SWEEP", help="the HDF5 file to write"
+    )
+    parser.add_argument(
+        "--plot", type=Path, metavar="PICTURE", help="a picture to write (.pdf, .png, .svg, ...)"
+    )
+    parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
+
+
+def run(arguments: argparse.Namespace) -> int:
+    import continuation
+
+    vary, box = read_ranges(arguments)
+    if arguments.plot:
+        from branches.plots.picture import check_picture_format, offscreen_axes, save_picture
+
+        check_picture_format(arguments.plot)
+    check_outputs([arguments.output, arguments.plot], inputs=[arguments.model])
+    system = read_model(arguments)
+    try:
+        with _pool(arguments.workers) as executor, warnings.catch_warnings():
+            warnings.filterwarnings("ignore", r"\d+ of \d+ members failed")  # They are printed.
+            swept = continuation.sweep(
+                system,
+                vary,
+                box,
+                over=by_name(arguments.over, "--over"),
+                path=arguments.output,
+                kinds=arguments.kinds,
+                searches=arguments.searches,
+                device=arguments.device,
+                executor=executor,
+                progress=not arguments.quiet,
+            )
+    except KeyboardInterrupt:
+        complain("error", "Interrupted. Finished members are kept: the same command resumes.")
+        return INTERRUPTED
+    print_sweep(swept)
+    if arguments.plot:
+        save_picture(swept.plot(offscreen_axes()), arguments.plot)
+    return FAILED if swept.failures else 0
+
+
+def _pool(workers: int | None) -> contextlib.AbstractContextManager[ProcessPoolExecutor | None]:
+    if workers is None:
+        return contextlib.nullcontext()
+    return ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"))

@@ -1,0 +1,1 @@
+"""The same diagram for many values of further parameters, and the derivatives by those."""

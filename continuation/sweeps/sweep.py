@@ -1,0 +1,185 @@
+"""The same diagram for many values of further parameters, into one file."""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from concurrent.futures import Executor
+from dataclasses import asdict
+from importlib.metadata import version
+from numbers import Integral
+from os import PathLike
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from branches.atomic import check_writable
+from branches.point import Ranges
+from branches.sweeps.file import write_sweep
+from branches.sweeps.plan import Plan
+from branches.sweeps.sweep import Sweep
+from continuation import checks
+from continuation import progress as reporting
+from continuation.explorer.explore import checked_kinds
+from continuation.settings import Settings
+from continuation.sweeps import journal as journals
+from continuation.sweeps.batches import DEVICES, Devices
+from continuation.sweeps.executors import checked_executor, results
+from continuation.sweeps.schedule import Schedule, Stretch
+from continuation.sweeps.tasks import Search, Track
+from systems.errors import InputError, suggestion
+from systems.system import System
+
+#: Beyond this, the lists of members and of their special points no longer fit in memory.
+MAX_MEMBERS = 10**6
+# A block of tracked members is held in memory, and is lost if the sweep is killed meanwhile.
+_BLOCK_BYTES, _BLOCK_MEMBERS = 24 * 2**20, 256
+
+
+def sweep(
+    system: System,
+    vary: Ranges,
+    box: Ranges | None = None,
+    *,
+    over: Mapping[str, ArrayLike],
+    path: str | PathLike[str],
+    kinds: Iterable[str] | None = None,
+    settings: Settings | None = None,
+    searches: int | Literal["all"] = 5,
+    device: str = "cpu",
+    executor: Any = None,
+    progress: bool | None = None,
+) -> Sweep:
+    """The diagram of `explore` for every combination of the values in `over`, stored at `path`.
+
+    `searches` members along the swept parameter are explored in full, and more wherever those
+    differ. The others are tracked from them, with all detection on, in batches on `device`
+    ("cpu" or "gpu"). Tracking misses a curve that no searched member holds, which
+    `searches="all"` rules out. `executor` is a concurrent.futures executor or a Dask client.
+    A sweep that was stopped resumes when it is called again with the same inputs.
+    """
+    vary = checks.checked_vary(checks.checked_system(system), vary)
+    if kinds is not None:
+        kinds = checked_kinds(kinds, len(vary))
+    if box is not None:
+        box = checks.checked_box(system, box)
+    elif system.initial is None:
+        raise checks.no_start()
+    options = asdict(checks.checked_settings(settings)) | {"kinds": kinds}
+    plan = Plan(system, vary, box, _checked_over(system, vary, over), options)
+    schedule = Schedule(plan, _checked_searches(searches, len(plan)))
+    executor = checked_executor(executor)
+    if not isinstance(device, str) or device not in DEVICES:
+        raise InputError(f"`device` must be {' or '.join(map(repr, DEVICES))}, not {device!r}.")
+    if executor is None:  # Otherwise it is the workers that need the device.
+        Devices.local(device)
+    if not isinstance(path, str | PathLike):
+        raise InputError(f"`path` must name the HDF5 file to write, not {path!r}.")
+    check_writable(path)
+
+    with journals.opened(path, _inputs(plan)) as journal, reporting.job(progress):
+        _compute(plan, schedule, journal, device, executor)
+        with reporting.doing("writing the file"):
+            write_sweep(path, plan, journal.blocks())
+        swept = Sweep(path, system)
+    if swept.failures:
+        first = next(iter(swept.failures.values()))
+        message = f"{len(swept.failures)} of {len(swept)} members failed. The first: {first}"
+        warnings.warn(message, stacklevel=2)
+    return swept
+
+
+def _compute(
+    plan: Plan,
+    schedule: Schedule,
+    journal: journals.Journal,
+    device: str,
+    executor: Executor | None,
+) -> None:
+    def tasks(work: list[int | Stretch]) -> Iterator[Search | Track]:
+        for each in work:
+            if not isinstance(each, Stretch):
+                yield Search(plan, each)
+                continue
+            anchors = {member: journal.block_of(member) for member in each.anchors}
+            fitting = _BLOCK_BYTES // max(tables.nbytes for tables in anchors.values())
+            blocks = math.ceil(len(each.members) / np.clip(fitting, 1, _BLOCK_MEMBERS))
+            for members in np.array_split(each.members, blocks):
+                yield Track(plan, members.tolist(), anchors, device)
+
+    for searched in (False, True):
+        schedule.record(journal.contents(searched), searched)
+    while work := schedule.next_round():
+        outcomes = results(tasks(work), executor)
+        while True:
+            with reporting.doing(f"{schedule.finished} of {len(plan)} members"):
+                outcome = next(outcomes, None)
+            if outcome is None:
+                break
+            journal.add(outcome)
+            schedule.record(outcome.contents, outcome.searched)
+            schedule.refuse(outcome.refused)
+
+
+def _inputs(plan: Plan) -> dict[str, Any]:
+    """All that decides what a member holds. How it is computed may change on resuming."""
+    system = plan.system
+    return {
+        "the equations": system.model.fingerprint,
+        "parameter values": [v for name, v in system.parameters.items() if name not in plan.over],
+        "initial values": dict(system.initial or {}),
+        "`vary`": plan.vary,
+        "`box`": plan.box,
+        "`over`": {name: values.tolist() for name, values in plan.over.items()},
+        "`kinds`": plan.settings["kinds"],
+        "`settings`": {name: value for name, value in plan.settings.items() if name != "kinds"},
+        "the package's version": version("ode-continuation"),
+    }
+
+
+def _checked_searches(searches: Any, members: int) -> int:
+    if isinstance(searches, str) and searches == "all":
+        return members
+    if not isinstance(searches, Integral) or int(searches) < 2:
+        raise InputError(
+            f'`searches` must be "all" or a whole number of at least 2, not {searches!r}.'
+        )
+    return int(searches)
+
+
+def _checked_over(system: System, vary: Ranges, over: Any) -> dict[str, np.ndarray]:
+    if not isinstance(over, Mapping) or not over:
+        raise InputError("`over` must map a parameter to its values, like {'A': [0.1, 0.2]}.")
+    for name in over:
+        if name not in system.parameters:
+            raise InputError(
+                f"`over` names {name!r}, but the model's parameters are: "
+                f"{', '.join(system.parameters)}.{suggestion(str(name), system.parameters)}"
+            )
+        if name in vary:
+            raise InputError(f"{name} is in both `vary` and `over`. Keep it in one of them.")
+        if name in system.model.unused_parameters:
+            raise InputError(f"The equations do not use {name}, so sweeping it changes nothing.")
+    checked = {name: _checked_values(name, values) for name, values in over.items()}
+    if (members := math.prod(map(len, checked.values()))) > MAX_MEMBERS:
+        raise InputError(
+            f"`over` gives {members:,} combinations of values, and the limit is {MAX_MEMBERS:,}."
+        )
+    return checked
+
+
+def _checked_values(name: str, given: Any) -> np.ndarray:
+    try:
+        values = np.array(given)
+    except ValueError:
+        values = np.array(None)
+    if values.ndim != 1 or not len(values) or values.dtype.kind not in "fiu":
+        raise InputError(f"The values of {name} must be a list of real numbers, not {given!r}.")
+    if not np.isfinite(values).all():
+        raise InputError(f"One of the values of {name} is not finite.")
+    distinct, counts = np.unique(values, return_counts=True)
+    if counts.max() > 1:
+        raise InputError(f"The values of {name} repeat {distinct[counts.argmax()]:g}.")
+    return values.astype(float)

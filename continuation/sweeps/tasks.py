@@ -1,0 +1,96 @@
+"""The two pieces of work that a sweep hands out. Both can be pickled, as can what they return."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from branches.diagram import Diagram
+from branches.notice import Notice
+from branches.sweeps.plan import Plan
+from branches.sweeps.records import FAILED, Tables, as_diagram, as_tables
+from continuation.explorer.explore import explore
+from continuation.settings import Settings
+from continuation.sweeps.batches import Devices
+from continuation.sweeps.likeness import contents
+from continuation.sweeps.team import Team
+from continuation.sweeps.tracking import Anchor
+from systems.errors import ConvergenceError, InputError
+
+
+class Outcome(NamedTuple):
+    """`contents` says what each finished member holds. It is None for one that failed."""
+
+    tables: Tables
+    contents: Mapping[int, str | None]
+    searched: bool
+    refused: Sequence[int] = ()
+
+
+def _settings(plan: Plan) -> Settings:
+    return Settings(**{name: value for name, value in plan.settings.items() if name != "kinds"})
+
+
+@dataclass(frozen=True)
+class Search:
+    """Explores one member in full."""
+
+    plan: Plan
+    member: int
+
+    def __call__(self) -> Outcome:
+        plan, system = self.plan, self.plan.system_of(self.member)
+        held: str | None
+        try:
+            options = {"kinds": plan.settings["kinds"], "settings": _settings(plan)}
+            diagram = explore(system, plan.vary, plan.box, progress=False, **options)
+            held = contents(diagram)
+        except MemoryError:
+            raise  # It says nothing of this member, which a later run may well finish.
+        except Exception as error:
+            is_ours = isinstance(error, InputError | ConvergenceError)
+            message = str(error) if is_ours else f"{type(error).__name__}: {error}"
+            failure = Notice(FAILED, plan.place(self.member), message)
+            diagram, held = Diagram([], warnings=[failure], system=system, vary=plan.vary), None
+        if diagram.partial:  # `explore` answers Ctrl-C with what it has.
+            raise KeyboardInterrupt
+        return Outcome(as_tables({self.member: diagram}, True), {self.member: held}, True)
+
+
+@dataclass(frozen=True)
+class Track:
+    """Tracks members from the nearer of two searched ones, which lie on either side of them."""
+
+    plan: Plan
+    members: Sequence[int]
+    anchors: Mapping[int, Tables]
+    device: str
+
+    @np.errstate(all="ignore")
+    def __call__(self) -> Outcome:
+        plan, team = self.plan, Team(Devices.local(self.device))
+        first, second = anchors = [
+            Anchor(as_diagram(tables, plan, member), plan.place(member), _settings(plan))
+            for member, tables in self.anchors.items()
+        ]
+        places = np.array([list(plan.place(member).values()) for member in self.anchors])
+        warnings = first.warnings + [w for w in second.warnings if w not in first.warnings]
+
+        def track(member: int) -> Diagram | None:
+            place = plan.place(member)
+            nearer = anchors[np.abs(places - list(place.values())).sum(axis=1).argmin()]
+            return nearer.tracked(plan.system.with_parameters(place), warnings)
+
+        diagrams: dict[int, Diagram] = {}
+        if first.shares_coordinates_with(second):
+            found = zip(self.members, team.map(track, self.members), strict=True)
+            diagrams = {member: diagram for member, diagram in found if diagram is not None}
+        return Outcome(
+            as_tables(diagrams, False),
+            {member: contents(diagram) for member, diagram in diagrams.items()},
+            False,
+            refused=[member for member in self.members if member not in diagrams],
+        )

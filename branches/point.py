@@ -95,7 +95,8 @@ def same_point(a: Point, b: Point) -> bool:
     if a.period and b.period and abs(np.log(a.period / b.period)) > 0.1:
         return False
     low, high = a.orbit.extremes
-    slack = SAME_SHAPE * (high - low) + SAME_PLACE * np.maximum(abs(low), abs(high))
+    sizes = [_yardstick(spans.get(n), top) for n, top in zip(a.orbit.names, high, strict=True)]
+    slack = SAME_SHAPE * (high - low) + SAME_PLACE * np.array(sizes)
     return bool(np.all(np.abs(np.subtract(a.orbit.extremes, b.orbit.extremes)) <= slack))
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -53,7 +53,7 @@ def _newton_starts(model: Model, chart: Chart, bounds: Array, starts: Array, cou
         start = take(starts, i)
         field = model.at(chart, start[n : n + 2])
 
-        def iterate(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+        def iterate(carry: Any) -> Any:
             y, before, shift, last, _, iterations, clips = carry
             value, jacobian = value_and_jacobian(lambda v: chart.rows * field(v), y)
             update = solve(jnp.column_stack([jacobian - shift * jnp.diag(chart.rows), -value]))[
@@ -107,7 +107,7 @@ def newton(
 
 @cache
 def _shares(n: int, count: int, seed: int) -> np.ndarray:
-    """Starts in the unit box: spread evenly, crowded to its low corner, on faces, on the diagonal."""
+    """Starts in the unit box: even, crowded to its low corner, on faces, on the diagonal."""
     rng = np.random.default_rng(seed)
     shares = (
         rng.permuted(np.tile(np.arange(count), (n, 1)), axis=1).T + rng.random((count, n))

@@ -44,12 +44,9 @@ class Settings:
     def __post_init__(self) -> None:
         for entry in fields(self):
             value, whole = getattr(self, entry.name), entry.type == "int"
+            is_number = isinstance(value, Integral if whole else Real)
             may_be_zero = entry.name == "max_doublings"
-            if (
-                not isinstance(value, Integral if whole else Real)
-                or not math.isfinite(value)
-                or not (value > 0 or (may_be_zero and value == 0))
-            ):
+            if not (is_number and (0 < value < math.inf or (may_be_zero and value == 0))):
                 noun = "whole number" if whole else "finite number"
                 raise InputError(f"{entry.name} must be a positive {noun}, not {value!r}.")
             object.__setattr__(self, entry.name, int(value) if whole else float(value))

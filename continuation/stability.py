@@ -9,6 +9,8 @@ import numpy as np
 from branches.point import STABILITIES
 
 SINK, SOURCE, SADDLE, NONHYPERBOLIC = range(len(STABILITIES))
+# A shorter branch may lie wholly beside a bifurcation.
+_FEW_ROWS = 20
 
 
 def stability_codes(growth: np.ndarray, noise: np.ndarray | float) -> np.ndarray:
@@ -19,14 +21,23 @@ def stability_codes(growth: np.ndarray, noise: np.ndarray | float) -> np.ndarray
     return np.where(doubtful, NONHYPERBOLIC, codes).astype(np.int8)
 
 
-def unexplained_changes(
+def audit(
     growth: np.ndarray, codes: np.ndarray, special: Collection[int]
-) -> list[int]:
-    """The rows before which the number of unstable directions changed with no special point."""
+) -> list[tuple[int, str, str]]:
+    """What a branch's special points do not explain: the row, a code and a message for each."""
     clear = np.flatnonzero(codes != NONHYPERBOLIC)
     changes = np.flatnonzero(np.diff((growth[clear] > 0).sum(axis=1)))
-    return [
-        int(clear[k + 1])
+    found = [
+        (int(clear[k + 1]), "unexplained_change", "Stability changes with no bifurcation located.")
         for k in changes
         if not any(clear[k] - 1 <= row <= clear[k + 1] + 1 for row in special)
     ]
+    if len(codes) > _FEW_ROWS and 2 * len(clear) < len(codes):
+        message = (
+            "Most of this branch is not hyperbolic, as at a centre or in a conservative system. "
+            "Bifurcations on it may be missed, and families of cycles around it are not followed."
+        )
+        found.append(
+            (int(np.median(np.flatnonzero(codes == NONHYPERBOLIC))), "degenerate", message)
+        )
+    return found

@@ -67,11 +67,10 @@ def norm(matrix: Array) -> Array:
 def left_basis(matrix: Array) -> tuple[Spectrum, Array]:
     """A saddle's eigenvalues, and real rows in their order that span its left eigenspaces."""
     if len(matrix) > CLOSED_FORM:
-        values, vectors = jnp.linalg.eig(finite(matrix.T))
-        order = jnp.argsort(-values.real)
-        return Spectrum(values.real[order], values.imag[order]), (vectors.real + vectors.imag).T[
-            order
-        ]
+        found, vectors = jnp.linalg.eig(finite(matrix.T))
+        order = jnp.argsort(-found.real)
+        rows = (vectors.real + vectors.imag).T
+        return Spectrum(found.real[order], found.imag[order]), rows[order]
     values = spectrum(matrix)
     (a, b), (c, d) = matrix
     one = jnp.stack([jnp.full(2, c), values.real - a], axis=1)

@@ -132,4 +132,5 @@ def multipliers(field: Field, mesh: Mesh, values: Array) -> Multipliers:
     matrix, check = native(lambda *a: _monodromy(field, *a), DEGREE * n <= SMALL)(mesh, values)
     real, imag = spectrum(matrix)
     log = jnp.log(jnp.maximum(jnp.hypot(real, imag), 1e-300))
-    return Multipliers(*descending(log, real, imag), check)
+    log, real, imag = descending(log, real, imag)
+    return Multipliers(log, real, imag, check)

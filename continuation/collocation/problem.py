@@ -65,6 +65,14 @@ class OrbitCurve:
         return 1 + self.varied
 
     @property
+    def labels(self) -> tuple[int, ...]:
+        raise NotImplementedError
+
+    @property
+    def is_native(self) -> bool:
+        raise NotImplementedError
+
+    @property
     def is_small(self) -> bool:
         return max(DEGREE * self.dimension, 2 * self.dimension + self.scalars) <= SMALL
 

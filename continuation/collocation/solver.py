@@ -111,7 +111,9 @@ def newton_step(
 
             return value_and_jacobian(terms, jnp.append(y, z))
 
-        value, jacobian = jax.vmap(linearised)(block[1:], reference[1:], slope, NODES[1:])
+        value, jacobian = jax.vmap(linearised)(
+            block[1:], reference[1:], slope, jnp.asarray(NODES[1:])
+        )
         defect = value[:, :d] - product(SLOPES[:, 1:], rise)
         inner = stages(jacobian[:, :d, :d], jnp.dstack([jacobian[:, :d, d:], defect]))
         gap = jnp.sum(END[1:, None] * rise, axis=0) + block[0] - take(values, j + 1)[0]

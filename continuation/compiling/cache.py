@@ -75,11 +75,11 @@ def fetch(key: str, device: Any) -> tuple[Any, Layout] | None:
         content = path.read_bytes()
         if hashlib.sha256(content[_DIGEST:]).digest() != content[:_DIGEST]:
             return None
-        payload, layout = pickle.loads(content[_DIGEST:])
-        if b"lapack_" in payload[0]:
+        (code, inputs, outputs), layout = pickle.loads(content[_DIGEST:])
+        if b"lapack_" in code:
             _load_lapack()
         executable = serialize_executable.deserialize_and_load(
-            *payload, backend=device.client, execution_devices=[device]
+            code, inputs, outputs, backend=device.client, execution_devices=[device]
         )
     except Exception:
         return None

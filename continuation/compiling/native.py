@@ -16,6 +16,7 @@ import jax
 import jax.numpy as jnp
 from jax.core import Tracer, eval_jaxpr
 from jax.experimental.xla_metadata import set_xla_metadata
+from jax.extend.core import subjaxprs
 
 from continuation.compiling.packing import pack, unpack
 
@@ -29,6 +30,11 @@ _NEEDED = {
 COMPILER_OPTIONS: tuple[dict[str, Any], ...] = (
     _NEEDED | {"xla_cpu_use_fusion_emitters": False},
     _NEEDED,
+)
+
+_NOT_NATIVE = (
+    *("scatter", "sort", "top_k", "fft", "conv_general", "pure_callback", "ffi_call"),
+    *("lu", "cholesky", "eig", "qr", "svd", "geqrf", "triangular_solve", "tridiagonal"),
 )
 
 _hinting: ContextVar[bool] = ContextVar("hinting", default=False)
@@ -71,9 +77,20 @@ def native(function: Callable[..., Any], when: bool = True) -> Callable[..., Any
 def as_one_piece(
     function: Callable[[jax.Array], list[jax.Array]], vector: jax.Array
 ) -> list[jax.Array]:
+    jitted = jax.jit(function)
     with hints(False):
-        first, *rest = jax.jit(function)(vector)
-    return [set_xla_metadata(first, xla_cpu_small_call="true", inlineable="false"), *rest]
+        is_plain = _is_plain(jitted.trace(vector).jaxpr.jaxpr)
+        first, *rest = jitted(vector)
+    if is_plain:
+        first = set_xla_metadata(first, xla_cpu_small_call="true", inlineable="false")
+    return [first, *rest]
+
+
+def _is_plain(jaxpr: Any) -> bool:
+    """A user's function may hold what a native one cannot."""
+    return not any(eqn.primitive.name.startswith(_NOT_NATIVE) for eqn in jaxpr.eqns) and all(
+        map(_is_plain, subjaxprs(jaxpr))
+    )
 
 
 def native_if(condition: Callable[[Any], bool]) -> Callable[[Any], Any]:

@@ -24,7 +24,7 @@ class Reduction(NamedTuple):
 
 
 def reduce(system: System, rates: np.ndarray) -> Reduction:
-    """Finds the sums from samples of the right-hand side, and their totals from `system.initial`."""
+    """Finds the sums from samples of the right-hand side, and their totals from the start."""
     n = rates.shape[1]
     sums, dropped = _conserved_sums(rates)
     kept = tuple(i for i in range(n) if i not in dropped)

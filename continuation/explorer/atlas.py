@@ -28,15 +28,16 @@ def _outline(orbit: Orbit) -> np.ndarray:
     return np.stack([orbit.values.min(axis=0), orbit.values.max(axis=0)])
 
 
-def _shape_gap(a: np.ndarray, b: np.ndarray) -> float:
+def _shape_gap(frame: Frame, a: np.ndarray, b: np.ndarray) -> float:
     """Between two pairs of extremes, as a share of the first's size."""
-    size = a[1] - a[0] + _SAME_PLACE / _SAME_SHAPE * np.abs(a).max(axis=0) + 1e-300
+    a, b, states = a[:, frame.kept], b[:, frame.kept], frame.chart.states
+    size = a[1] - a[0] + _SAME_PLACE / _SAME_SHAPE * states.slope(a[1])
     return float(np.max(np.abs(a - b) / size))
 
 
-def is_similar(outline: np.ndarray, orbit: Orbit) -> bool:
+def is_similar(frame: Frame, outline: np.ndarray, orbit: Orbit) -> bool:
     """Whether an orbit has about these least and greatest states."""
-    return _shape_gap(outline, _outline(orbit)) < _SIMILAR
+    return _shape_gap(frame, outline, _outline(orbit)) < _SIMILAR
 
 
 @dataclass
@@ -100,7 +101,7 @@ class Atlas:
         """Whether a branch holds an orbit like one that was only simulated."""
         for branch, row, share, _ in self._passes(kind, place, slack):
             before, after = (_outline(orbit) for orbit in branch.orbits[row : row + 2])
-            if _shape_gap(outline, before + share * (after - before)) < _SIMILAR:
+            if _shape_gap(self.frame, outline, before + share * (after - before)) < _SIMILAR:
                 return True
         return False
 
@@ -126,12 +127,14 @@ class Atlas:
     def _is_same(self, place: np.ndarray, point: Point, other: Point) -> bool:
         gaps = np.abs(self._sketch(other)[0] - place)
         if point.orbit is None or other.orbit is None:
-            omegas = [p.coefficients.get("omega") for p in (point, other)]
-            same_pair = None in omegas or np.isclose(*np.array(omegas, float), rtol=1e-3, atol=0)
+            ours, theirs = (p.coefficients.get("omega", 0.0) for p in (point, other))
+            same_pair = abs(ours - theirs) <= 1e-3 * ours
             return bool(gaps.max() < _SAME_PLACE and same_pair)
         # At a flat fold the period is far less sharp than the parameters.
         count = len(self.frame.vary)
-        shape = _shape_gap(np.array(point.orbit.extremes), np.array(other.orbit.extremes))
+        shape = _shape_gap(
+            self.frame, np.array(point.orbit.extremes), np.array(other.orbit.extremes)
+        )
         return bool(
             gaps[:count].max() < 3 * _SAME_PLACE and gaps.max() < 1e-3 and shape < _SAME_SHAPE
         )

@@ -52,14 +52,14 @@ class _Limits(NamedTuple):
     bounds: Any
     invariant: Any
     turning: Any  # The total angle by which an orbit may turn.
-    count: Any
+    orbits: Any
 
 
 class _Watch(NamedTuple):
     nearing: Array
     extreme: Array  # The least distance so far while nearing, else the greatest.
     nearest_at: Array
-    count: Array
+    passed: Array
     passages: Array  # For each saddle and passage: side, distance, step.
 
 
@@ -83,13 +83,13 @@ def _watched(watch: _Watch, shot: Shots, y: Array, step: Array) -> _Watch:
     turns = leaves | (~watch.nearing & (distance < _APPROACH * watch.extreme))
     further = jnp.where(watch.nearing, distance < watch.extreme, distance > watch.extreme)
     side = jnp.sum(offsets * shot.normals, axis=1) / distance
-    slot = leaves[:, None] & (watch.count[:, None] == jnp.arange(PASSAGES))
+    slot = leaves[:, None] & (watch.passed[:, None] == jnp.arange(PASSAGES))
     entry = jnp.stack([side, watch.extreme, watch.nearest_at], axis=1)
     return _Watch(
         nearing=watch.nearing ^ turns,
         extreme=jnp.where(turns | further, distance, watch.extreme),
         nearest_at=jnp.where(turns | further, step, watch.nearest_at),
-        count=watch.count + leaves,
+        passed=watch.passed + leaves,
         passages=jnp.where(slot[:, :, None], entry[:, None], watch.passages),
     )
 
@@ -163,7 +163,7 @@ def _trajectories(model: Model, chart: Chart, limits: _Limits, shots: Shots) -> 
 
     passages = jnp.zeros((*shots.saddles.shape[:2], PASSAGES, 3))
     start = (passages, jnp.int32(0), jnp.zeros((MAX_STEPS, 1 + model.size)))
-    return lax.fori_loop(jnp.int32(0), limits.count, one, start)
+    return lax.fori_loop(jnp.int32(0), limits.orbits, one, start)
 
 
 def _run(frame: Frame, shots: Shots, turns: float) -> tuple[np.ndarray, ...]:

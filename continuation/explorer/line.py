@@ -165,6 +165,6 @@ class Line:
             point.kind in ("HOM", "HET")
             and point.orbit is not None
             and abs(self.frame.to_q(point.system)[0] - candidate.q[0]) < manifolds.SHOOTING_ERROR
-            and is_similar(outline, point.orbit)
+            and is_similar(self.frame, outline, point.orbit)
             for point, _ in self.worklist.met
         )

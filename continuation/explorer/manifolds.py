@@ -211,7 +211,7 @@ class ManifoldSearch:
             width = right.q - left.q
             wide, narrowest = width > _NO_CHANGE, width < _NARROWEST
             keep = differs & wide
-            for k in np.flatnonzero(~wide & (nearest < _PROMISING)):
+            for k in np.flatnonzero(~wide & (nearest < _PROMISING)).tolist():
                 # The orbit's size costs a run, so only look when the distance is small outright.
                 if nearest[k] > _CLOSE and not narrowest[k]:
                     keep[k] = True
@@ -250,7 +250,7 @@ class ManifoldSearch:
             part[: step + 1]
             for part in flow.trajectory(self.frame, start, q, self.sense, self._turns)
         )
-        ends = self.frame.to_state(sample.geometry[0, [sample.source, target]])
+        ends = self.frame.to_state(sample.geometry[0, [int(sample.source), target]])
         order = slice(None, None, int(self.sense))
         found = Candidate(
             q, (self.sense * times)[order], self.frame.to_state(y)[order], *ends[order]
@@ -285,7 +285,7 @@ def connections(
             point = solved(workshop, frame, candidate)
             low, high = frame.window_bounds[:, 0]
             if point is None:
-                message = "An orbit from one saddle sweeps over another here, but the connection could not be solved for."
+                message = "A saddle's manifold sweeps over a saddle, but no orbit was solved for."
                 warn(Notice("unsolved_connection", frame.place(candidate.q), message))
             elif low <= frame.to_q(point.system)[0] <= high:
                 yield point, passes
@@ -310,11 +310,9 @@ def connections_between(
             "homoclinic orbits from a BT point or from the end of a branch of cycles."
         )
     q, arcs = frame.to_q(source.system)[0], []
-    for point in (source, target)[: 2 - same_point(source, target)]:
-        y = frame.to_y(np.asarray(point.state))
-        around = saddle_arcs(
-            frame, [workshop.tracer("equilibrium", frame, point).trace()], counts[0]
-        )
+    for end in (source, target)[: 2 - same_point(source, target)]:
+        y = frame.to_y(np.asarray(end.state))
+        around = saddle_arcs(frame, [workshop.tracer("equilibrium", frame, end).trace()], counts[0])
         arcs.append(
             min(around, key=lambda a: np.abs(np.column_stack([a.q - q, a.y - y])).max(axis=1).min())
         )

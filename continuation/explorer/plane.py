@@ -95,7 +95,7 @@ class Plane:
         self._harvest(line, self.worklist.kinds)
 
     def _harvest(self, line: Line, kinds: Collection[str]) -> None:
-        """Every bifurcation on a slice starts a curve or lies on one. Failing both, it is a warning."""
+        """Every bifurcation on a slice lies on a curve, starts one, or becomes a warning."""
         for point, depth in line.worklist.met:
             self.worklist.offer(point, depth)
         self.worklist.work(kinds)

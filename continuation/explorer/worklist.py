@@ -179,10 +179,12 @@ class Worklist:
             return
         if not tracer.is_inside(*start[:2]):
             return
-        if task.point.kind in ("BP", "LC") and self.atlas.holds(
-            task.kind, tracer.regular_point(start[1])
-        ):
-            return
+        if task.point.kind in ("BP", "LC"):
+            first = tracer.regular_point(start[1])
+            # A simulated cycle that is not hyperbolic is one of a family around a centre.
+            in_family = (first.kind, first.stability) == ("LC", "nonhyperbolic")
+            if in_family or self.atlas.holds(task.kind, first):
+                return
         branch = tracer.trace(start)
         stopped = [end.code for end in branch.ends if end.code in STOPPED_EARLY]
         if stopped:

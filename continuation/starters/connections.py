@@ -23,8 +23,6 @@ _AT_TAKENS = (1e-3, 3e-4, 3e-3, 1e-4, 1e-2, 3e-5)
 _TAIL_SAMPLES = 40
 # A tail may begin this many times as far from its saddle as the trajectory came.
 _TAIL_REACH = 10.0
-# A cycle passes an equilibrium where it comes within this share of its size.
-_PASSING = 0.1
 
 
 def from_takens(frame: Frame, point: Point) -> Iterator[Guess]:
@@ -94,21 +92,20 @@ def _with_tail(
     return np.append(times, times[-1] + later), np.vstack([y, saddle + offsets(later)])
 
 
-def passages(frame: Frame, q: np.ndarray, orbit: Orbit) -> list[tuple[int, np.ndarray, float]]:
-    """Where a cycle passes an equilibrium: the node, its y, and the distance by the cycle's size."""
+def passages(frame: Frame, q: np.ndarray, orbit: Orbit) -> list[tuple[np.ndarray, float]]:
+    """The equilibria near a cycle's slow parts, and their distances as shares of its size."""
     y = frame.to_y(orbit.values)
     speeds = np.linalg.norm(np.diff(y, axis=0), axis=1) / np.diff(orbit.times)
     dips = np.flatnonzero((speeds < np.roll(speeds, 1)) & (speeds <= np.roll(speeds, -1)))
     dips = dips[np.argsort(speeds[dips])[:8]]
     if not len(dips):
         return []
-    found: list[tuple[int, np.ndarray, float]] = []
+    found: list[tuple[np.ndarray, float]] = []
     for rest in roots.newton(frame, y[dips], q):
-        distances = np.linalg.norm(y - rest, axis=1) / np.ptp(y, axis=0).max()
-        is_new = all(np.abs(rest - other).max() > roots.SAME_SINGULAR_ROOT for _, other, _ in found)
-        if distances.min() < _PASSING and is_new:
-            found.append((int(distances.argmin()), rest, float(distances.min())))
-    return sorted(found, key=lambda passage: passage[0])
+        distance = np.linalg.norm(y - rest, axis=1).min() / np.ptp(y, axis=0).max()
+        if all(np.abs(rest - other).max() > roots.SAME_SINGULAR_ROOT for other, _ in found):
+            found += [(rest, float(distance))] if np.isfinite(distance) else []
+    return found
 
 
 def legs(frame: Frame, cycle: Point, saddles: np.ndarray) -> Iterator[Orbit]:

@@ -17,6 +17,8 @@ from continuation.tracers.dense import DenseTracer
 
 # A singular value of the scaled Jacobian below this is zero.
 _RANK = 1e-7
+# A quantity vanishes at a row if it is below this share of its size in the rows beside.
+_VANISHES = 1e-2
 # A branch point that needs more unfolding than this has not persisted.
 _UNFOLDED = 1e-9
 
@@ -68,9 +70,9 @@ class FoldTracer(_BifurcationTracer):
     def classify(self, rows: Rows, row: int) -> Point | None:
         if not rows.events[row] & Sign.SPECTRUM:
             # The coefficient also vanishes where a fold meets a curve of branch points.
-            return self.special(
-                "CP" if self.singular_values(rows, row)[1][-1] > _RANK else "BP", rows, row
-            )
+            beside = np.clip([row, row - 2, row + 2], 0, len(rows.events) - 1)
+            here, *others = (self.singular_values(rows, k)[1][-1] for k in beside)
+            return self.special("BP" if here < _VANISHES * max(others) else "CP", rows, row)
         eigenvalues = self.eigenvalues(rows.record[row])
         other = _nearest_axis(_without(eigenvalues, 0.0))
         # A double zero splits by the root of the rounding error, into two of one size.
@@ -114,7 +116,7 @@ class HopfTracer(_BifurcationTracer):
                 "HH" if abs(other.imag) > 1e3 * abs(other.real) else "ZH", rows, row
             )
         # The coefficient also changes sign through a pole, beside a zero eigenvalue.
-        is_zero = abs(l1[row]) < 1e-2 * np.nanmax(np.abs(l1[max(row - 2, 0) : row + 3]))
+        is_zero = abs(l1[row]) < _VANISHES * np.nanmax(np.abs(l1[max(row - 2, 0) : row + 3]))
         return self.special("GH", rows, row, omega) if is_zero else None
 
     def branch(self, rows: Rows, ends: tuple[End, End]) -> Branch:

@@ -13,7 +13,7 @@ from branches.orbit import Orbit
 from branches.point import Point
 from continuation.curves.cycles import Crossing, Cycle
 from continuation.engine.state import Rows
-from continuation.stability import NONHYPERBOLIC, stability_codes, unexplained_changes
+from continuation.stability import NONHYPERBOLIC, audit, stability_codes
 from continuation.starters import cycles as starters
 from continuation.starters.guess import Guess, sampled_orbit
 from continuation.tracers.base import End
@@ -55,7 +55,7 @@ class CycleTracer(PeriodicTracer):
     def watch(self, rows: Rows, fresh: int) -> tuple[int, End] | None:
         """A doubled branch that comes back to a period doubling would go on to retrace itself."""
         rates = rows.record[:, 1]
-        for row in np.flatnonzero(rates[:-1] * rates[1:] < 0):
+        for row in np.flatnonzero(rates[:-1] * rates[1:] < 0).tolist():
             if row + fresh + 1 < len(rates) or self.frame.size == 2:
                 continue
             orbit = self.orbit(rows.snapshot[row])
@@ -66,7 +66,7 @@ class CycleTracer(PeriodicTracer):
                 guess = replace(self.cycle("LC", rows, row), orbit=half, period=times[-1])
                 found = self.neighbourhood.special_point(self.base, guess, "cycle", ["PD"], 1e-2)
                 if found is not None:
-                    return int(row), self.end_at_point(found)
+                    return row, self.end_at_point(found)
         return super().watch(rows, fresh)
 
     def classify(self, rows: Rows, row: int) -> list[str]:
@@ -106,9 +106,6 @@ class CycleTracer(PeriodicTracer):
         logs, noise = self.growth(rows.record)
         codes = stability_codes(logs, noise)
         codes[[row for row, _ in special]] = NONHYPERBOLIC
-        for row in unexplained_changes(logs, codes, [row for row, _ in special]):
-            message = "The cycle's stability changes here with no bifurcation located."
-            self.warnings.append(
-                Notice("unexplained_change", self.place(rows.position[row]), message)
-            )
+        for row, code, message in audit(logs, codes, [row for row, _ in special]):
+            self.warnings.append(Notice(code, self.place(rows.position[row]), message))
         return self.assemble(rows, ends, special, stability_codes=codes)

@@ -8,12 +8,12 @@ import numpy as np
 
 from branches.branch import Branch
 from branches.notice import Notice
-from branches.point import Point, same_point
+from branches.point import Point, Ranges, same_point
 from continuation.coordinates.probe import linearise
 from continuation.curves.equilibria import Equilibrium, Sign
 from continuation.engine.driver import Run
 from continuation.engine.state import Rows
-from continuation.stability import NONHYPERBOLIC, stability_codes, unexplained_changes
+from continuation.stability import NONHYPERBOLIC, audit, stability_codes
 from continuation.starters.branch_points import crossing_near, other_tangents
 from continuation.tracers.base import End, Seed
 from continuation.tracers.dense import DenseTracer
@@ -122,11 +122,10 @@ class EquilibriumTracer(DenseTracer):
         real = rows.record[:, : self.frame.size]
         codes = stability_codes(real, rows.record[:, -1])
         codes[[row for row, _ in special]] = NONHYPERBOLIC
-        for row in unexplained_changes(real, codes, [row for row, _ in special]):
+        for row, code, message in audit(real, codes, [row for row, _ in special]):
             place = self.place(rows.position[row])
             if not any(_is_beside(w, place, self.frame.vary) for w in self.warnings):
-                message = "The equilibrium's stability changes here with no bifurcation located."
-                self.warnings.append(Notice("unexplained_change", place, message))
+                self.warnings.append(Notice(code, place, message))
         return self.assemble(rows, ends, special, stability_codes=codes)
 
 
@@ -135,6 +134,6 @@ def _repeats(last: tuple[int, Point], row: int, point: Point) -> bool:
     return point.kind == "BP" and row - last[0] < 6 and same_point(last[1], point)
 
 
-def _is_beside(warning: Notice, place: dict[str, float], vary: dict) -> bool:
+def _is_beside(warning: Notice, place: dict[str, float], vary: Ranges) -> bool:
     ((name, (low, high)),) = vary.items()
     return warning.code == "corner" and abs(warning.place[name] - place[name]) < 1e-4 * (high - low)

@@ -34,13 +34,13 @@ _STRAY, _LARGEST = 0.25, 300.0
 # A cycle has become a connection once the parameters move less than the first as its period
 # grows, or it comes within the second share of its size of a saddle.
 _AT_REST, _TOUCHING = 1e-8, 1e-7
-_NEARLY_TOUCHING = 1e-4
+_NEARLY_TOUCHING, _INVOLVED, _PASSING = 1e-4, 1e-3, 2e-2
 # Towards a SNIC the parameters settle only as the inverse square of the period.
 _NEAR_FOLD = 2e-5
 
 
 class PeriodicTracer(OrbitTracer):
-    """The position goes on with the mean state, and the record with the check and the multipliers."""
+    """The position goes on with the mean state, the record with the check and multipliers."""
 
     #: The amplitude at which the cycle is taken to have shrunk to its equilibrium.
     smallest: ClassVar[float]
@@ -87,8 +87,8 @@ class PeriodicTracer(OrbitTracer):
         place = self.place(position)
         if entry == 0:
             message = (
-                f"The period grows without bound: it has reached {np.exp(position[self.varied]):.4g} "
-                "with no saddle or saddle-node found on the way."
+                f"The period grows without bound. It is {np.exp(position[self.varied]):.4g}"
+                " with no saddle or saddle-node found on the way."
             )
             return End(Notice("infinite_period", place, message))
         if entry > 1:
@@ -147,7 +147,7 @@ class PeriodicTracer(OrbitTracer):
     ) -> np.ndarray | None:
         q = rows.position[row, : self.varied]
         found = passages(self.base, q, self.orbit(rows.snapshot[row]))
-        found = [(rest, distance) for _, rest, distance in found if distance < 2e-2]
+        found = [(rest, distance) for rest, distance in found if distance < _PASSING]
         if not found:
             return None
         rests, distances = map(np.array, zip(*found, strict=True))

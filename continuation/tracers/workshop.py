@@ -1,4 +1,4 @@
-"""The tracer for each kind of curve, and the searches by which one kind names the ends of another."""
+"""The tracer for each kind of curve, and how one kind names the ends of another."""
 
 from __future__ import annotations
 

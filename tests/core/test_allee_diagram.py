@@ -260,5 +260,4 @@ def test_bad_steps_name_their_cause(rest, cycles):
     ]:
         with pytest.raises(ct.InputError, match=message):
             call()
-    with pytest.raises(ct.ConvergenceError, match="degenerate"):
-        ct.follow(rest[0], "equilibrium", LINE)
+    assert only(ct.follow(rest[0], "equilibrium", LINE).warnings).code == "degenerate"

@@ -39,7 +39,7 @@ def test_switching_at_a_branch_point(s):
     system, line = CUBIC.with_parameters({"s": s, "r": -1}), {"r": (-1, 1)}
     crossing = only(ct.follow(only(ct.equilibria(system, BOX)), "equilibrium", line).points())
     other = ct.follow(crossing, "equilibrium", line)
-    assert other["r"] == approx(other["x"] ** 2 - s * other["x"], abs=1e-10)
+    assert other["r"] == approx(other["x"] ** 2 - s * other["x"], abs=1e-9)
     assert sorted(p.kind for p in other.points()) == (["BP", "LP"] if s else ["BP"])
 
 

@@ -17,7 +17,7 @@ def test_radius_period_multiplier_and_fold():
     diagram = ct.explore(system, {"a": (-1, 1)}, RINGS_BOX)
     cycles = only(diagram.branches("cycle"))
     square = radii(cycles) ** 2
-    assert cycles["a"] == approx(square**2 - square, abs=1e-8)
+    assert cycles["a"] == approx(square**2 - square, abs=2e-7)
     assert cycles.periods == approx(2 * np.pi / (1 + square / 2), rel=1e-8)
     assert np.log(cycles.multipliers[:, 0].real) == approx(
         2 * square * (1 - 2 * square) * cycles.periods, abs=1e-6

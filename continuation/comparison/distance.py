@@ -20,6 +20,8 @@ from systems.errors import ConvergenceError
 # The nearest place on a chord stands for the curve once a solved point is within this share of
 # the distance from it. The distance is then right to about a percent.
 _NEAR_ENOUGH, _ROUNDING, _MOST_SOLVES = 0.2, 1e-12, 4
+# Once the solves are spent, one within this many distances still gives the right order of size.
+_STILL_NEAR = 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,7 +139,15 @@ def _refined(foot: Foot, point: np.ndarray, settings: Settings) -> Foot:
         chain.insert(k + 1, min(found, key=lambda each: float(np.linalg.norm(each - place))))
     # Beyond its last row a branch has all but reached its limit, and the chord is the curve.
     is_beyond = not 0 <= segment - line.lead < len(line.branch) - 1
-    return foot._replace(offset=offset, is_solved=is_beyond or len(chain) > 2)
+    if is_beyond or to_solved <= _STILL_NEAR * np.linalg.norm(offset) + settings.orbit_tolerance:
+        return foot._replace(offset=offset, is_solved=True)
+    # On a canard the parameter stands still, and the period may peak between two rows. The
+    # foreign point's own values then lie off the chord, but our curve may reach them.
+    for held in np.flatnonzero(line.holdable).tolist():
+        for solved in _solve(line, segment, held, point[held], settings):
+            if np.linalg.norm(point - solved) < np.linalg.norm(offset):
+                return foot._replace(offset=point - solved, is_solved=True)
+    return foot._replace(offset=offset)
 
 
 def _solve(line: Line, segment: int, held: int, at: float, settings: Settings) -> list[np.ndarray]:

@@ -163,3 +163,23 @@ def test_matcont_refusals(tmp_path, name, variables, message):
 def test_foreign_branches_can_be_stored(tmp_path):
     ct.Diagram(ct.read_results(SAMPLES / "b.one", SYSTEM)).save(tmp_path / "d.h5")
     assert ct.load(tmp_path / "d.h5").points("LP")[0]["a"] == approx(0.5625)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_mangled_matcont_fields_give_only_our_own_error(tmp_path, seed):
+    rng, refused = np.random.default_rng(seed), 0
+    junk = ["text", np.zeros((0, 0)), np.nan, np.inf, -1.0, 2.5, 1e30, np.ones((3, 4)), {"a": 1.0}]
+    for _ in range(60):
+        data = {"ntst": 2.0, "ncol": 4.0, "T": 5.0, "parametervalues": [0.3, -1.2, 0.7]}
+        first = entry(1, "PD") | {"data": data}
+        described = {"P0": [0.3, -1.2, 0.7], "ActiveParams": [1.0, 2.0], "nphase": 2.0}
+        variables = {"x": rng.normal(size=(rng.choice([4, 21, 26]), 2)), "f": np.eye(3, 2)}
+        holder = [data, first, described, variables][rng.integers(4)]
+        holder[rng.choice(list(holder))] = junk[rng.integers(len(junk))]
+        structs = dict.fromkeys(["lpds", "lds", "homds"], described)
+        savemat(tmp_path / "m.mat", variables | {"s": as_records([first]), "globals": structs})
+        try:
+            ct.read_results(tmp_path / "m.mat", SYSTEM)
+        except ct.InputError:
+            refused += 1
+    assert 0 < refused < 60

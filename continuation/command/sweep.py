@@ -86,13 +86,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> int:
     import continuation
 
-    vary, box = read_ranges(arguments)
     if arguments.plot:
         from branches.plots.picture import check_picture_format, offscreen_axes, save_picture
 
         check_picture_format(arguments.plot)
     check_outputs([arguments.output, arguments.plot], inputs=[arguments.model])
     system = read_model(arguments)
+    vary, box = read_ranges(arguments, system)
+    over = by_name([(system.spelling(name), values) for name, values in arguments.over], "--over")
     try:
         with _pool(arguments.workers) as executor, warnings.catch_warnings():
             warnings.filterwarnings("ignore", r"\d+ of \d+ members failed")  # They are printed.
@@ -100,7 +101,7 @@ def run(arguments: argparse.Namespace) -> int:
                 system,
                 vary,
                 box,
-                over=by_name(arguments.over, "--over"),
+                over=over,
                 path=arguments.output,
                 kinds=arguments.kinds,
                 searches=arguments.searches,

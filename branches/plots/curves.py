@@ -40,7 +40,8 @@ def draw_branches(ax: Axes, branches: Iterable[Branch], x: str, y: str) -> None:
         for line in [_between_rows(branch, x, y, xs[rows], ys[rows])]
     ]
     labelled = set(ax.get_legend_handles_labels()[1])
-    pieces.sort(key=lambda piece: (piece[0], list(_STYLES.values()).index(piece[3])))
+    # A lone row is drawn as a dot, which should not stand for its kind in the legend.
+    pieces.sort(key=lambda p: (p[0], list(_STYLES.values()).index(p[3]), len(p[4]) == 1))
     for _, label, kind, style, xs, ys in pieces:
         # Lines that coincide in this view must start alike, or their dashes add up to a solid.
         way = -1 if xs[0] > xs[-1] else 1

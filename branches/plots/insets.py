@@ -25,7 +25,8 @@ def add_inset(ax: Axes, view: View) -> Axes:
     centre = (ax.transScale + ax.transLimits).transform(np.transpose(view)).mean(axis=0)
     _mark(ax, view, centre, name)
     inset = _place(ax, centre)
-    inset.text(0.04, 0.96, name, transform=inset.transAxes, va="top", fontsize=FONT_SIZE)
+    letter = inset.text(0.04, 0.96, name, transform=inset.transAxes, va="top", fontsize=FONT_SIZE)
+    letter.set(bbox={"facecolor": "white", "linewidth": 0, "pad": 1}, zorder=MARKER_LAYER)
     for axis, parent, span in zip("xy", (ax.xaxis, ax.yaxis), view, strict=True):
         # Over less than a decade a logarithmic axis has no ticks, and looks linear anyway.
         if parent.get_scale() == "log" and max(span) > 10 * min(span):

@@ -41,7 +41,7 @@ class Shading:
         taken = shapely.union_all([shapely.Polygon(), *shapely.box(*corners.reshape(-1, 4).T)])
         labelled = set(ax.get_legend_handles_labels()[1])
         shapes = []
-        for region in self._regions:
+        for region in sorted(self._regions, key=lambda region: self._numbers[region.contents]):
             number = self._numbers[region.contents]
             label = f"{_roman(number)}: {region.contents}"
             shape = _in_view(ax, self._rings(region))
@@ -123,7 +123,7 @@ def _point_at(ax: Axes, shape: shapely.Geometry, number: int) -> None:
     core = shape.buffer(-_width(shape) / 2)
     inside = (shape if core.is_empty else core).representative_point()
     x, y = (ax.transScale + ax.transLimits).inverted().transform(inside.coords[0])
-    ax.plot(x, y, ".", color="0.35", markersize=3, zorder=MARKER_LAYER, scalex=False, scaley=False)
+    ax.plot(x, y, ".", color="0.35", markersize=4, zorder=MARKER_LAYER, scalex=False, scaley=False)
     add_label(ax, _roman(number), (x, y)).set(color="0.35", fontfamily="serif")
 
 

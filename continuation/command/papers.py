@@ -61,7 +61,7 @@ def run(arguments: argparse.Namespace) -> int:
 
 def _outcomes(names: list[str], folder: Path, started: float | None) -> Iterator[Outcome]:
     """Each paper as it is done, with one process for each core."""
-    from concurrent.futures import ProcessPoolExecutor, as_completed
+    from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
 
     from continuation.papers.writing import write_paper
 
@@ -77,5 +77,7 @@ def _outcomes(names: list[str], folder: Path, started: float | None) -> Iterator
     try:
         for future in as_completed([pool.submit(write, name) for name in names]):
             yield future.result()
+    except BrokenExecutor:
+        raise OSError("A worker was killed, perhaps for memory. Try one paper at a time.") from None
     finally:
         pool.shutdown(wait=False, cancel_futures=True)

@@ -127,8 +127,11 @@ def fig8() -> Figure:
     panels = {
         "(A) Q = 0.345, S = 0.14": portrait(Q=0.345, S=0.14),
         "(B) Q = 0.363, S = 0.16": portrait(S=0.16),
+        "(B), around P1": portrait(S=0.16),
     }
-    return ct.plot_panels(panels, xlim=(0, 1), ylim=(0, 0.8))
+    figure = ct.plot_panels(panels, xlim=(0, 1), ylim=(0, 0.8))
+    figure.axes[2].set(xlim=(0.02, 0.24), ylim=(0.02, 0.24))
+    return figure
 
 
 def cycles() -> Figure:

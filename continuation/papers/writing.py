@@ -59,8 +59,8 @@ def write_paper(name: str, folder: Path, started: float | None) -> Outcome:
     matplotlib.use("agg")
     script = importlib.import_module(f"{__package__}.{name}")
     outcome = Outcome(name, script.MODEL.citation)
-    parts = iter(range(1, len(script.DIAGRAMS) + len(script.FIGURES) + 2))
     total = len(script.DIAGRAMS) + len(script.FIGURES) + 1
+    parts = iter(range(1, total + 1))
 
     @contextmanager
     def part(title: str) -> Iterator[None]:
@@ -81,6 +81,8 @@ def write_paper(name: str, folder: Path, started: float | None) -> Outcome:
             diagram.save(folder / f"{name}-{key}.h5")
             outcome.diagrams.append(f"{name}-{key}.h5")
             outcome.warnings += [f"{name}-{key}.h5: {warning}" for warning in diagram.warnings]
+            if diagram.partial:  # `explore` took the Ctrl-C, and kept what was done.
+                raise KeyboardInterrupt
     for draw in script.FIGURES:
         with part(draw.__name__):
             outcome.pictures.append(_write_figure(draw, folder, f"{name}-{draw.__name__}"))

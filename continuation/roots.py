@@ -30,7 +30,7 @@ _CONVERGED, _SETTLED, _RESIDUAL = 1e-14, 1e-7, 1e-9
 # Roots nearer than this are one. A multiple root is found less sharply, so its reach is wider.
 SAME_ROOT, SAME_SINGULAR_ROOT = 1e-7, 1e-4
 # A root is singular if its Jacobian changes by its own size within this distance.
-_SINGULAR_WITHIN = 1e-5
+_SINGULAR_WITHIN = 1e-6
 # As a share of the Jacobian's norm, a real part below this is zero.
 _ZERO_REAL_PART = 1e-10
 _MOST_SINGULAR = 4
@@ -66,10 +66,11 @@ def _newton_starts(model: Model, chart: Chart, bounds: Array, starts: Array, cou
             free = y + update * jnp.minimum(1.0, _LONGEST_UPDATE / size)
             moved = jnp.where(finite, jnp.clip(free, *bounds), (y + before) / 2)
             clips += ~(jnp.max(jnp.abs(moved - free)) < _SETTLED)
-            done = (
-                (size < _CONVERGED) | ((size < 1e-11) & (size > 0.9 * last)) | (clips > _MAX_CLIPS)
-            )
-            shift = jnp.where(iterations < _ITERATIONS // 3, 0.6 * shift, 0.0)
+            settled = (size < _CONVERGED) | ((size < 1e-11) & (size > 0.9 * last))
+            # Under a shift, a small update shows only that the flow is slow.
+            done = (settled & (shift == 0)) | (clips > _MAX_CLIPS)
+            size = jnp.where(shift == 0, size, 1.0)
+            shift = jnp.where((iterations < _ITERATIONS // 3) & ~settled, 0.6 * shift, 0.0)
             iterations = jnp.where(done, _ITERATIONS, iterations + 1)
             return moved, jnp.where(finite, y, before), shift, size, residual, iterations, clips
 

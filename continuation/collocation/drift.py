@@ -34,9 +34,15 @@ def stretches(mesh: Mesh) -> Array:
 
 
 def realigned(
-    mesh: Mesh, values: Array, rates: Array, sigma_rate: Array
+    mesh: Mesh, values: Array, rates: Array, sigma_rate: Array, states: int, periodic: bool
 ) -> tuple[Mesh, Array, Array]:
-    """The mesh with its new drift, and the tangent's values and sigma under that drift."""
+    """The mesh with its new drift, and the tangent's values and sigma under that drift.
+
+    Only the first columns, the `states`, count. A periodic orbit's phase may shift as well.
+    """
+
+    def at_nodes(drift: Array, j: Array) -> Array:
+        return (take(drift, j) * _HATS[0] + take(drift, j + 1) * _HATS[1])[:, None]
 
     def interval(j: Array) -> tuple[Array, Array, Array]:
         """Its width, y', and the tangent at fixed times."""
@@ -44,36 +50,34 @@ def realigned(
         slope = product(NODE_SLOPES[:, 1:], block[1:] - block[0]) / width
         return width, slope, take(rates, j) - sigma_rate * at_nodes(mesh.drift, j) * slope
 
-    def at_nodes(drift: Array, j: Array) -> Array:
-        return (take(drift, j) * _HATS[0] + take(drift, j + 1) * _HATS[1])[:, None]
-
     def forward(j: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
-        # Thomas's algorithm: drift[j] = offset + factor * drift[j + 1], and zero at both ends.
-        diagonal, load, relations = carry
+        # Thomas's algorithm, with the drift zero at both ends. The two right-hand sides are the
+        # tangent and a unit shift of phase. `left` is what they leave for that shift to undo.
+        diagonal, load, left, relations = carry
         width, slope, rate = interval(j)
-        weights = width * np.append(0.0, GAUSS_WEIGHTS) / mesh.size**2
-        mass = jnp.sum(weights * jnp.sum(slope**2, axis=1) * _HATS[:, None] * _HATS, axis=2)
+        overlaps = jnp.sum((slope * jnp.stack([rate, slope]))[:, :, :states], axis=2)
+        overlaps *= width * np.append(0.0, GAUSS_WEIGHTS) / mesh.size**2
+        mass = jnp.sum(overlaps[1] * _HATS[:, None] * _HATS, axis=2)
         matrix = mass + WEIGHT / (mesh.count * width**2) * np.array([[1, -1], [-1, 1]])
-        loads = -jnp.sum(weights * jnp.sum(slope * rate, axis=1) * _HATS, axis=1)
-        relation = jnp.stack([load + loads[0], -matrix[0, 1]]) / (diagonal + matrix[0, 0])
-        relation = jnp.where(j == 0, 0.0, relation)
-        diagonal, load = (
-            matrix[1, 1] + matrix[0, 1] * relation[1],
-            loads[1] - matrix[0, 1] * relation[0],
+        loads = -jnp.sum(overlaps * _HATS[:, None], axis=2)
+        load += loads[0]
+        relation = jnp.where(
+            j == 0, 0.0, jnp.append(load, -matrix[0, 1]) / (diagonal + matrix[0, 0])
         )
-        return diagonal, load, put(relations, j, relation)
+        left += jnp.sum(overlaps, axis=1) - load[1] * relation[:2]
+        diagonal = matrix[1, 1] + matrix[0, 1] * relation[2]
+        return diagonal, loads[1] - matrix[0, 1] * relation[:2], left, put(relations, j, relation)
 
-    zero = jnp.zeros(())
-    relations = lax.fori_loop(
-        jnp.int32(0), mesh.count, forward, (zero, zero, jnp.zeros((len(values), 2)))
-    )[2]
+    start = (jnp.zeros(()), jnp.zeros(2), jnp.zeros(2), jnp.zeros((len(values), 3)))
+    _, _, left, relations = lax.fori_loop(jnp.int32(0), mesh.count, forward, start)
+    shift = -left[0] / left[1] if periodic else 0.0
 
     def backward(i: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         j = mesh.count - 1 - i
-        offset, factor = take(relations, j)
-        drift = put(carry[0], j, offset + factor * take(carry[0], j + 1))
+        own, shifted, factor = take(relations, j)
+        drift = put(carry[0], j, own + shift * shifted + factor * take(carry[0], j + 1))
         _, slope, rate = interval(j)
-        return drift, put(carry[1], j, rate + at_nodes(drift, j) * slope)
+        return drift, put(carry[1], j, rate + (at_nodes(drift, j) + shift) * slope)
 
     drift, new_rates = lax.fori_loop(jnp.int32(0), mesh.count, backward, (0 * mesh.drift, rates))
     size = jnp.sqrt(jnp.sum(stretches(mesh._replace(drift=drift)) ** 2) / mesh.count) + 1e-30

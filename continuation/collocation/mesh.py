@@ -27,6 +27,8 @@ MIN_INTERVALS = 12
 # The error between mesh points is this times h^5 x^(5) / 4!: the largest value of the integral
 # of the monic polynomial whose zeros are the Gauss points.
 _ERROR_CONSTANT = 8.2e-4
+# Neighbouring intervals then differ by a factor of about exp(1 / this) - 1 at most.
+_GRADING = 0.85
 # Rounding in an orbit's values, which no mesh can get below.
 _ROUNDING = 1e-14
 
@@ -79,10 +81,13 @@ def renewed(mesh: Mesh, error: Array) -> Mesh:
     used = jnp.arange(capacity) < mesh.count
     widths = jnp.diff(mesh.edges)
     # How many new intervals each old one needs, kept moderate so that the mesh settles smoothly.
-    need = jnp.clip((error / mesh.tolerance) ** (1 / STRIDE), 0.6, 4.0)
+    need = jnp.clip((error / mesh.tolerance) ** (1 / STRIDE), 0.75, 4.0)
     need = jnp.where(used, jnp.maximum(need, MIN_INTERVALS * widths), 0.0)
     padded = jnp.pad(need, 1, mode="edge")
     need = jnp.where(used, jnp.maximum(need, (padded[:-2] + 2 * need + padded[2:]) / 4), 0.0)
+    # Gauss collocation does not damp what is left of a boundary layer, so widen only gradually.
+    density = jnp.pad(need / jnp.where(used, widths, 1.0), 1)
+    need = jnp.maximum(need, _GRADING * jnp.log1p(widths * jnp.maximum(density[:-2], density[2:])))
     total = jnp.sum(need)
     count = jnp.clip(jnp.ceil(total), MIN_INTERVALS, jnp.minimum(capacity, mesh.most)).astype(
         jnp.int32

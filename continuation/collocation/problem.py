@@ -44,8 +44,8 @@ class Survey(NamedTuple):
 class OrbitCurve:
     """dy/dt = F(y, z) on [0, 1], with boundary and integral conditions.
 
-    The unknowns are z = (log T, q, ...) and then the values of y, whose first entries are the
-    states. A kind gives `pointwise`, `boundary` and `observe`.
+    The unknowns are z = (log T, q, the kind's own, the drift's sigma) and then the values of y,
+    whose first entries are the states. A kind gives `pointwise`, `boundary` and `observe`.
     """
 
     model: Model
@@ -53,16 +53,19 @@ class OrbitCurve:
     varied: ClassVar[int] = 2
     chunk: ClassVar[int] = 16
     directed: ClassVar[int] = 0
-    #: Whether the mesh moves within a step, by the last of z.
-    drifting: ClassVar[bool] = False
+    periodic: ClassVar[bool] = True
 
     @property
     def dimension(self) -> int:
         return self.model.size
 
     @property
+    def own_scalars(self) -> int:
+        return 0
+
+    @property
     def scalars(self) -> int:
-        return 1 + self.varied
+        return 2 + self.varied + self.own_scalars
 
     @property
     def labels(self) -> tuple[int, ...]:
@@ -103,8 +106,7 @@ class OrbitCurve:
     def weights(self, chart: Chart, mesh: Mesh, u: Array) -> Array:
         scalars = np.full(self.scalars, MINOR_WEIGHT)
         scalars[1 : 1 + self.varied] = 1.0
-        if self.drifting:
-            scalars[-1] = drift.WEIGHT
+        scalars[-1] = drift.WEIGHT
         columns = jnp.where(
             np.arange(self.dimension) < self.model.size, mesh.size**-2, MINOR_WEIGHT
         )
@@ -120,7 +122,7 @@ class OrbitCurve:
                 mesh,
                 *self.split(u),
                 *self.split(row),
-                self.drifting,
+                self.model.size,
             )
             return jnp.hstack(parts)
 
@@ -185,21 +187,19 @@ class OrbitCurve:
         error = survey.errors.max()
         limit = jnp.minimum(own.limit, mesh.parameter_step / jnp.abs(rates).max())
         strain = error / (_MAX_ERROR_GROWTH * mesh.tolerance * jnp.maximum(mesh.expected, 1.0))
-        if self.drifting:
-            squeeze = jnp.max(-z[-1] * drift.stretches(before)) / _MAX_SQUEEZE
-            strain = jnp.maximum(strain, squeeze**2)
+        squeeze = jnp.max(-z[-1] * drift.stretches(before)) / _MAX_SQUEEZE
         return Reading(
             position=jnp.concatenate([self.parameters(z), z[:1], own.position]),
             tests=own.tests,
             noise=own.noise,
             record=jnp.concatenate([error[None], rates, own.record]),
             limit=limit,
-            strain=strain,
+            strain=jnp.maximum(strain, squeeze**2),
             memo=(survey, mesh.own if own.memo is None else own.memo),
         )
 
     def _moved(self, mesh: Mesh, u: Array) -> Mesh:
-        return drift.moved(mesh, u[self.scalars - 1]) if self.drifting else mesh
+        return drift.moved(mesh, u[self.scalars - 1])
 
     def snapshot(self, mesh: Mesh, u: Array) -> Array:
         return jnp.concatenate([mesh.count[None], self._moved(mesh, u).edges, u])
@@ -207,12 +207,12 @@ class OrbitCurve:
     def adapt(self, mesh: Mesh, vectors: Array, memo: Any) -> tuple[Mesh, Array]:
         def remesh(mesh: Mesh, vectors: Array, survey: Survey, own: Any) -> tuple[Mesh, Array]:
             z, values = self.split(vectors)
-            if self.drifting:
-                mesh, rates, rate = drift.realigned(
-                    self._moved(mesh, vectors[0]), values[0], values[1], z[1, -1]
-                )
-                values = jnp.stack([values[0], rates, values[2]])
-                z = jnp.column_stack([z[:, :-1], jnp.stack([0.0, rate, z[2, -1]])])
+            mesh = self._moved(mesh, vectors[0])
+            mesh, rates, rate = drift.realigned(
+                mesh, values[0], values[1], z[1, -1], self.model.size, self.periodic
+            )
+            values = jnp.stack([values[0], rates, values[2]])
+            z = jnp.column_stack([z[:, :-1], jnp.stack([0.0, rate, z[2, -1]])])
             new = renewed(mesh, survey.errors)
             values = transferred(mesh, new, values)
             new = new._replace(reference=values[0], size=jnp.maximum(survey.amplitude, 1), own=own)

@@ -74,12 +74,12 @@ def newton_step(
     values: Array,
     row_z: Array,
     row_values: Array,
-    drifting: bool,
+    states: int,
 ) -> tuple[Array, Array]:
     """The Newton update and the tangent, stacked: first for z, then for the values.
 
     The row that closes the system is `row_z` and, at the Gauss points, `row_values`.
-    If the mesh is `drifting`, the last of z moves it, and one more integral condition holds it.
+    The last of z moves the mesh. One more integral condition, on the first `states` of y, holds it.
     """
     capacity, d, k = len(values) - 1, values.shape[2], len(z)
     first, last = values[0, 0], take(values, mesh.count)[0]
@@ -103,9 +103,9 @@ def newton_step(
         ) -> tuple[Array, Array]:
             def terms(v: Array) -> Array:
                 found = pointwise(v[:d], v[d:], near, near_slope)
-                if not drifting:
-                    return width * found
-                shift = (left + node * (right - left)) * jnp.sum((v[:d] - near) * near_slope)
+                shift = (left + node * (right - left)) * jnp.sum(
+                    ((v[:d] - near) * near_slope)[:states]
+                )
                 hold = width * (shift / mesh.size**2 + drift.WEIGHT * v[-1])
                 return jnp.append((width + v[-1] * (right - left)) * found, hold)
 

@@ -62,11 +62,11 @@ class Connection(OrbitCurve):
     signed to be positive. Record: error, dq/ds, the source's eigenvalues.
     """
 
-    drifting: ClassVar[bool] = True
+    periodic: ClassVar[bool] = False
 
     @property
-    def scalars(self) -> int:
-        return 5 + 2 * self.model.size
+    def own_scalars(self) -> int:
+        return 1 + 2 * self.model.size
 
     @property
     def is_native(self) -> bool:

@@ -139,8 +139,8 @@ class CycleFold(Cycle):
         return 2 if self.model.size == 2 else 2 * self.model.size
 
     @property
-    def scalars(self) -> int:
-        return 3 if self.model.size == 2 else 4
+    def own_scalars(self) -> int:
+        return 0 if self.model.size == 2 else 1
 
     @property
     def labels(self) -> tuple[int, ...]:
@@ -215,8 +215,8 @@ class Torus(Cycle):
         return 3 * self.model.size
 
     @property
-    def scalars(self) -> int:
-        return 4
+    def own_scalars(self) -> int:
+        return 1
 
     @property
     def labels(self) -> tuple[int, ...]:

@@ -25,7 +25,7 @@ MAX_TURN = 0.35
 USUAL_TURN = 0.12
 # A correction longer than this share of the step may have reached another branch.
 MAX_CORRECTION = 0.2
-USUAL_CONTRACTION = 0.1
+USUAL_CONTRACTION = 0.2
 MAX_GROWTH = 2.5
 # A curve is closed when it comes this near its first point, beyond the slack.
 CLOSED_WITHIN = 1e-6

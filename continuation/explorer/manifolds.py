@@ -36,7 +36,7 @@ _NO_CHANGE, _NARROWEST = 3e-5, 1e-12
 # How near an orbit must pass, against its size: to be solved for at once, to be solved for in the
 # narrowest bracket, and to be kept once the bracket is narrower than _NO_CHANGE.
 _CLOSE, _CLOSE_ENOUGH, _PROMISING = 3e-3, 0.1, 0.3
-_JUMP = 0.2
+_JUMP, _MUCH_CLOSER = 0.2, 30.0
 _PARTS, _MOST_BRACKETS = 4, 200
 
 
@@ -203,6 +203,10 @@ class ManifoldSearch:
             jumps = (a[..., 0] * b[..., 0] < 0) & (
                 np.minimum(abs(a[..., 0]), abs(b[..., 0])) > _JUMP
             )
+            # After a close pass, the integrator's error decides what the orbit does next.
+            distances, steps = (np.nan_to_num(a[..., k]).reshape(len(a), 1, -1) for k in (1, 2))
+            closer = (steps > 0) & (steps < steps.mT) & (_MUCH_CLOSER * distances < distances.mT)
+            jumps &= ~closer.any(axis=2).reshape(jumps.shape)
             # Of the changes of side, the earliest is the cause of the rest.
             when = np.where(jumps, a[..., 2], np.inf).reshape(len(a), -1)
             row, (target, passage) = np.arange(len(a)), divmod(when.argmin(axis=1), a.shape[2])

@@ -23,6 +23,8 @@ _AT_TAKENS = (1e-3, 3e-4, 3e-3, 1e-4, 1e-2, 3e-5)
 _TAIL_SAMPLES = 40
 # A tail may begin this many times as far from its saddle as the trajectory came.
 _TAIL_REACH = 10.0
+# A cycle that comes this near a saddle again, against its size, passes it twice.
+_PASSES_AGAIN = 1e-3
 
 
 def from_takens(frame: Frame, point: Point) -> Iterator[Guess]:
@@ -108,15 +110,30 @@ def passages(frame: Frame, q: np.ndarray, orbit: Orbit) -> list[tuple[np.ndarray
     return found
 
 
+def _is_one_pass(distances: np.ndarray, a: int, b: int) -> bool:
+    """Whether the cycle stays near the saddle between two nodes, one way round or the other."""
+    a, b = sorted((a, b))
+    between = distances[a : b + 1].max(), np.append(distances[b:], distances[: a + 1]).max()
+    return min(between) < max(30 * _PASSES_AGAIN * distances.max(), 2 * distances.min())
+
+
 def legs(frame: Frame, cycle: Point, saddles: np.ndarray) -> Iterator[Orbit]:
     """The connections between successive saddles that a long cycle passes, but for those that lie
     in an invariant face and so exist for all parameters."""
     assert cycle.orbit is not None
     q, times, states = frame.to_q(cycle.system), cycle.orbit.times, cycle.orbit.values
     y = frame.to_y(states)
-    nodes = [int(np.linalg.norm(y[:-1] - saddle, axis=1).argmin()) for saddle in saddles]
+    nodes, passed = [], []
+    for saddle in saddles:  # It may pass one saddle twice, as on a figure of eight.
+        distances = np.linalg.norm(y[:-1] - saddle, axis=1)
+        for node in np.argsort(distances).tolist():
+            if distances[node] > max(_PASSES_AGAIN * np.ptp(y, axis=0).max(), distances.min()):
+                break
+            if not any(_is_one_pass(distances, node, other) for other in nodes):
+                nodes.append(node)
+                passed.append(saddle)
     times, states = np.append(times[:-1], times + times[-1]), np.vstack([states[:-1], states])
-    order, ends = np.argsort(nodes), frame.to_state(saddles)
+    order, ends = np.argsort(nodes), frame.to_state(np.array(passed))
     for a, b in zip(order, np.roll(order, -1), strict=True):
         leg = slice(nodes[a], nodes[b] + 1 + (len(y) - 1) * (nodes[b] <= nodes[a]))
         heights = np.abs(states[leg][:, frame.kept]).max(axis=0) / np.abs(

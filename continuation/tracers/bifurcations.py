@@ -12,7 +12,7 @@ from branches.point import Point
 from continuation.coordinates.probe import linearise
 from continuation.curves.equilibria import BranchPoint, Fold, Hopf, Sign
 from continuation.engine.state import Rows
-from continuation.tracers.base import End, Seed
+from continuation.tracers.base import End, NoSuchCurve, Seed
 from continuation.tracers.dense import DenseTracer
 
 # A singular value of the scaled Jacobian below this is zero.
@@ -63,8 +63,11 @@ class FoldTracer(_BifurcationTracer):
     system_type = Fold
 
     def seeds(self) -> Iterator[Seed]:
-        y, q, by_y, _ = self.start()
+        y, q, by_y, by_q = self.start()
         left, _, right = np.linalg.svd(self.frame.chart.rows[:, None] * by_y)
+        # Where no parameter moves the equilibrium off, its zero eigenvalue is a branch point's.
+        if np.abs(left[:, -1] * self.frame.chart.rows @ by_q).max() < _UNFOLDED:
+            raise NoSuchCurve(f"{self.origin!r} lies on a curve of branch points, not of folds.")
         yield self.seed_in_plane(y, q, right[-1], left[:, -1])
 
     def classify(self, rows: Rows, row: int) -> Point | None:

@@ -74,7 +74,7 @@ class _ConnectionTracer(OrbitTracer):
         )
         gaps = np.linalg.norm(offsets, axis=1) / length
         ends = Ends(self.kind == "homoclinic", int(unstable[0]), gaps, metrics)
-        return piece._replace(z=np.concatenate([piece.z, [np.log(length)], *saddles, [0.0]])), ends
+        return piece._replace(z=np.concatenate([piece.z, [np.log(length)], *saddles])), ends
 
     def seed(self, piece: Piece, own: Any) -> Seed:
         """A small error in a slow tail shifts the whole pulse, so the mesh may move with it."""
@@ -100,7 +100,7 @@ class _ConnectionTracer(OrbitTracer):
         return self.frame.to_state(position[4:-4].reshape(2, -1))
 
     def orbit(self, piece: Piece) -> Orbit:
-        source, target = self.frame.to_state(piece.z[4:-1].reshape(2, -1))
+        source, target = self.frame.to_state(piece.z[4:].reshape(2, -1))
         target = source if self.kind == "homoclinic" else target
         return replace(super().orbit(piece), source=source, target=target)
 

@@ -65,7 +65,7 @@ class CycleFoldTracer(_BifurcationTracer):
     kind = "cycle_fold"
     starts_from = ("LPC", "GH", "CPC", "R1", "LPPD", "LPNS", "NSS", "GPD")
     problem = CycleFold
-    shrinks_to = ("hopf", ("GH", "ZH"))
+    shrinks_to = ("hopf", ("GH", "ZH", "BT"))
     meetings = ("R1", "LPPD", "LPNS")
 
     def guesses(self) -> Iterator[Guess]:

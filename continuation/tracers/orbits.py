@@ -31,14 +31,16 @@ MAX_DIMENSION = 64
 _STEP_FACTOR = 6.0
 # Newton's error, and the jump that a change of mesh may cause, in tolerances of the mesh.
 _NEWTON_SHARE, _SLACK_FACTOR = 1e-2, 100.0
+# A curve that stalls is taken up again with a tolerance down to this share of the given one.
+_FINEST = 5e-3
 # An error this many times the tolerance earns a warning.
 _TOO_COARSE = 300.0
 # The parameters have come to rest if they move little while the time span grows by this factor.
-_LONGER = 1.2
+LONGER = 1.2
 
 
 class Piece(NamedTuple):
-    """One solution: its scalars, its mesh on [0, 1] and its values at the nodes."""
+    """One solution: its scalars but for sigma, its mesh on [0, 1] and its values at the nodes."""
 
     z: np.ndarray
     edges: np.ndarray
@@ -116,7 +118,7 @@ class OrbitTracer(Tracer):
             parameter_step=self.settings.max_step,
             own=own,
         )
-        return Seed(np.append(piece.z, values), mesh, [])
+        return Seed(np.concatenate([piece.z, [0.0], values.ravel()]), mesh, [])
 
     def _normal(self, seed: Seed, guess: Guess, hold: str | np.ndarray) -> np.ndarray:
         normal = np.zeros_like(seed.u)
@@ -173,7 +175,9 @@ class OrbitTracer(Tracer):
         for k, snapshot in enumerate(rows.snapshot):
             count, u = int(snapshot[0]), snapshot[capacity + 2 :]
             values = u[scalars : scalars + (STRIDE * count + 1) * dimension].reshape(-1, dimension)
-            pieces[k] = Piece(u[:scalars].copy(), snapshot[1 : count + 2].copy(), values.copy())
+            pieces[k] = Piece(
+                u[: scalars - 1].copy(), snapshot[1 : count + 2].copy(), values.copy()
+            )
         return Rows(rows.position.copy(), rows.record.copy(), rows.events, pieces)
 
     def refined(self, run: Run, first: Rows, direction: np.ndarray) -> tuple[Run, Rows] | None:
@@ -191,6 +195,19 @@ class OrbitTracer(Tracer):
                 return None
             run, first = found
         return (run, first) if run.mode == Mode.STEP else None
+
+    def resumed(self, run: Run, rows: Rows) -> tuple[Run, Rows] | None:
+        """On a stiff orbit a new mesh can move the solution more than a step may. Try a finer."""
+        mesh, (u, tangent) = run.state.aux, run.state.origin
+        if mesh.tolerance < _FINEST * self.settings.orbit_tolerance or self.end_at_stall(rows):
+            return None
+        found = self.correct(Seed(u, mesh._replace(tolerance=mesh.tolerance / 10), []), tangent)
+        found = found and self.refined(*found, 0 * tangent)
+        if found is not None:
+            before, after = run.state, found[0].state
+            found[0].controls = run.controls
+            found[0].state = after._replace(home=before.home, heading=before.heading)
+        return found
 
     def backwards(self, rows: Rows) -> Rows:
         rows.record[:, 1 : 1 + self.varied] *= -1
@@ -213,7 +230,7 @@ class OrbitTracer(Tracer):
         q, time = rows.position[:, : self.varied], rows.position[:, self.varied]
         drifts = np.full(fresh, np.inf)
         for k, row in enumerate(range(len(time) - fresh, len(time))):
-            quicker = np.flatnonzero(time[:row] < time[row] - np.log(_LONGER))
+            quicker = np.flatnonzero(time[:row] < time[row] - np.log(LONGER))
             if len(quicker) and time[row] >= time[quicker[-1] : row].max():
                 drifts[k] = np.abs(q[quicker[-1] : row] - q[row]).max()
         return drifts

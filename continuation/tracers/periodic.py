@@ -18,8 +18,9 @@ from continuation.engine.state import Rows
 from continuation.stability import NONHYPERBOLIC, SADDLE
 from continuation.starters.connections import passages
 from continuation.tracers.base import End, Seed
-from continuation.tracers.orbits import OrbitTracer
+from continuation.tracers.orbits import LONGER, OrbitTracer
 from detectors import cycles as normal_forms
+from systems.piecewise import node_times
 
 _NORMAL_FORMS: dict[str, Callable[..., dict[str, float]]] = {
     "LPC": normal_forms.cycle_fold,
@@ -35,6 +36,8 @@ _STRAY, _LARGEST = 0.25, 300.0
 # grows, or it comes within the second share of its size of a saddle.
 _AT_REST, _TOUCHING = 1e-8, 1e-7
 _NEARLY_TOUCHING, _INVOLVED, _PASSING = 1e-4, 1e-3, 2e-2
+# A coefficient is given if two meshes agree on it to this share.
+_SURE = 0.2
 # Towards a SNIC the parameters settle only as the inverse square of the period.
 _NEAR_FOLD = 2e-5
 
@@ -66,11 +69,15 @@ class PeriodicTracer(OrbitTracer):
         check = record[..., self.varied + 1]
         return logs, multiplier_noise(self.frame.size, self.settings.orbit_tolerance, check)
 
-    def normal_form(self, kind: str, point: Point) -> dict[str, float]:
-        assert point.orbit is not None
-        local = self.base.linear(point.orbit.values.mean(axis=0))
-        probe = Probe(local, local.to_q(point.system))
-        return _NORMAL_FORMS[kind](probe, point.orbit.mesh, local.to_y(point.orbit.values))
+    def normal_form(self, kind: str, point: Point, parts: int = 1) -> dict[str, float]:
+        """With each interval of the orbit's mesh cut into so many parts."""
+        orbit = point.orbit
+        assert orbit is not None
+        local = self.base.linear(orbit.values.mean(axis=0))
+        steps = np.arange(len(orbit.mesh))
+        mesh = np.interp(np.linspace(0, steps[-1], parts * steps[-1] + 1), steps, orbit.mesh)
+        values = local.to_y(orbit.at(node_times(mesh)))
+        return _NORMAL_FORMS[kind](Probe(local, local.to_q(point.system)), mesh, values)
 
     def cycle(self, kind: str, rows: Rows, row: int, **parts: Any) -> Point:
         period = float(np.exp(rows.position[row, self.varied]))
@@ -79,7 +86,13 @@ class PeriodicTracer(OrbitTracer):
         )
 
     def special(self, kind: str, rows: Rows, row: int) -> Point:
-        form = self.normal_form(kind, self.cycle(kind, rows, row)) if kind in _NORMAL_FORMS else {}
+        form = {}
+        if kind in _NORMAL_FORMS:
+            coarse, fine = (self.normal_form(kind, self.cycle(kind, rows, row), n) for n in (1, 3))
+            # On a very stiff cycle a coefficient may be mere error, and is then not given.
+            for name, value in fine.items():
+                is_sure = abs(value - coarse[name]) <= _SURE * abs(value) or kind in ("CPC", "GPD")
+                form[name] = value if is_sure else np.nan
         return self.cycle(kind, rows, row, stability="nonhyperbolic", coefficients=form)
 
     def end_at_bound(self, rows: Rows, side: int, entry: int) -> End:
@@ -120,20 +133,22 @@ class PeriodicTracer(OrbitTracer):
             return self._at_saddle_node(rows, last) if drifts[last - first] < _NEAR_FOLD else None
         # Rows beyond the first that has arrived hold only rounding.
         for row in slowing.tolist():
-            y = self.base.to_y(self.frame.to_state(rows.snapshot[row].values[:, : self.frame.size]))
-            distances = (
-                np.linalg.norm(y - saddles[:, None], axis=2).min(axis=1) / np.ptp(y, axis=0).max()
-            )
+            distances = self._distances(rows, row, saddles)
             if self._has_arrived(saddles, distances, drifts[row - first], _TOUCHING):
                 break
         return row, self._at_connection(rows, row, saddles)
+
+    def _distances(self, rows: Rows, row: int, saddles: np.ndarray) -> np.ndarray:
+        y = self.base.to_y(self.frame.to_state(rows.snapshot[row].values[:, : self.frame.size]))
+        return np.linalg.norm(y - saddles[:, None], axis=2).min(axis=1) / np.ptp(y, axis=0).max()
 
     def _has_arrived(
         self, saddles: np.ndarray, distances: np.ndarray, drift: float, near: float
     ) -> bool:
         # In its logarithm a population can come as near to a face as it likes.
         on_face = (self.frame.chart.states.log & (np.abs(saddles) < 1e-9)).any(axis=1)
-        return bool(np.any(~on_face & (distances < near)) or (len(saddles) and drift < _AT_REST))
+        at_rest = drift < _AT_REST and distances.min(initial=1.0) < _INVOLVED
+        return bool(at_rest or np.any(~on_face & (distances < near)))
 
     def end_at_stall(self, rows: Rows) -> End | None:
         """Rounding can hide on which side a cycle passes a saddle, before the parameters rest."""
@@ -152,18 +167,27 @@ class PeriodicTracer(OrbitTracer):
             return None
         rests, distances = map(np.array, zip(*found, strict=True))
         saddles = roots.spectra(self.base, rests, q)[1] == SADDLE
+        # A canard's parameter rests too, but it comes no nearer to a saddle that it passes.
+        times = rows.position[:, self.varied]
+        quicker = np.flatnonzero(times[:row] < times[row] - np.log(LONGER))
+        if len(quicker):
+            saddles &= distances < 0.7 * self._distances(rows, int(quicker[-1]), rests)
         arrived = self._has_arrived(rests[saddles], distances[saddles], drift, near)
         return rests[saddles] if arrived else None
 
     def _at_connection(self, rows: Rows, row: int, saddles: np.ndarray) -> End:
-        kind = "HOM" if len(saddles) == 1 else "HET"
+        # A saddle that the cycle merely comes by is no part of the connection.
+        distances = self._distances(rows, row, saddles)
+        close = saddles[distances <= max(_INVOLVED, distances.min())]
+        kind = "HOM" if len(close) == 1 else "HET"
         place = self.place(rows.position[row])
         if self.varied == 2:
             message = "It comes too near a curve of connecting orbits to be told from it."
             return End(Notice(kind, place, message))
-        found = self.neighbourhood.connection(self.base, self.cycle("LC", rows, row), saddles)
-        if found is not None:
-            return self.end_at_point(found)
+        for involved in (close, saddles)[: 1 + (len(close) < len(saddles))]:
+            found = self.neighbourhood.connection(self.base, self.cycle("LC", rows, row), involved)
+            if found is not None:
+                return self.end_at_point(found)
         message = "The cycles tend to a connection of saddles that could not be solved for."
         return End(Notice("infinite_period", place, message), is_fault=True)
 

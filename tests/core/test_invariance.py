@@ -90,5 +90,5 @@ def test_a_reversal_of_time_swaps_sinks_and_sources(plain):
     forward, backward = (ct.explore(system, {"D": (0.1, 0.3)}, box) for system in systems)
     l1 = [only(diagram.points("H")).coefficients["l1"] for diagram in (forward, backward)]
     assert l1[0] == approx(-l1[1])
-    middles = [b.stability[len(b) // 2] for d in (forward, backward) for b in d.branches("cycle")]
-    assert middles == ["sink", "source"]
+    middles = [[b.stability[len(b) // 2] for b in d.branches("cycle")] for d in (forward, backward)]
+    assert middles == [["sink", "sink"], ["source", "source"]]

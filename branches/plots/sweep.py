@@ -144,16 +144,13 @@ def _draw_points(ax: Axes, sweep: Sweep, x: str, y: str, colours: np.ndarray | N
         shown = np.isfinite(xs) & np.isfinite(ys)
         if not shown.any():
             continue
-        own = SERIES_COLOURS[drawn % len(SERIES_COLOURS)] if colours is None else "black"
-        marker = _MARKERS[drawn % len(_MARKERS)]
-        ax.scatter(
-            xs[shown],
-            ys[shown],
-            s=MARKER_SIZE**2,
-            c=own if colours is None else colours[points.member[shown]],
-            marker=marker,
-            linewidths=0,
-            zorder=MARKER_LAYER,
-        )
-        ax.plot([], [], marker, color=own, markersize=MARKER_SIZE, label=kind)
+        xs, ys, marker = xs[shown], ys[shown], _MARKERS[drawn % len(_MARKERS)]
+        if colours is None:  # Hollow, since two kinds may coincide in this view.
+            own = SERIES_COLOURS[drawn % len(SERIES_COLOURS)]
+            ax.plot(xs, ys, marker, color=own, fillstyle="none", markersize=MARKER_SIZE, label=kind)
+        else:
+            look: dict[str, Any] = {"marker": marker, "linewidths": 0, "zorder": MARKER_LAYER}
+            ax.scatter(xs, ys, MARKER_SIZE**2, colours[points.member[shown]], **look)
+            ax.plot(xs, ys, marker, alpha=0)  # The legend keeps off the markers of lines alone.
+            ax.plot([], [], marker, color="black", markersize=MARKER_SIZE, label=kind)
         drawn += 1

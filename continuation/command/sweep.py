@@ -5,8 +5,9 @@ from __future__ import annotations
 import argparse
 import contextlib
 import multiprocessing
+import signal
 import warnings
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from pathlib import Path
 from typing import Any
 
@@ -112,6 +113,9 @@ def run(arguments: argparse.Namespace) -> int:
     except KeyboardInterrupt:
         complain("error", "Interrupted. Finished members are kept: the same command resumes.")
         return INTERRUPTED
+    except BrokenExecutor:
+        complain("error", "A worker was killed. Finished members are kept: run this again.")
+        return FAILED
     print_sweep(swept)
     if arguments.plot:
         save_picture(swept.plot(offscreen_axes()), arguments.plot)
@@ -121,4 +125,9 @@ def run(arguments: argparse.Namespace) -> int:
 def _pool(workers: int | None) -> contextlib.AbstractContextManager[ProcessPoolExecutor | None]:
     if workers is None:
         return contextlib.nullcontext()
-    return ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"))
+    # Ctrl-C reaches the workers too, but is for this process to answer.
+    deafen: dict[str, Any] = {
+        "initializer": signal.signal,
+        "initargs": (signal.SIGINT, signal.SIG_IGN),
+    }
+    return ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), **deafen)

@@ -140,7 +140,10 @@ def _of_equilibrium(
 ) -> Derivatives:
     assert point.state is not None
     tracer = Workshop(settings).tracer(_CURVES[point.kind], frame, point)
-    seed = next(tracer.seeds())
+    try:
+        seed = next(tracer.seeds())
+    except ConvergenceError:
+        raise _degenerate(point) from None
     subject, u = (tracer.curve(seed), point.kind if len(frame.vary) == 2 else ""), seed.u
     for _ in range(2):  # The point is located already, so one step of Newton's method is plenty.
         (by_u, by_p), value = kernels.run(_defining_system, subject, frame.chart, seed.aux, u)

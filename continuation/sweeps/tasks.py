@@ -90,7 +90,7 @@ class Track:
             diagrams = {member: diagram for member, diagram in found if diagram is not None}
         return Outcome(
             as_tables(diagrams, False),
-            {member: contents(diagram) for member, diagram in diagrams.items()},
+            dict.fromkeys(diagrams, first.contents),
             False,
             refused=[member for member in self.members if member not in diagrams],
         )

@@ -7,6 +7,7 @@ all detection on. Whatever then differs from the neighbour refuses the member.
 from __future__ import annotations
 
 from collections.abc import Sequence
+from concurrent.futures import CancelledError
 from dataclasses import replace
 
 import numpy as np
@@ -25,7 +26,6 @@ from continuation.stability import NONHYPERBOLIC
 from continuation.sweeps.likeness import branch_contents, contents, outline
 from continuation.tracers.base import Seed
 from continuation.tracers.workshop import Workshop
-from systems.errors import ConvergenceError
 from systems.system import System
 
 # A curve or point is its template's if it is nearer to that than to any like it, by this factor.
@@ -132,7 +132,7 @@ class Anchor:
 
     def __init__(self, diagram: Diagram, place: dict[str, float], settings: Settings) -> None:
         self.frame = checks.search_frame(diagram.system, diagram.vary, diagram.box)
-        self._contents, self._settings = contents(diagram), settings
+        self.contents, self._settings = contents(diagram), settings
         self._templates = [_Template(self.frame, branch) for branch in diagram.branches()]
         for template in self._templates:
             alike = (t for t in self._templates if t.contents == template.contents)
@@ -161,12 +161,14 @@ class Anchor:
                 branches.append(template.tracked(frame, workshop))
                 workshop.landmarks += branches[-1].points()
             points = [self._connection(frame, workshop, point) for point in self._connections]
-        except (Refused, ConvergenceError, np.linalg.LinAlgError):
+        except (CancelledError, MemoryError):
+            raise
+        except Exception:  # Whatever it is, a search will get past it or report it.
             return None
         diagram = Diagram(
             branches, points=points, warnings=warnings, system=system, vary=frame.vary
         )
-        return diagram if contents(diagram) == self._contents else None
+        return diagram if contents(diagram) == self.contents else None
 
     def _connection(self, frame: Frame, workshop: Workshop, template: Point) -> Point:
         """In one parameter. Two that have become one show in the count of distinct points."""

@@ -1,0 +1,166 @@
+"""Whatever stops a sweep, an earlier file stays whole and finished members are kept."""
+
+import os
+import resource
+import signal
+import subprocess
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+
+import numpy as np
+import pytest
+from swept_models import assert_cusps_are_exact, sweep_cusp, with_models
+
+import continuation as ct
+from continuation.sweeps import sweep as sweeping
+from continuation.sweeps import tasks, tracking
+from continuation.sweeps.batches import Devices
+
+# It stops for good once both searches are stored, with the journal open.
+STALLING = """
+import sys, time
+from continuation.sweeps import tasks
+from swept_models import sweep_cusp
+
+def stall(task):
+    print("tracking", flush=True)
+    time.sleep(600)
+
+tasks.Track.__call__ = stall
+sweep_cusp(sys.argv[1])
+"""
+
+
+class Counting(ThreadPoolExecutor):
+    def __init__(self):
+        super().__init__(1)
+        self.tasks = []
+
+    def submit(self, function, task):
+        self.tasks.append(type(task).__name__)
+        return super().submit(function, task)
+
+
+def resume(path):
+    """The kinds of task that were still to do."""
+    with Counting() as executor:
+        assert_cusps_are_exact(sweep_cusp(path, executor=executor))
+    assert list(path.parent.iterdir()) == [path]
+    return executor.tasks
+
+
+@contextmanager
+def disk_that_fills_at(size):
+    limits = resource.getrlimit(resource.RLIMIT_FSIZE)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, limits[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+
+
+@pytest.fixture
+def path(tmp_path):
+    (tmp_path / "sweep.h5").write_bytes(b"earlier")
+    return tmp_path / "sweep.h5"
+
+
+def test_a_second_process_is_refused_and_a_killed_sweep_resumes(path):
+    command = [sys.executable, "-c", STALLING, path]
+    with subprocess.Popen(command, env=with_models(), stdout=subprocess.PIPE) as first:
+        try:
+            assert first.stdout.readline() == b"tracking\n"
+            with pytest.raises(ct.InputError, match="Another sweep is writing"):
+                sweep_cusp(path)
+        finally:
+            first.kill()
+    assert path.read_bytes() == b"earlier"
+    with pytest.raises(ct.InputError, match="had other inputs: `over`, `settings`"):
+        sweep_cusp(path, {"k": [1.0, 2.0]}, settings=ct.Settings(slices=3))
+    assert resume(path) == ["Track"]
+
+
+def test_ctrl_c_while_tracking_keeps_the_searches_and_leaves_no_thread(tmp_path, monkeypatch):
+    follow, path, pressed = Devices.follow, tmp_path / "sweep.h5", []
+
+    def press_once(*arguments):
+        if not pressed:
+            pressed.append(True)
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        return follow(*arguments)
+
+    monkeypatch.setattr(Devices, "follow", press_once)
+    with pytest.raises(KeyboardInterrupt):
+        sweep_cusp(path)
+    assert not [thread for thread in threading.enumerate() if thread.name == "continuation-sweep"]
+    with pytest.raises(ct.InputError, match="has not finished"):
+        ct.load(path)
+    assert resume(path) == ["Track"]
+
+
+def test_a_search_cut_short_is_never_stored_as_a_member(path, monkeypatch):
+    def interrupt(*_):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr("continuation.explorer.plane.Plane.find_orbits", interrupt)
+        sweep_cusp(path)
+    assert resume(path) == ["Search", "Search", "Track"]
+
+
+def test_a_device_that_fails_stops_the_sweep(path, monkeypatch):
+    def fail(*_):
+        raise RuntimeError("the device is lost")
+
+    monkeypatch.setattr(Devices, "follow", fail)
+    with pytest.raises(RuntimeError, match="the device is lost"):
+        sweep_cusp(path)
+
+
+def test_a_member_that_breaks_tracking_is_searched_instead(path, monkeypatch):
+    def fragile(template, frame, workshop, followed=tracking._Template._followed):
+        if 1.0 < frame.system.parameters["k"] < 1.1:
+            raise IndexError
+        return followed(template, frame, workshop)
+
+    monkeypatch.setattr(tracking._Template, "_followed", fragile)
+    swept = sweep_cusp(path)
+    assert np.flatnonzero(swept.searched).tolist() == [0, 4, 11]
+    assert_cusps_are_exact(swept)
+
+
+def test_a_disk_that_fills_while_computing(path):
+    with disk_that_fills_at(100_000), pytest.raises(OSError, match="Finished members are kept"):
+        sweep_cusp(path)
+    assert path.read_bytes() == b"earlier"
+    assert resume(path) == ["Track"]
+
+
+@pytest.mark.parametrize("room", [1000, 60_000])
+def test_a_disk_that_fills_while_writing_the_file(path, monkeypatch, room):
+    write = sweeping.write_sweep
+
+    def write_on_full_disk(*arguments):
+        with disk_that_fills_at(room):
+            write(*arguments)
+
+    with monkeypatch.context() as patch, pytest.raises(OSError, match="earlier file is unchanged"):
+        patch.setattr(sweeping, "write_sweep", write_on_full_disk)
+        sweep_cusp(path)
+    assert path.read_bytes() == b"earlier"
+    assert resume(path) == []
+
+
+def test_a_damaged_journal_is_named(path):
+    path.with_name("sweep.h5.unfinished").write_bytes(np.random.default_rng(0).bytes(5000))
+    with pytest.raises(ct.InputError, match="unfinished is damaged.*Delete it"):
+        sweep_cusp(path)
+
+
+@pytest.mark.parametrize("name", ["missing/sweep.h5", os.curdir])
+def test_an_unwritable_path_is_refused_before_computing(tmp_path, monkeypatch, name):
+    monkeypatch.setattr(tasks.Search, "__call__", lambda _: pytest.fail("It computed."))
+    with pytest.raises(ct.InputError, match="Cannot write"):
+        sweep_cusp(tmp_path / name)

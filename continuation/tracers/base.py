@@ -29,6 +29,7 @@ class Neighbourhood(Protocol):
     """Finds the special point at which a curve has ended, by way of other kinds of curve."""
 
     settings: Settings
+    landmarks: list[Point]
 
     def special_point(
         self, frame: Frame, guess: Point, on: str, kinds: Sequence[str], reach: float

@@ -21,6 +21,8 @@ _RANK = 1e-7
 _VANISHES = 1e-2
 # A branch point that needs more unfolding than this has not persisted.
 _UNFOLDED = 1e-9
+# Two curves locate the point at which they meet to this, in shares of the ranges.
+_SAME_POINT = 1e-8
 
 
 def _without(eigenvalues: np.ndarray, *critical: complex) -> np.ndarray:
@@ -43,6 +45,11 @@ class _BifurcationTracer(DenseTracer):
 
     def double_zero(self, rows: Rows, row: int) -> Point:
         """BT, unless there are two eigenvectors, as where two invariant planes are crossed."""
+        for known in self.neighbourhood.landmarks:  # Its normal form costs more than a curve.
+            if known.kind == "BT" and known.state is not None and known.vary == self.frame.vary:
+                place = np.append(self.frame.to_q(known.system), self.frame.to_y(known.state))
+                if np.abs(place - rows.position[row, : len(place)]).max() < _SAME_POINT:
+                    return known
         is_block = self.singular_values(rows, row)[0][-2] > _RANK
         return self.special("BT" if is_block else "BP", rows, row)
 

@@ -16,7 +16,7 @@ from benchmarks.table import Row, duration, verdict
 _STEPS = (2e-4, 2e-5)
 # The error falls as the fifth power of the intervals, so ten times as many gain five digits.
 _ORBIT_TOLERANCES = (1e-5, 1e-10)
-_MEMBERS = (10, 100)
+_MEMBERS = (100, 1000)
 
 
 class Cost(NamedTuple):
@@ -46,10 +46,7 @@ def main() -> Iterator[Row]:
 
     yield from _rows("points of a Hopf curve", *map(by_points, _STEPS))
     yield from _rows("mesh intervals of a branch of cycles", *map(by_intervals, _ORBIT_TOLERANCES))
-    if hasattr(ct, "sweep"):
-        yield from _rows("members of a sweep", *map(by_members, _MEMBERS))
-    else:
-        yield Row("growth with the members of a sweep", sweep.NO_SWEEP, verdict="not run")
+    yield from _rows("members of a sweep", *map(by_members, _MEMBERS))
 
 
 def _cost(follow: Callable[[], ct.Branch], work: Callable[[ct.Branch], int]) -> Cost:

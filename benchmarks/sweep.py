@@ -19,12 +19,9 @@ from benchmarks.table import Row, duration, speed_row
 
 MEMBERS = 1000
 LOCAL_KINDS = KINDS[:2]
-NO_SWEEP = "this version has no `sweep`"
 # Throughout this range all four curves and BT lie in the window.
 _A_RANGE = (0.033, 0.04)
-_PILOT, _AUTO_SAMPLE = 16, 3
-# A sweep that would take more seconds than this is timed on fewer members, and its row says so.
-_MOST_SECONDS = 20.0
+_PILOT, _AUTO_SAMPLE = 8, 3
 # AUTO's connections stop this far short of the fold in Q, so that no long step passes the stop.
 _MARGIN = 1e-4
 # The share of our longest time span that AUTO needs for our tolerance.
@@ -39,21 +36,12 @@ def main() -> Iterator[Row]:
         (KINDS, "homoclinic and heteroclinic curves too", 2),
     ):
         work = f"{MEMBERS:,} diagrams with {title}"
-        if hasattr(ct, "sweep"):
-            ours, our_note, sample = _our_sweep(kinds)
-        else:
-            systems = (allee(A=a) for a in np.linspace(*_A_RANGE, _AUTO_SAMPLE))
-            sample = [ct.explore(each, ALLEE_WINDOW, ALLEE_BOX, kinds=kinds) for each in systems]
+        ours, our_note, sample = _our_sweep(kinds)
         seconds = [_auto_seconds(auto, diagram, kinds) for diagram in sample]
         cores = len(os.sched_getaffinity(0))
         theirs = MEMBERS * float(np.mean(seconds)) / cores
         note = f"scaled from {len(sample)} members, over {cores} cores; starts given free"
-        if hasattr(ct, "sweep"):
-            yield speed_row(work, ours, theirs, target, (our_note, note))
-        else:
-            yield Row(
-                work, NO_SWEEP, f"AUTO {duration(theirs)} ({note})", "", f"≥ {target}×", "not run"
-            )
+        yield speed_row(work, ours, theirs, target, (our_note, note))
 
 
 def run_sweep(members: int, kinds: Sequence[str]) -> tuple[float, list[ct.Diagram]]:
@@ -70,14 +58,8 @@ def run_sweep(members: int, kinds: Sequence[str]) -> tuple[float, list[ct.Diagra
 def _our_sweep(kinds: Sequence[str]) -> tuple[float, str, list[ct.Diagram]]:
     first, _ = run_sweep(_PILOT, kinds)
     pilot, _ = run_sweep(_PILOT, kinds)
-    members = int(np.clip(_PILOT * _MOST_SECONDS / pilot, _PILOT, MEMBERS))
-    seconds, sample = run_sweep(members, kinds)
-    if MEMBERS * seconds / members < _MOST_SECONDS:  # The pilot was mostly a fixed cost.
-        seconds, sample = run_sweep(members := MEMBERS, kinds)
-    note = f"{duration(max(first - pilot, 0))} more at the first call"
-    if members < MEMBERS:
-        note = f"scaled from {members} members; {note}"
-    return seconds * MEMBERS / members, note, sample
+    seconds, sample = run_sweep(MEMBERS, kinds)
+    return seconds, f"{duration(max(first - pilot, 0))} more at the first call", sample
 
 
 def _auto_seconds(auto: Program, diagram: ct.Diagram, kinds: Sequence[str]) -> float:

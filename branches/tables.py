@@ -36,12 +36,12 @@ def diagram_report(diagram: Diagram, *, warnings: bool = True) -> Report:
     branches, points = diagram.branches(), diagram.points()
     fixed = {k: v for k, v in diagram.system.parameters.items() if k not in diagram.vary}
     counts = [
-        _count(len(branches), "branch", "branches"),
-        _count(len(points), "special point", "special points"),
-        _count(len(diagram.warnings), "warning", "warnings"),
+        counted(len(branches), "branch", "branches"),
+        counted(len(points), "special point", "special points"),
+        counted(len(diagram.warnings), "warning", "warnings"),
     ]
     heading = [
-        f"{'Partial diagram' if diagram.partial else 'Diagram'} for {_ranges(diagram.vary)}"
+        f"{'Partial diagram' if diagram.partial else 'Diagram'} for {ranges_text(diagram.vary)}"
         + (f" at {_values(fixed)}" if fixed else ""),
         ", ".join(counts),
     ]
@@ -59,14 +59,14 @@ def diagram_report(diagram: Diagram, *, warnings: bool = True) -> Report:
 
 
 def branch_report(branch: Branch) -> Report:
-    rows = _count(len(branch), "row", "rows")
+    rows = counted(len(branch), "row", "rows")
     tables = [
         _row_table(branch),
         _point_table(branch.points(), branch.vary, branch.system.states),
         _notice_table("Ends", branch.ends),
         _notice_table("Warnings", branch.warnings),
     ]
-    heading = [f"Branch of kind {branch.kind} for {_ranges(branch.vary)}: {rows}"]
+    heading = [f"Branch of kind {branch.kind} for {ranges_text(branch.vary)}: {rows}"]
     return Report(heading, [table for table in tables if table.rows])
 
 
@@ -75,7 +75,7 @@ def portrait_report(portrait: Portrait) -> Report:
     shown = states[:MOST_STATES]
     rests = [[str(p.stability), *(f"{p[n]:z.8g}" for n in shown)] for p in portrait.equilibria]
     cycles = [
-        [str(p.stability), f"{p.period:z.8g}", *(_extent(p.orbit[name]) for name in shown)]
+        [str(p.stability), f"{p.period:z.8g}", *(extent_text(p.orbit[name]) for name in shown)]
         for p in portrait.cycles
         if p.orbit is not None
     ]
@@ -85,7 +85,7 @@ def portrait_report(portrait: Portrait) -> Report:
         _notice_table("Warnings", portrait.warnings),
     ]
     values = _values(portrait.system.parameters)
-    heading = f"Portrait for {_ranges(portrait.box)}" + (f" at {values}" if values else "")
+    heading = f"Portrait for {ranges_text(portrait.box)}" + (f" at {values}" if values else "")
     return Report([heading], [table for table in tables if table.rows])
 
 
@@ -121,7 +121,7 @@ def _branch_table(branches: Sequence[Branch], vary: Ranges) -> Table:
             str(index),
             branch.kind,
             str(len(branch)),
-            *(_extent(branch[name]) for name in vary),
+            *(extent_text(branch[name]) for name in vary),
             ", ".join(end.code for end in branch.ends),
             " ".join(point.kind for point in branch.points()),
         ]
@@ -179,7 +179,7 @@ def _states_note(states: Sequence[str]) -> str:
     return f" (first {MOST_STATES} of {len(states)} states)" if len(states) > MOST_STATES else ""
 
 
-def _count(number: int, one: str, many: str) -> str:
+def counted(number: int, one: str, many: str) -> str:
     return f"{number} {one if number == 1 else many}"
 
 
@@ -187,11 +187,11 @@ def _values(values: Mapping[str, float], digits: int = 7) -> str:
     return ", ".join(f"{name}={value:z.{digits}g}" for name, value in values.items())
 
 
-def _ranges(ranges: Ranges) -> str:
+def ranges_text(ranges: Ranges) -> str:
     return ", ".join(f"{name} in [{low:z.7g}, {high:z.7g}]" for name, (low, high) in ranges.items())
 
 
-def _extent(column: np.ndarray) -> str:
+def extent_text(column: np.ndarray) -> str:
     if not len(column):
         return ""
     low, high = f"{column.min():z.6g}", f"{column.max():z.6g}"

@@ -94,7 +94,7 @@ def _reach(
     tracer = workshop.tracer(branch.kind, frame, start)
     (unknown, entry), target = tracer.index_of(name), tracer.scaled(name, value)
     try:
-        run, rows, _ = tracer.settle(_across_chord(tracer, branch, row, neighbour))
+        run, rows, _ = tracer.settle(seeds_across_chord(tracer, branch, row, neighbour))
     except ConvergenceError:
         return None
     rising = rows.position[0, entry] < target
@@ -115,7 +115,7 @@ def _reach(
     return _as_point(tracer, Rows(*(column[-1:] for column in rows)), name, value)
 
 
-def _across_chord(tracer: Tracer, branch: Branch, row: int, neighbour: int) -> Iterator[Seed]:
+def seeds_across_chord(tracer: Tracer, branch: Branch, row: int, neighbour: int) -> Iterator[Seed]:
     """The chord to the neighbour is never tangent to the plane normal to it, even at a fold."""
     names = [*branch.columns, *(["period"] if branch.periods is not None else [])]
     dropped = [branch.system.states[i] for i in tracer.frame.model.dropped]

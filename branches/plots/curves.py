@@ -36,8 +36,8 @@ def draw_branches(ax: Axes, branches: Iterable[Branch], x: str, y: str) -> None:
         (list(BRANCH_KINDS).index(branch.kind), label, branch.kind, style, *line)
         for branch in branches
         for xs, ys in traces(branch, x, y)
-        for rows, style, label in _stretches(branch)
-        for line in [_between_rows(branch, x, y, xs[rows], ys[rows])]
+        for rows, style, label in stretches(branch)
+        for line in [between_rows(branch, x, y, xs[rows], ys[rows])]
     ]
     labelled = set(ax.get_legend_handles_labels()[1])
     # A lone row is drawn as a dot, which should not stand for its kind in the legend.
@@ -58,7 +58,7 @@ def draw_branches(ax: Axes, branches: Iterable[Branch], x: str, y: str) -> None:
         labelled.add(label)
 
 
-def _between_rows(
+def between_rows(
     branch: Branch, x: str, y: str, xs: np.ndarray, ys: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """In the parameter plane a curve is drawn as the regions are cut, so that the two agree."""
@@ -77,7 +77,7 @@ def _columns(branch: Branch, name: str) -> list[np.ndarray]:
     return []
 
 
-def _stretches(branch: Branch) -> Iterator[tuple[slice, LineStyleType, str]]:
+def stretches(branch: Branch) -> Iterator[tuple[slice, LineStyleType, str]]:
     """The runs of rows that share a look. Neighbouring runs share a row, so the line is whole."""
     title = BRANCH_KINDS[branch.kind].title
     if not len(branch):

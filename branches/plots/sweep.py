@@ -12,7 +12,7 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import ListedColormap, LogNorm, Normalize
 
 from branches.kinds import BRANCH_KINDS, POINT_KINDS
-from branches.plots.curves import _between_rows, _stretches, traces
+from branches.plots.curves import between_rows, stretches, traces
 from branches.plots.legend import add_legend
 from branches.plots.space import make_room
 from branches.plots.style import (
@@ -34,8 +34,10 @@ if TYPE_CHECKING:
     from branches.sweeps.sweep import Sweep
 
 # Colour shows the swept value, so in two parameters the kinds of curve differ by their dashes.
-_DASHES = (SOLID, DASHED, DOTTED, (0, (6, 1.5, 1, 1.5)), (0, (9, 2)), (0, (5, 1.5, 1, 1.5, 1, 1.5)))
-_DASHES += ((0, (2, 2)), (0, (1, 4)))
+_DASHES = (
+    *(SOLID, DASHED, DOTTED),
+    *((0, d) for d in [(6, 1.5, 1, 1.5), (9, 2), (5, 1.5, 1, 1.5, 1, 1.5), (2, 2), (1, 4)]),
+)
 _MARKERS = "os^DvP<X>p"
 # Thinner than in one diagram, since several lie side by side.
 _LINE_WIDTH = 1.0
@@ -124,12 +126,12 @@ def _draw_curves(
             dashes = looks.get(title, _DASHES[len(looks) % len(_DASHES)])
             whole: Any = [(slice(None), dashes, title)]
             for xs, ys in traces(branch, x, y):
-                for rows, style, label in whole if len(sweep.vary) == 2 else _stretches(branch):
+                for rows, style, label in whole if len(sweep.vary) == 2 else stretches(branch):
                     # In one parameter the dashes show stability, and cycles are drawn bolder.
                     width = _LINE_WIDTH * (2 if branch.kind == "cycle" else 1)
-                    look = {"linestyle": style, "linewidth": width, "zorder": CURVE_LAYER}
-                    line = _between_rows(branch, x, y, xs[rows], ys[rows])
-                    ax.plot(*line, color=colours[member], **look)
+                    look: dict[str, Any] = {"linestyle": style, "linewidth": width}
+                    line = between_rows(branch, x, y, xs[rows], ys[rows])
+                    ax.plot(*line, color=colours[member], zorder=CURVE_LAYER, **look)
                     if label not in looks:
                         ax.plot([], [], color="black", label=label, **look)
                         looks[label] = style

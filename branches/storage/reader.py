@@ -43,7 +43,7 @@ def read_diagram(group: h5py.Group, system: System | None = None) -> Diagram:
     if system is not None:
         check_names(system, states, parameters)
     try:
-        stored = system or _read_system(model, text, states, parameters)
+        stored = system or read_system(model, text, states, parameters)
         diagram = _read_contents(group, stored.with_parameters(parameters))
     except InputError as error:
         raise Malformed(str(error).rstrip(".")) from error
@@ -56,7 +56,7 @@ def _text_of(system: System) -> str | None:
     return None if system.model.text is None else system.to_text()
 
 
-def _read_system(
+def read_system(
     model: h5py.Group, text: str | None, states: tuple[str, ...], parameters: dict[str, float]
 ) -> System:
     if text is None:
@@ -75,18 +75,18 @@ def _read_contents(group: h5py.Group, system: System) -> Diagram:
         warnings=_read_notices(group, "warnings"),
         regions=[_read_region(each) for each in numbered(group, "regions")],
         system=system,
-        vary=_read_window(group, system),
+        vary=read_window(group, system),
         box=read_mapping(group, "box", (2,)),
-        settings=_read_json(group, "settings", dict),
+        settings=read_json(group, "settings", dict),
     )
-    diagram.versions = _read_json(group, "versions", dict)
+    diagram.versions = read_json(group, "versions", dict)
     return diagram
 
 
 def _read_common(group: h5py.Group, system: System) -> dict[str, Any]:
     return {
         "system": system.with_parameters(read_mapping(group, "parameters")),
-        "vary": _read_window(group, system),
+        "vary": read_window(group, system),
         "box": read_mapping(group, "box", (2,)) or None,
     }
 
@@ -193,7 +193,7 @@ def _read_offsets(group: h5py.Group, name: str, length: int | None, total: int) 
     return offsets
 
 
-def _read_window(group: h5py.Group, system: System) -> dict[str, tuple[float, float]]:
+def read_window(group: h5py.Group, system: System) -> dict[str, tuple[float, float]]:
     window = read_mapping(group, "vary", (2,))
     for name, (low, high) in window.items():
         if name not in system.parameters or not low <= high:
@@ -203,7 +203,7 @@ def _read_window(group: h5py.Group, system: System) -> dict[str, tuple[float, fl
 
 def _read_notices(group: h5py.Group, name: str) -> tuple[Notice, ...]:
     notices = []
-    for record in _read_json(group, name, list):
+    for record in read_json(group, name, list):
         match record:
             case {"code": str(code), "place": dict(place), "message": str(message)}:
                 notices.append(Notice(code, {k: float(v) for k, v in place.items()}, message))
@@ -212,7 +212,7 @@ def _read_notices(group: h5py.Group, name: str) -> tuple[Notice, ...]:
     return tuple(notices)
 
 
-def _read_json(group: h5py.Group, name: str, kind: type) -> Any:
+def read_json(group: h5py.Group, name: str, kind: type) -> Any:
     value = json.loads(read_text(group, name))
     if not isinstance(value, kind):
         raise Malformed(f"the {name} of {group.name} are not a JSON {kind.__name__}")

@@ -28,8 +28,8 @@ _DISTRIBUTIONS = ("ode-continuation", "jax", "jaxlib", "numpy", "scipy", "h5py")
 def write_diagram(group: h5py.Group, diagram: Diagram) -> None:
     """Write all of a diagram into an empty group."""
     write_text(group, "settings", json.dumps(diagram.settings, default=_plain_setting))
-    write_text(group, "versions", json.dumps(diagram.versions or _installed_versions()))
-    _write_model(group.create_group("model"), diagram.system)
+    write_text(group, "versions", json.dumps(diagram.versions or installed_versions()))
+    write_model(group.create_group("model"), diagram.system)
     write_mapping(group, "vary", diagram.vary)
     write_mapping(group, "box", diagram.box)
     _write_notices(group, "warnings", diagram.warnings)
@@ -47,7 +47,7 @@ def write_diagram(group: h5py.Group, diagram: Diagram) -> None:
         _write_region(target, region)
 
 
-def _write_model(group: h5py.Group, system: System) -> None:
+def write_model(group: h5py.Group, system: System) -> None:
     if system.model.text is not None:
         write_text(group, "text", system.to_text())
     write_names(group, "states", system.states)
@@ -159,7 +159,7 @@ def _plain_setting(value: object) -> object:
 
 
 @cache
-def _installed_versions() -> dict[str, str]:
+def installed_versions() -> dict[str, str]:
     versions = {"python": platform.python_version()}
     for name in _DISTRIBUTIONS:
         try:

@@ -27,8 +27,8 @@ from branches.storage.fields import (
     write_names,
     write_text,
 )
-from branches.storage.reader import _read_json, _read_system, _read_window
-from branches.storage.writer import _installed_versions, _write_model
+from branches.storage.reader import read_json, read_system, read_window
+from branches.storage.writer import installed_versions, write_model
 from branches.sweeps.plan import Plan
 from branches.sweeps.ragged import Field, Ragged
 from branches.sweeps.records import Tables
@@ -90,8 +90,8 @@ def write_sweep(path: str | PathLike[str], plan: Plan, blocks: Iterable[Tables])
 def _write_plan(file: h5py.File, plan: Plan) -> None:
     write_text(file, "token", secrets.token_hex(8))
     write_text(file, "settings", json.dumps(plan.settings))
-    write_text(file, "versions", json.dumps(_installed_versions()))
-    _write_model(file.create_group("model"), plan.system)
+    write_text(file, "versions", json.dumps(installed_versions()))
+    write_model(file.create_group("model"), plan.system)
     write_mapping(file, "vary", plan.vary)
     write_mapping(file, "box", plan.box)
     over = file.create_group("over")
@@ -141,7 +141,7 @@ def read_plan(file: h5py.File, system: System | None) -> Plan:
             raise InputError(f"The sweep's parameters have the order {', '.join(parameters)}.")
     text = read_text(model, "text") if "text" in model.attrs else None
     try:
-        stored = system or _read_system(model, text, states, parameters)
+        stored = system or read_system(model, text, states, parameters)
     except InputError as error:
         raise Malformed(str(error).rstrip(".")) from error
     group = subgroup(file, "over")
@@ -150,10 +150,10 @@ def read_plan(file: h5py.File, system: System | None) -> Plan:
         raise Malformed("it sweeps no proper values of a parameter")
     return Plan(
         stored.with_parameters(parameters),
-        _read_window(file, stored),
+        read_window(file, stored),
         read_mapping(file, "box", (2,)) or None,
         over,
-        _read_json(file, "settings", dict),
+        read_json(file, "settings", dict),
     )
 
 

@@ -7,24 +7,29 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from branches.kinds import POINT_KINDS
-from branches.tables import Report, Table, _count, _extent, _ranges
+from branches.tables import Report, Table, counted, extent_text, ranges_text
 
 if TYPE_CHECKING:
     from branches.sweeps.sweep import Sweep
 
 
 def sweep_report(sweep: Sweep, *, warnings: bool = True) -> Report:
-    swept = ", ".join(f"{name} = {_extent(values)}" for name, values in sweep.over.items())
+    swept = ", ".join(f"{name} = {extent_text(values)}" for name, values in sweep.over.items())
     searched = int(sweep.searched.sum())
     heading = [
-        f"Sweep over {swept} of diagrams for {_ranges(sweep.vary)}",
-        f"{_count(len(sweep), 'member', 'members')}: {searched} searched, "
+        f"Sweep over {swept} of diagrams for {ranges_text(sweep.vary)}",
+        f"{counted(len(sweep), 'member', 'members')}: {searched} searched, "
         f"{len(sweep) - searched} tracked; {len(sweep.failures)} failed, "
         f"{len(sweep.warnings) - len(sweep.failures)} with warnings",
     ]
     names = [*sweep.over, *sweep.vary]
     rows = [
-        [kind, str(len(points)), str(len(set(points.member))), *(_extent(points[n]) for n in names)]
+        [
+            kind,
+            str(len(points)),
+            str(len(set(points.member))),
+            *(extent_text(points[n]) for n in names),
+        ]
         for kind in POINT_KINDS
         if len(points := sweep.points(kind))
     ]
@@ -59,4 +64,6 @@ def _warning_rows(sweep: Sweep) -> list[list[str]]:
 
 
 def _where(sweep: Sweep, members: np.ndarray) -> str:
-    return ", ".join(f"{name} = {_extent(each[members])}" for name, each in sweep.values.items())
+    return ", ".join(
+        f"{name} = {extent_text(each[members])}" for name, each in sweep.values.items()
+    )

@@ -28,7 +28,7 @@ def _seconds(text: str) -> float:
     return seconds
 
 
-def _names(text: str) -> list[str]:
+def kind_names(text: str) -> list[str]:
     names = text.replace(",", " ").split()
     if not names:
         raise argparse.ArgumentTypeError("name at least one kind, as in fold,hopf")
@@ -41,7 +41,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--kinds",
         action="extend",
-        type=_names,
+        type=kind_names,
         metavar="KIND,...",
         help="follow only these kinds of branch, such as fold,hopf",
     )

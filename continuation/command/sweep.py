@@ -22,7 +22,7 @@ from continuation.command.arguments import (
     span,
     split_name,
 )
-from continuation.command.explore import _names
+from continuation.command.explore import kind_names
 from continuation.command.output import FAILED, INTERRUPTED, complain, print_sweep
 
 _FORM = "NAME=LOW:HIGH:COUNT or NAME=VALUE,VALUE,..."
@@ -62,7 +62,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--kinds",
         action="extend",
-        type=_names,
+        type=kind_names,
         metavar="KIND,...",
         help="follow only these kinds of branch, such as fold,hopf",
     )

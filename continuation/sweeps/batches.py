@@ -55,7 +55,8 @@ def stacked(lanes: Sequence[Lane], count: int) -> Lane:
     idle, tree = jax.tree.flatten((chart, controls._replace(budget=0), state))
     rows = [jax.tree.leaves(lane) for lane in lanes] + [idle] * (count - len(lanes))
     columns = (np.array(column) for column in zip(*rows, strict=True))
-    return tree.unflatten(c.astype(np.int32) if c.dtype.kind == "i" else c for c in columns)
+    leaves = [c.astype(np.int32) if c.dtype.kind == "i" else c for c in columns]
+    return jax.tree.unflatten(tree, leaves)
 
 
 @dataclass(frozen=True)
@@ -89,7 +90,7 @@ class Devices:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         return 1 + ((cores or 1) if self._is_one_processor else 1)
 
-    def follow(self, curve: Curve, lanes: Sequence[Lane]) -> list[Any]:
+    def follow(self, curve: Any, lanes: Sequence[Lane]) -> list[Any]:
         """What `follow_curve` gives for each lane."""
         batch = stacked(lanes, self.lanes)
         if self._is_one_processor:
@@ -104,4 +105,4 @@ class Devices:
             ):
                 result = jax.tree.map(np.array, sharded(kernel, curve, mesh)(batch))
         leaves, tree = jax.tree.flatten(result)
-        return [tree.unflatten([leaf[k] for leaf in leaves]) for k in range(len(lanes))]
+        return [jax.tree.unflatten(tree, [leaf[k] for leaf in leaves]) for k in range(len(lanes))]

@@ -18,7 +18,7 @@ from continuation import checks
 from continuation.compiling import kernels
 from continuation.coordinates.chart import Chart
 from continuation.coordinates.frame import Frame
-from continuation.curves.equilibria import DenseCurve
+from continuation.curves.equilibria import Fold, Hopf
 from continuation.settings import Settings
 from continuation.starters.guess import Guess
 from continuation.tracers.workshop import Workshop
@@ -116,7 +116,7 @@ def _degenerate(point: Point) -> ConvergenceError:
 
 
 def _defining_system(
-    subject: tuple[DenseCurve, str], chart: Chart, aux: Array, u: Array
+    subject: tuple[Fold | Hopf, str], chart: Chart, aux: Array, u: Array
 ) -> tuple[tuple[Array, Array], Array]:
     """(G_u, G_p) and G: the curve's equations, and one more that singles out the point."""
     curve, kind = subject

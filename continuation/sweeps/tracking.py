@@ -20,7 +20,7 @@ from branches.smoothing import to_shares
 from continuation import checks, roots
 from continuation.coordinates.frame import Frame
 from continuation.explorer.manifolds import scaled_rows
-from continuation.locating import _across_chord
+from continuation.locating import seeds_across_chord
 from continuation.settings import Settings
 from continuation.stability import NONHYPERBOLIC
 from continuation.sweeps.likeness import branch_contents, contents, outline
@@ -92,7 +92,7 @@ class _Template:
         if self._seeds is None:
             # A seed is in scaled coordinates, which all members share.
             first = workshop.tracer(kind, self._frame, self._start)
-            seeds = _across_chord(first, self.branch, row, row + 1)
+            seeds = seeds_across_chord(first, self.branch, row, row + 1)
             self._seeds, self._frame = [replace(seed, drift=np.inf) for seed in seeds], first.frame
         tracer = workshop.tracer(kind, frame, _moved(self._start, frame.system))
         if self._start.orbit is not None:  # Its seeds may follow populations in their logarithms.

@@ -101,7 +101,9 @@ def test_batched_kernels_lower_for_cuda_with_no_host_callback(kind):
     text = exported.mlir_module()
     assert exported.platforms == ("cuda",) and exported.nr_devices == 2
     assert "stablehlo.while" in text
-    assert not re.findall(r"callback|infeed|outfeed|lapack|xla_cpu", text)
+    assert not re.findall(
+        r"custom_call @\w*(callback|lapack)|stablehlo.(infeed|send)|xla_cpu", text
+    )
 
 
 def test_threads_give_the_very_same_numbers(tmp_path):

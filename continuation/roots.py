@@ -103,7 +103,7 @@ def newton(
         padded = np.concatenate([part, np.zeros((batch - len(part), part.shape[1]))])
         rows = kernels.run(_newton_starts, frame.model, frame.chart, bounds, padded, len(part))
         found.append(rows[: len(part)])
-    return np.concatenate(found)
+    return frame.onto_faces(np.concatenate(found))
 
 
 @cache

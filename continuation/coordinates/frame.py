@@ -188,6 +188,10 @@ class Frame:
             inside &= np.abs(x - (least + most) / 2) <= (most - least) * (0.5 + slack)
         return inside
 
+    def onto_faces(self, y: np.ndarray) -> np.ndarray:
+        """Equilibria that only rounding keeps off an invariant face are put on it."""
+        return np.where(self.invariant & ~self.chart.states.log & (np.abs(y) < 1e-13), 0.0, y)
+
     def to_y(self, state: np.ndarray) -> np.ndarray:
         return self.chart.states.to_scaled(state[..., self.kept])
 

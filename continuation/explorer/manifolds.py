@@ -113,7 +113,6 @@ class ManifoldSearch:
         guess = found[sample, 0, arc]
         found[:] = np.nan
         y = roots.newton(self.frame, guess, q[sample, None])
-        y[self.frame.invariant & (np.abs(y) < 1e-13)] = 0.0
         jacobians = self.sense * linearise(self.frame, y, q[sample, None])[1]
         good = np.isfinite(jacobians).all(axis=(1, 2))
         vectors = []

@@ -18,6 +18,7 @@ from continuation.compiling import kernels
 from continuation.coordinates.frame import Frame
 from continuation.explorer.atlas import Atlas
 from continuation.tracers.base import NoSuchCurve, Tracer
+from continuation.tracers.cycle import repeat_gap
 from continuation.tracers.workshop import Workshop
 from systems.errors import ConvergenceError
 
@@ -71,6 +72,14 @@ class _Task(NamedTuple):
     kind: str
     point: Point
     which: int
+
+
+def _is_no_limit_cycle(point: Point) -> bool:
+    """Simulation may give one of a family around a centre, or a cycle that is run several times."""
+    return point.orbit is not None and (
+        point.stability == "nonhyperbolic"
+        or any(repeat_gap(point.orbit, laps) < 1e-4 for laps in (2, 3))
+    )
 
 
 @dataclass
@@ -181,9 +190,7 @@ class Worklist:
             return
         if task.point.kind in ("BP", "LC"):
             first = tracer.regular_point(start[1])
-            # A simulated cycle that is not hyperbolic is one of a family around a centre.
-            in_family = (first.kind, first.stability) == ("LC", "nonhyperbolic")
-            if in_family or self.atlas.holds(task.kind, first):
+            if _is_no_limit_cycle(first) or self.atlas.holds(task.kind, first):
                 return
         branch = tracer.trace(start)
         stopped = [end.code for end in branch.ends if end.code in STOPPED_EARLY]

@@ -47,10 +47,6 @@ def portrait_in(frame: Frame, settings: Settings) -> Portrait:
 def contents(frame: Frame, settings: Settings) -> tuple[list[Point], list[Point], list[Notice]]:
     """The equilibria, the cycles, and what could not be settled."""
     (found,) = roots.search(frame, FIXED[None], 4 * settings.starts)
-    if len(found.y):  # The damped starts of the search can stall where the flow is very slow.
-        moved = np.abs(roots.newton(frame, found.y, FIXED) - found.y).max(axis=1)
-        stays = found.singular | ~(moved > roots.SAME_ROOT)
-        found = roots.Roots(found.y[stays], found.singular[stays])
     equilibria, notices = roots.as_points(frame, FIXED, found), roots.notices(frame, FIXED, found)
     centres = [rest for rest in equilibria if not notices or rest.stability != "nonhyperbolic"]
     return equilibria, limit_cycles(frame, centres, settings, notices), notices

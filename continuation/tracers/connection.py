@@ -100,7 +100,7 @@ class _ConnectionTracer(OrbitTracer):
         return self.frame.to_state(position[4:-4].reshape(2, -1))
 
     def orbit(self, piece: Piece) -> Orbit:
-        source, target = self.frame.to_state(piece.z[4:].reshape(2, -1))
+        source, target = self.frame.to_state(self.frame.onto_faces(piece.z[4:].reshape(2, -1)))
         target = source if self.kind == "homoclinic" else target
         return replace(super().orbit(piece), source=source, target=target)
 

@@ -21,14 +21,19 @@ from continuation.tracers.periodic import PeriodicTracer
 
 # A cycle that differs this little from itself half a period later is a shorter one run twice.
 _TWICE_ROUND = 2e-2
+_NEAR_ONE = 0.1
+# With a larger error in the trivial multiplier, the others may have any sign.
+_UNRELIABLE = 0.3
 # The parameter's rate along the branch has no sign below this.
 _FLAT = 1e-5
 
 
-def _half_period_gap(orbit: Orbit) -> float:
-    times = orbit.times[orbit.times <= orbit.times[-1] / 2]
-    gaps = np.abs(orbit.at(times + orbit.times[-1] / 2) - orbit.values[: len(times)]).max(axis=0)
-    return float(np.max(gaps / np.maximum(np.ptp(orbit.values, axis=0), 1e-300)))
+def repeat_gap(orbit: Orbit, laps: int = 2) -> float:
+    """How far a cycle is from being a shorter one run so many times, against its size."""
+    later = (orbit.times + orbit.times[-1] / laps) % orbit.times[-1]
+    gaps, sizes = np.abs(orbit.at(later) - orbit.values).max(axis=0), np.ptp(orbit.values, axis=0)
+    moving = sizes > 1e-12 * np.abs(orbit.values).max()
+    return float(np.max(gaps[moving] / sizes[moving]))
 
 
 class CycleTracer(PeriodicTracer):
@@ -54,12 +59,12 @@ class CycleTracer(PeriodicTracer):
 
     def watch(self, rows: Rows, fresh: int) -> tuple[int, End] | None:
         """A doubled branch that comes back to a period doubling would go on to retrace itself."""
-        rates = rows.record[:, 1]
-        for row in np.flatnonzero(rates[:-1] * rates[1:] < 0).tolist():
-            if row + fresh + 1 < len(rates) or self.frame.size == 2:
+        near_one = np.abs(self.multipliers(rows.record) - 1).min(axis=1) < _NEAR_ONE
+        for row in range(max(len(near_one) - fresh, 3), len(near_one) * (self.frame.size > 2)):
+            if not near_one[row]:
                 continue
-            orbit = self.orbit(rows.snapshot[row])
-            if _half_period_gap(orbit) < _TWICE_ROUND:
+            orbit, earlier = self.orbit(rows.snapshot[row]), self.orbit(rows.snapshot[row - 3])
+            if repeat_gap(orbit) < min(_TWICE_ROUND, 0.6 * repeat_gap(earlier)):
                 first_half = orbit.times <= orbit.times[-1] / 2
                 times = np.append(orbit.times[first_half], orbit.times[-1] / 2)
                 half = sampled_orbit(self.base, times, orbit.at(times))
@@ -83,7 +88,12 @@ class CycleTracer(PeriodicTracer):
             rates = rows.record[max(row - 1, 0) : row + 2, 1]
             goes_on = np.all(rates > _FLAT) or np.all(rates < -_FLAT)
             kinds.append("BPC" if goes_on and self.frame.size > 2 else "LPC")
-        return kinds + (["PD"] if events & Crossing.MINUS else [])
+        kinds += ["PD"] if events & Crossing.MINUS else []
+        # Where even the trivial multiplier is wrong, only a turn of the branch is believed.
+        if rows.record[row, 2] > _UNRELIABLE:
+            rates = rows.record[max(row - 1, 0) : row + 2, 1]
+            return ["LPC"] if kinds and rates[0] * rates[-1] < -(_FLAT**2) else []
+        return kinds
 
     def _turns_at_branch_points(self, rows: Rows) -> list[tuple[int, Point]]:
         """On the side branch of a pitchfork a multiplier only touches 1, where the branch turns."""

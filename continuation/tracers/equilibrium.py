@@ -94,17 +94,29 @@ class EquilibriumTracer(DenseTracer):
                 return found
         return None
 
-    def classify(self, rows: Rows, row: int) -> Point | None:
+    def classify(self, rows: Rows, row: int) -> list[Point]:
+        """A pair and a real eigenvalue may cross together, in a model with some symmetry."""
         eigenvalues, size = self.eigenvalues(rows.record[row]), rows.record[row, -1] / ROUNDING
-        critical = eigenvalues[np.argmin(np.abs(eigenvalues.real))]
-        turned = rows.events[row] & Sign.TURN
-        if not turned and abs(critical.imag) > 1e3 * abs(critical.real):
-            is_smooth = abs(critical.real) < _CONTINUOUS * size
-            return self.special("H", rows, row, abs(critical.imag)) if is_smooth else None
+        distances, turned = np.abs(eigenvalues.real), rows.events[row] & Sign.TURN
+        critical = eigenvalues[
+            distances < min(_CONTINUOUS * size, 1e3 * distances.min() + 1e-11 * size)
+        ]
+        # At a fold, rounding can split a double zero into a pair.
+        omegas = critical.imag[
+            critical.imag > 1e3 * np.abs(critical.real) + (1e-7 * size if turned else 0)
+        ]
+        found = []
+        if rows.events[row] & Sign.SPECTRUM and len(omegas):
+            found.append(self.special("H", rows, row, omegas[0]))
+        if turned or len(critical) != 2 * len(omegas):
+            found += filter(None, [self._zero_eigenvalue(rows, row)])
+        return found
+
+    def _zero_eigenvalue(self, rows: Rows, row: int) -> Point | None:
         q, y = self.split(rows.position[row])
         crossing = crossing_near(self.frame, np.append(y, q))
         if crossing is None:
-            return self.special("LP", rows, row) if turned else None
+            return self.special("LP", rows, row) if rows.events[row] & Sign.TURN else None
         u = crossing.at
         # The branch may end here on a face, which the row must keep to.
         y[:], q[:] = np.where(np.abs(u[:-1]) < 1e-14, 0.0, u[:-1]), u[-1]
@@ -116,9 +128,9 @@ class EquilibriumTracer(DenseTracer):
     def branch(self, rows: Rows, ends: tuple[End, End]) -> Branch:
         special: list[tuple[int, Point]] = []
         for row in np.flatnonzero(rows.events & (Sign.TURN | Sign.SPECTRUM)).tolist():
-            point = self.classify(rows, row)
-            if point is not None and not (special and _repeats(special[-1], row, point)):
-                special.append((row, point))
+            for point in self.classify(rows, row):
+                if not (special and _repeats(special[-1], row, point)):
+                    special.append((row, point))
         real = rows.record[:, : self.frame.size]
         codes = stability_codes(real, rows.record[:, -1])
         codes[[row for row, _ in special]] = NONHYPERBOLIC

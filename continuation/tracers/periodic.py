@@ -136,7 +136,13 @@ class PeriodicTracer(OrbitTracer):
             distances = self._distances(rows, row, saddles)
             if self._has_arrived(saddles, distances, drifts[row - first], _TOUCHING):
                 break
-        return row, self._at_connection(rows, row, saddles)
+        end = self._at_connection(rows, row, saddles)
+        # Past saddles on faces alone, nothing is lost by going on, and it may be a canard.
+        return None if end.is_fault and self._are_on_faces(saddles).all() else (row, end)
+
+    def _are_on_faces(self, saddles: np.ndarray) -> np.ndarray:
+        """In its logarithm a population can come as near to a face as it likes."""
+        return (self.frame.chart.states.log & (np.abs(saddles) < 1e-9)).any(axis=1)
 
     def _distances(self, rows: Rows, row: int, saddles: np.ndarray) -> np.ndarray:
         y = self.base.to_y(self.frame.to_state(rows.snapshot[row].values[:, : self.frame.size]))
@@ -145,10 +151,8 @@ class PeriodicTracer(OrbitTracer):
     def _has_arrived(
         self, saddles: np.ndarray, distances: np.ndarray, drift: float, near: float
     ) -> bool:
-        # In its logarithm a population can come as near to a face as it likes.
-        on_face = (self.frame.chart.states.log & (np.abs(saddles) < 1e-9)).any(axis=1)
         at_rest = drift < _AT_REST and distances.min(initial=1.0) < _INVOLVED
-        return bool(at_rest or np.any(~on_face & (distances < near)))
+        return bool(at_rest or np.any(~self._are_on_faces(saddles) & (distances < near)))
 
     def end_at_stall(self, rows: Rows) -> End | None:
         """Rounding can hide on which side a cycle passes a saddle, before the parameters rest."""

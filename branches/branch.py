@@ -13,15 +13,18 @@ from branches.kinds import BRANCH_KINDS, check_point_kind
 from branches.notice import Notice
 from branches.orbit import Orbit
 from branches.point import STABILITIES, Point, Ranges
+from branches.tabulated import Tabulated
 from systems.errors import InputError, suggestion
 from systems.system import System
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from branches.tables import Report
+
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Branch:
+class Branch(Tabulated):
     """A curve of equilibria, cycles or connections, in one or two parameters.
 
     `columns` holds the varied parameters and, on a curve of equilibria, the states. `measures`
@@ -147,15 +150,10 @@ class Branch:
 
         return plot_orbits(self, ax, x, y, count)
 
-    def __str__(self) -> str:
-        from branches.tables import as_text, branch_report
+    def _report(self) -> Report:
+        from branches.tables import branch_report
 
-        return as_text(branch_report(self))
-
-    def _repr_html_(self) -> str:
-        from branches.tables import as_html, branch_report
-
-        return as_html(branch_report(self))
+        return branch_report(self)
 
     def __repr__(self) -> str:
         ends = " to ".join(end.code for end in self.ends)

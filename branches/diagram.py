@@ -12,11 +12,14 @@ from branches.kinds import check_branch_kind, check_point_kind
 from branches.notice import Notice
 from branches.point import Point, Ranges, distinct_points
 from branches.region import Region
+from branches.tabulated import Tabulated
 from systems.errors import InputError
 from systems.system import System
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from branches.tables import Report
 
 #: The codes of the warnings that say a run stopped before it was done.
 STOPPED_EARLY = ("interrupted", "time_budget")
@@ -24,7 +27,7 @@ STOPPED_EARLY = ("interrupted", "time_budget")
 Item = TypeVar("Item")
 
 
-class Diagram:
+class Diagram(Tabulated):
     """A bifurcation diagram.
 
     `points` adds special points that lie on no branch, such as a heteroclinic orbit in one
@@ -130,15 +133,10 @@ class Diagram:
             inset=inset,
         )
 
-    def __str__(self) -> str:
-        from branches.tables import as_text, diagram_report
+    def _report(self) -> Report:
+        from branches.tables import diagram_report
 
-        return as_text(diagram_report(self))
-
-    def _repr_html_(self) -> str:
-        from branches.tables import as_html, diagram_report
-
-        return as_html(diagram_report(self))
+        return diagram_report(self)
 
     def __repr__(self) -> str:
         return (

@@ -12,12 +12,15 @@ import numpy as np
 from branches.notice import Notice
 from branches.point import Point, Ranges
 from branches.smoothing import from_shares
+from branches.tabulated import Tabulated
 from systems.errors import InputError
 from systems.names import unknown_name
 from systems.system import System
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from branches.tables import Report
 
 _NULLCLINE_CELLS = 400
 
@@ -38,7 +41,7 @@ class Manifold:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Portrait:
+class Portrait(Tabulated):
     """The equilibria in a box by their states, its cycles by size, and its separatrices."""
 
     system: System
@@ -93,15 +96,10 @@ class Portrait:
         parts = Parts(flow, nullclines, manifolds, legend)
         return plot_portrait(self, ax, (x, y), (xlim, ylim), parts)
 
-    def __str__(self) -> str:
-        from branches.tables import as_text, portrait_report
+    def _report(self) -> Report:
+        from branches.tables import portrait_report
 
-        return as_text(portrait_report(self))
-
-    def _repr_html_(self) -> str:
-        from branches.tables import as_html, portrait_report
-
-        return as_html(portrait_report(self))
+        return portrait_report(self)
 
     def __repr__(self) -> str:
         return (

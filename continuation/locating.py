@@ -50,12 +50,17 @@ def points_at(
     return [point for _, point in sorted(found, key=lambda pair: pair[0])]
 
 
+def coordinates(branch: Branch) -> dict[str, np.ndarray]:
+    """The columns by which a point can be located."""
+    return ({} if branch.periods is None else {"period": branch.periods}) | dict(branch.columns)
+
+
 def _approaches(
     branch: Branch, name: str, value: float
 ) -> Iterator[tuple[list[tuple[int, int]], bool]]:
     """For each place where the value may be met: pairs of a row to start from and a neighbour
     that gives the direction, and whether it is certainly met there."""
-    gaps = branch[name] - value
+    gaps = coordinates(branch)[name] - value
     last = len(gaps) - 1
     special = {row for row, _ in branch.special}
     is_closed = branch.ends[1].code == "closed"
@@ -117,12 +122,12 @@ def _reach(
 
 def seeds_across_chord(tracer: Tracer, branch: Branch, row: int, neighbour: int) -> Iterator[Seed]:
     """The chord to the neighbour is never tangent to the plane normal to it, even at a fold."""
-    names = [*branch.columns, *(["period"] if branch.periods is not None else [])]
+    columns = coordinates(branch)
     dropped = [branch.system.states[i] for i in tracer.frame.model.dropped]
     for seed in tracer.seeds():
         chord = np.zeros_like(seed.u)
-        for name in set(names) - set(dropped):
-            here, there = (tracer.scaled(name, branch[name][k]) for k in (row, neighbour))
+        for name in set(columns) - set(dropped):
+            here, there = (tracer.scaled(name, columns[name][k]) for k in (row, neighbour))
             chord[tracer.index_of(name)[0]] = there - here
         directions = [chord / np.abs(chord).max()] if chord.any() else []
         yield replace(seed, directions=[*directions, *seed.directions])

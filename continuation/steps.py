@@ -14,7 +14,7 @@ from branches.point import Point, Ranges
 from continuation import checks, progress, roots
 from continuation.coordinates.frame import Frame
 from continuation.explorer.manifolds import connections_between
-from continuation.locating import points_at
+from continuation.locating import coordinates, points_at
 from continuation.settings import Settings
 from continuation.tracers.workshop import TRACERS, Workshop
 from systems.errors import InputError
@@ -105,7 +105,7 @@ def locate(
     """
     checks.instance(branch, Branch, "branch")
     name = branch.system.spelling(checks.instance(name, str, "name"))
-    known = [*branch.columns, *(["period"] if branch.periods is not None else [])]
+    known = sorted(coordinates(branch), key=lambda column: column == "period")
     if name not in known:
         raise InputError(f"Cannot locate by {name!r} on this branch. Choose: {', '.join(known)}.")
     if not isinstance(value, Real) or not math.isfinite(value):

@@ -19,11 +19,14 @@ from branches.storage.container import open_file
 from branches.storage.fields import read_text
 from branches.sweeps.file import read_plan, read_tables
 from branches.sweeps.records import FAILED, Tables, as_diagram, read_notices
+from branches.tabulated import Tabulated
 from systems.errors import InputError, suggestion
 from systems.system import System
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+    from branches.tables import Report
 
 _COEFFICIENT = "coefficients."
 
@@ -57,7 +60,7 @@ class SweptPoints:
         return f"<{len(self)} special points in {len(set(self.member))} members: {kinds}>"
 
 
-class Sweep:
+class Sweep(Tabulated):
     """A sequence of diagrams, one for each combination of the swept values.
 
     `values` gives each member's value of each swept parameter. `searched` says whether a member
@@ -163,17 +166,10 @@ class Sweep:
 
         return plot_sweep(self, ax, x, y, (xlim, ylim), count, legend)
 
-    def __str__(self) -> str:
+    def _report(self) -> Report:
         from branches.sweeps.report import sweep_report
-        from branches.tables import as_text
 
-        return as_text(sweep_report(self))
-
-    def _repr_html_(self) -> str:
-        from branches.sweeps.report import sweep_report
-        from branches.tables import as_html
-
-        return as_html(sweep_report(self))
+        return sweep_report(self)
 
     def __repr__(self) -> str:
         return (

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -56,23 +57,22 @@ class Atlas:
     def of_kind(self, kind: str) -> list[Branch]:
         return [branch for branch in self.branches if branch.kind == kind]
 
-    def _names(self, thing: Branch | Point) -> list[str]:
-        states = self.frame.system.states
-        if not (thing.orbits if isinstance(thing, Branch) else thing.orbit):
-            return [*self.frame.vary, *(states[i] for i in self.frame.kept)]
-        period = thing.periods if isinstance(thing, Branch) else thing.period
-        return [*self.frame.vary, *([] if period is None else ["period"])]
+    def _columns(self, thing: Branch | Point) -> list[tuple[str, Any]]:
+        """The varied parameters, and then the states or the period."""
+        is_orbit, period = (
+            (bool(thing.orbits), thing.periods)
+            if isinstance(thing, Branch)
+            else (thing.orbit is not None, thing.period)
+        )
+        states = [] if is_orbit else [self.frame.system.states[i] for i in self.frame.kept]
+        columns = [(name, thing[name]) for name in (*self.frame.vary, *states)]
+        return columns if period is None else [*columns, ("period", period)]
 
     def _sketch(self, thing: Branch | Point) -> np.ndarray:
-        names, count = self._names(thing), len(self.frame.vary)
-        is_cycle = len(names) == count + 1 and names[-1] not in self.frame.system.states
-        values = [
-            thing.period if is_cycle and isinstance(thing, Point) and k == count else thing[name]
-            for k, name in enumerate(names)
-        ]
-        rows = np.column_stack([np.atleast_1d(np.asarray(column)) for column in values])
+        count = len(self.frame.vary)
+        rows = np.column_stack([np.atleast_1d(values) for _, values in self._columns(thing)])
         q = self.frame.chart.window.to_scaled(rows[:, [0, count - 1]])[:, :count]
-        if len(names) == count or is_cycle:
+        if thing.orbits if isinstance(thing, Branch) else thing.orbit:
             return np.hstack([q, _PERIOD_WEIGHT * np.log(rows[:, count:])])
         return np.hstack([q, self.frame.chart.states.to_scaled(rows[:, count:])])
 
@@ -113,9 +113,7 @@ class Atlas:
         """Whether a solved point lies on a branch. Where one comes near, it is solved there."""
         place = self._sketch(point)[0]
         for branch, row, _, coordinate in self._passes(kind, place, 10 * _SAME_PLACE):
-            name = self._names(point)[coordinate]
-            value = point[name] if name in branch.columns else point.period
-            assert value is not None
+            name, value = self._columns(point)[coordinate]
             try:
                 found = points_at(self.frame, branch, name, value, self.settings, near=row)
             except ConvergenceError:

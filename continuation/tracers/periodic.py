@@ -175,7 +175,8 @@ class PeriodicTracer(OrbitTracer):
         times = rows.position[:, self.varied]
         quicker = np.flatnonzero(times[:row] < times[row] - np.log(LONGER))
         if len(quicker):
-            saddles &= distances < 0.7 * self._distances(rows, int(quicker[-1]), rests)
+            before = self._distances(rows, int(quicker[-1]), rests)
+            saddles &= distances < np.maximum(0.7 * before, _TOUCHING)
         arrived = self._has_arrived(rests[saddles], distances[saddles], drift, near)
         return rests[saddles] if arrived else None
 

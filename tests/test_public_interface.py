@@ -1,0 +1,72 @@
+"""What has been released must keep working. `public_interface.txt` may only gain lines.
+
+To add the present interface to it, run `python -m tests.test_public_interface`.
+"""
+
+import argparse
+import dataclasses
+import inspect
+from pathlib import Path
+
+import continuation as ct
+from continuation import command
+
+PINNED = Path(__file__).with_name("public_interface.txt")
+
+
+def arguments(name, function):
+    yield name
+    for position, parameter in enumerate(inspect.signature(function).parameters.values()):
+        place = "keyword" if parameter.kind == parameter.KEYWORD_ONLY else position
+        default = "" if parameter.default is parameter.empty else f" = {parameter.default!r}"
+        if parameter.name != "self":
+            yield f"{name}({place}: {parameter.name}{default})"
+
+
+def members(name, kind):
+    yield name
+    if name in ("System", "Diagram", "Settings"):  # The others are only ever handed out.
+        yield from arguments(name, kind)
+    if dataclasses.is_dataclass(kind):
+        yield from (f"{name}.{f.name}" for f in dataclasses.fields(kind) if f.name[0] != "_")
+    for member in [] if issubclass(kind, Exception) else vars(kind):
+        value = getattr(kind, member)
+        if member[0] != "_":
+            yield from (
+                arguments(f"{name}.{member}", value) if callable(value) else [f"{name}.{member}"]
+            )
+
+
+def flags():
+    (choices,) = (
+        a.choices
+        for a in command.build_parser()._actions
+        if isinstance(a, argparse._SubParsersAction)
+    )
+    for name, parser in choices.items():
+        for action in parser._actions:
+            yield from (
+                f"continuation {name} {flag}" for flag in action.option_strings or [action.dest]
+            )
+
+
+def interface():
+    lines = set(flags())
+    for name in ct.__all__:
+        value = getattr(ct, name)
+        if inspect.isclass(value):
+            lines.update(members(name, value))
+        else:
+            lines.update(arguments(name, value) if callable(value) else [name])
+    return lines
+
+
+def test_nothing_pinned_is_lost_and_nothing_new_is_unpinned():
+    pinned, present = set(PINNED.read_text().splitlines()), interface()
+    assert sorted(pinned - present) == []
+    assert sorted(present - pinned) == []
+
+
+if __name__ == "__main__":
+    lines = interface() | set(PINNED.read_text().splitlines() if PINNED.exists() else ())
+    PINNED.write_text("".join(f"{line}\n" for line in sorted(lines)))

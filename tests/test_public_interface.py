@@ -12,6 +12,11 @@ import continuation as ct
 from continuation import command
 
 PINNED = Path(__file__).with_name("public_interface.txt")
+# Shared between the package's folders, and no part of the manual.
+INTERNAL = {
+    *("System.model", "Point.tangent"),
+    *("Branch.columns", "Branch.measures", "Branch.special", "Branch.stability_codes"),
+}
 
 
 def arguments(name, function):
@@ -58,7 +63,7 @@ def interface():
             lines.update(members(name, value))
         else:
             lines.update(arguments(name, value) if callable(value) else [name])
-    return lines
+    return lines - INTERNAL
 
 
 def test_nothing_pinned_is_lost_and_nothing_new_is_unpinned():

@@ -11,7 +11,8 @@ import numpy as np
 
 from branches.diagram import Diagram
 from branches.foreign.curve import ForeignCurve
-from branches.tables import Report, Table, as_html, as_text
+from branches.tables import Report, Table
+from branches.tabulated import Tabulated
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -88,7 +89,7 @@ class CurveComparison:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Comparison:
+class Comparison(Tabulated):
     """`diagrams` are our side: one for each set of varied parameters and values of the others."""
 
     curves: Sequence[CurveComparison]
@@ -130,12 +131,6 @@ class Comparison:
         ]
         tables = [_curve_table(self), _point_table(self), _flag_table(self), _note_table(self)]
         return Report(heading, [table for table in tables if table.rows])
-
-    def __str__(self) -> str:
-        return as_text(self._report())
-
-    def _repr_html_(self) -> str:
-        return as_html(self._report())
 
     def __repr__(self) -> str:
         return f"<comparison of {len(self.curves)} curves: {'agree' if self.agrees else 'differ'}>"

@@ -38,7 +38,7 @@ def _processor() -> Any:
 
 def _compile(function: Kernel, subject: Any, layout: Layout) -> tuple[Any, Layout]:
     results: list[Layout] = []
-    device = jax.sharding.SingleDeviceSharding(_processor())
+    device = jax.sharding.make_single_device_sharding(_processor())
     argument = jax.ShapeDtypeStruct((layout.size,), jnp.float64, sharding=device)
 
     def lower(hinted: bool) -> Any:

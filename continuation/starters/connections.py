@@ -123,7 +123,8 @@ def legs(frame: Frame, cycle: Point, saddles: np.ndarray) -> Iterator[Orbit]:
     assert cycle.orbit is not None
     q, times, states = frame.to_q(cycle.system), cycle.orbit.times, cycle.orbit.values
     y = frame.to_y(states)
-    nodes, passed = [], []
+    nodes: list[int] = []
+    passed = []
     for saddle in saddles:  # It may pass one saddle twice, as on a figure of eight.
         distances = np.linalg.norm(y[:-1] - saddle, axis=1)
         for node in np.argsort(distances).tolist():

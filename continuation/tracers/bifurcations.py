@@ -126,7 +126,9 @@ class HopfTracer(_BifurcationTracer):
                 "HH" if abs(other.imag) > 1e3 * abs(other.real) else "ZH", rows, row
             )
         # The coefficient also changes sign through a pole, beside a zero eigenvalue.
-        is_zero = abs(l1[row]) < _VANISHES * np.nanmax(np.abs(l1[max(row - 2, 0) : row + 3]))
+        regular = np.flatnonzero(rows.events == 0)
+        beside = regular[np.argsort(np.abs(regular - row))[:3]]
+        is_zero = abs(l1[row]) < _VANISHES * np.abs(l1[beside]).max(initial=0.0)
         return self.special("GH", rows, row, omega) if is_zero else None
 
     def branch(self, rows: Rows, ends: tuple[End, End]) -> Branch:

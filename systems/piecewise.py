@@ -14,8 +14,8 @@ STRIDE = len(NODES)
 
 def node_times(mesh: np.ndarray) -> np.ndarray:
     """The times at which an orbit on this mesh holds its values."""
-    inner = mesh[:-1, None] + np.diff(mesh)[:, None] * NODES
-    return np.append(inner, mesh[-1])
+    inner = mesh[:-1, None] + (mesh[1:] - mesh[:-1])[:, None] * NODES
+    return np.concatenate([inner.ravel(), mesh[-1:]])
 
 
 def interpolate(mesh: np.ndarray, values: np.ndarray, times: np.ndarray) -> np.ndarray:

@@ -27,7 +27,7 @@ from systems.piecewise import DEGREE, NODES
 Field = Callable[[Array], Array]  # Multiplied by the period.
 
 # The variational equation is solved in steps with |lambda| h below this, up to so many of them.
-_LONGEST_STEP, _MAX_SUBSTEPS = 1.5, 256
+_LONGEST_STEP, _MAX_SUBSTEPS = 2.5, 256
 _LAPS = 3
 # Multipliers whose coupling has fallen below this after the laps are found apart from each other.
 _DECOUPLED = 1e-9
@@ -60,22 +60,18 @@ def _transitions(field: Field, mesh: Mesh, values: Array) -> tuple[Array, Array]
     def one(j: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         block, width = take(values, j), take(mesh.edges, j + 1) - take(mesh.edges, j)
 
-        def substep(carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-            done, share, matrix = carry
-            points = product(basis_at(done + share * NODES[1:]), block)
-            jacobians = width * share * jax.vmap(jax.jacfwd(field))(points)
-            # The root of the norm of A^2 bounds the eigenvalues, and minds scaling less than A's.
-            stiffness = jnp.sqrt(jnp.abs(product(jacobians[1], jacobians[1])).sum(axis=1).max())
-            parts = jnp.ceil((1 - done) / share * stiffness / _LONGEST_STEP)
-            fine = ~(stiffness > 1.5 * _LONGEST_STEP) | (share <= 1 / _MAX_SUBSTEPS)
-            step = across(stages(jacobians, jnp.zeros((DEGREE, n, 0))))
-            shorter = jnp.maximum((1 - done) / parts, 1 / _MAX_SUBSTEPS)
-            done = jnp.where(fine, done + share, done)
-            share = jnp.minimum(jnp.where(fine, share, shorter), 1 - done)
-            return done, share, jnp.where(fine, product(step, matrix), matrix)
+        jacobian = width * jax.vmap(jax.jacfwd(field))(block[1:])
+        # The fourth root of the norm of A^4 bounds the eigenvalues, and minds scaling little.
+        square = jax.vmap(product)(jacobian, jacobian)
+        stiffness = jnp.abs(jax.vmap(product)(square, square)).sum(axis=2).max() ** 0.25
+        parts = jnp.clip(jnp.ceil(jnp.nan_to_num(stiffness) / _LONGEST_STEP), 1, _MAX_SUBSTEPS)
 
-        start = (jnp.zeros(()), jnp.ones(()), jnp.eye(n))
-        matrix = lax.while_loop(lambda c: c[0] < 1 - 1e-12, substep, start)[2]
+        def substep(k: Array, matrix: Array) -> Array:
+            points = product(basis_at((k + NODES[1:]) / parts), block)
+            jacobians = width / parts * jax.vmap(jax.jacfwd(field))(points)
+            return product(across(stages(jacobians, jnp.zeros((DEGREE, n, 0)))), matrix)
+
+        matrix = lax.fori_loop(jnp.int32(0), parts.astype(jnp.int32), substep, jnp.eye(n))
         return put(carry[0], j, matrix), put(carry[1], j, field(block[0]))
 
     empty = jnp.zeros((len(values), n, n)), jnp.zeros((len(values), n))

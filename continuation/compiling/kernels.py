@@ -99,11 +99,14 @@ def _executable(function: Kernel, subject: Any, layout: Layout) -> tuple[Any, La
 
 
 def run(function: Kernel, subject: Any, *arguments: Any) -> Any:
-    """`function(subject, *arguments)`, compiled in float64, with NumPy arrays in and out."""
+    """`function(subject, *arguments)`, compiled in float64, on NumPy arrays.
+
+    The results are read-only.
+    """
     vector, layout = pack(arguments)
     executable, result_layout = _executable(function, subject, layout)
     with jax.enable_x64():
-        return unpack(np.array(executable(vector)), result_layout)
+        return unpack(np.asarray(executable(vector)), result_layout)
 
 
 def prepare(purpose: Hashable, job: Callable[[], Any]) -> None:

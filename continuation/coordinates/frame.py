@@ -203,7 +203,10 @@ class Frame:
         """As `to_state`, but exactly on a face where it is there but for rounding."""
         low, high = self.spans.T
         x = np.clip(self.to_state(y), low, high)
-        x[..., self.kept] = _exact(x[..., self.kept], y, self.box_bounds, self.spans[self.kept].T)
+        for column, state in enumerate(self.model.kept):
+            _make_exact(
+                x[..., state], y[..., column], self.box_bounds[:, column], self.spans[state]
+            )
         return x
 
     def to_q(self, system: System) -> np.ndarray:
@@ -216,7 +219,9 @@ class Frame:
         count = len(self.vary)
         q, (scale, log) = q[..., :count], self.chart.window
         values = Axes(scale[:count], log[:count]).to_user(q)
-        return _exact(values, q, self.window_bounds[:, :count], _two_spans(self.vary).T[:, :count])
+        for slot, span in enumerate(self.vary.values()):
+            _make_exact(values[..., slot], q[..., slot], self.window_bounds[:, slot], span)
+        return values
 
     def place(self, q: np.ndarray, y: np.ndarray | None = None) -> dict[str, float]:
         place = dict(zip(self.vary, self.to_parameters(q).tolist(), strict=True))
@@ -241,7 +246,6 @@ class Frame:
         return [Notice("conserved", {}, message)]
 
 
-def _exact(values: np.ndarray, scaled: np.ndarray, bounds: np.ndarray, exact: Any) -> np.ndarray:
+def _make_exact(values: np.ndarray, scaled: np.ndarray, bounds: np.ndarray, exact: Any) -> None:
     for bound, value in zip(bounds, exact, strict=True):
-        values = np.where(np.abs(scaled - bound) <= _ON_FACE, value, values)
-    return values
+        np.copyto(values, value, where=np.abs(scaled - bound) <= _ON_FACE)

@@ -49,7 +49,7 @@ def _higher_derivatives(subject: tuple[Model, int], chart: Chart, pairs: Array) 
 
 
 def _batched(kernel: kernels.Kernel, subject: object, frame: Frame, rows: np.ndarray) -> np.ndarray:
-    batch = 128 if frame.size <= 4 else max(4, 512 // frame.size)
+    batch = 64 if frame.size <= 4 else max(4, 512 // frame.size)
     padded = np.concatenate([rows, np.repeat(rows[:1], -len(rows) % batch, axis=0)])
     parts = [
         kernels.run(kernel, subject, frame.chart, p)

@@ -43,7 +43,9 @@ def correct(
         first = last.iterations == 0
         rate = jnp.where(first, ASSUMED_NONLINEARITY * update, update / last.update)
         stalled = ~first & (rate > 0.7)
-        converged = update * jnp.minimum(rate, 1.0) < tolerance
+        # Quadratic convergence makes the next rate the square of this one. Allow ten times that.
+        next_rate = jnp.where(first, rate, rate * jnp.minimum(10 * rate, 1.0))
+        converged = update * jnp.minimum(next_rate, 1.0) < tolerance
         converged |= stalled & (update < STALLED_BUT_CLOSE * tolerance)
         budget = jnp.where(rough, MAX_ITERATIONS_AT_START, MAX_ITERATIONS)
         return Correction(

@@ -43,7 +43,7 @@ class Run:
         controls = self.controls._replace(budget=budget)
         follow = shared_run.get() or partial(kernels.run, follow_curve)
         self.state, rows, count = follow(self.curve, self.chart, controls, self.state)
-        return Rows(*(column[: int(count)] for column in rows))
+        return Rows(*(column[: int(count)].copy() for column in rows))
 
     def reversed(self) -> Run:
         """From a run that has only settled on its first point, the one that goes the other way."""

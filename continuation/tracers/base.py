@@ -331,7 +331,10 @@ def stopped_early(cause: BaseException, place: dict[str, float]) -> Notice:
 
 def _without_repeats(rows: Rows) -> Rows:
     """An event at the first point gives that point twice. The row with the event stays."""
-    repeats = np.flatnonzero(np.abs(np.diff(rows.position, axis=0)).max(axis=1, initial=0) < 1e-12)
+    beside = (np.flatnonzero(rows.events)[:, None] + [-1, 0]).ravel()
+    beside = np.unique(beside[(beside >= 0) & (beside < len(rows.events) - 1)])
+    gaps = np.abs(rows.position[beside + 1] - rows.position[beside]).max(axis=1, initial=0)
+    repeats = beside[gaps < 1e-12]
     if not len(repeats):
         return rows
     keep = np.ones(len(rows.events), bool)

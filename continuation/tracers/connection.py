@@ -3,14 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from branches.branch import Branch
 from branches.notice import Notice
-from branches.orbit import Orbit
 from branches.point import Point
 from continuation.collocation.mesh import GAUSS_WEIGHTS, SLOPES
 from continuation.coordinates.probe import linearise
@@ -99,10 +97,9 @@ class _ConnectionTracer(OrbitTracer):
     def saddles(self, position: np.ndarray) -> np.ndarray:
         return self.frame.to_state(position[4:-4].reshape(2, -1))
 
-    def orbit(self, piece: Piece) -> Orbit:
+    def equilibria(self, piece: Piece) -> tuple[np.ndarray, ...]:
         source, target = self.frame.to_state(self.frame.onto_faces(piece.z[4:].reshape(2, -1)))
-        target = source if self.kind == "homoclinic" else target
-        return replace(super().orbit(piece), source=source, target=target)
+        return source, source if self.kind == "homoclinic" else target
 
     def eigenvalues(self, record: np.ndarray) -> np.ndarray:
         return record[..., 3 : 3 + self.frame.size] + 1j * record[..., 3 + self.frame.size :]

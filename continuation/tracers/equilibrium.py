@@ -108,7 +108,7 @@ class EquilibriumTracer(DenseTracer):
         found = []
         if rows.events[row] & Sign.SPECTRUM and len(omegas):
             found.append(self.special("H", rows, row, omegas[0]))
-        if turned or len(critical) != 2 * len(omegas):
+        if turned or not found or len(critical) > 2 * len(omegas):
             found += filter(None, [self._zero_eigenvalue(rows, row)])
         return found
 

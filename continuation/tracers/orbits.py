@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, NamedTuple
@@ -178,7 +179,7 @@ class OrbitTracer(Tracer):
             pieces[k] = Piece(
                 u[: scalars - 1].copy(), snapshot[1 : count + 2].copy(), values.copy()
             )
-        return Rows(rows.position.copy(), rows.record.copy(), rows.events, pieces)
+        return rows._replace(snapshot=pieces)
 
     def refined(self, run: Run, first: Rows, direction: np.ndarray) -> tuple[Run, Rows] | None:
         """Solves again on each new mesh, until the error is met."""
@@ -213,9 +214,14 @@ class OrbitTracer(Tracer):
         rows.record[:, 1 : 1 + self.varied] *= -1
         return super().backwards(rows)
 
+    def equilibria(self, piece: Piece) -> tuple[np.ndarray, ...]:
+        """Those that the orbit joins."""
+        return ()
+
     def orbit(self, piece: Piece) -> Orbit:
         states = self.frame.to_state(piece.values[:, : self.frame.size])
-        return Orbit(self.frame.system.states, node_times(piece.edges * np.exp(piece.z[0])), states)
+        times = node_times(piece.edges * math.exp(piece.z[0]))
+        return Orbit(self.frame.system.states, times, states, *self.equilibria(piece))
 
     def point(self, kind: str, rows: Rows, row: int, **parts: Any) -> Point:
         orbit = self.orbit(rows.snapshot[row])
@@ -228,12 +234,14 @@ class OrbitTracer(Tracer):
     def drift_while_slowing(self, rows: Rows, fresh: int) -> np.ndarray:
         """For each fresh row, how far q has moved since the orbit was markedly quicker."""
         q, time = rows.position[:, : self.varied], rows.position[:, self.varied]
-        drifts = np.full(fresh, np.inf)
-        for k, row in enumerate(range(len(time) - fresh, len(time))):
-            quicker = np.flatnonzero(time[:row] < time[row] - np.log(LONGER))
-            if len(quicker) and time[row] >= time[quicker[-1] : row].max():
-                drifts[k] = np.abs(q[quicker[-1] : row] - q[row]).max()
-        return drifts
+        every, ours = np.arange(len(time)), np.arange(len(time) - fresh, len(time))[:, None]
+        quicker = np.where((every < ours) & (time < time[ours] - np.log(LONGER)), every, -1).max(
+            axis=1
+        )
+        since = (every >= quicker[:, None]) & (every < ours)
+        slowing = (quicker >= 0) & ~np.any(since & (time > time[ours]), axis=1)
+        moved = np.where(since, np.abs(q - q[ours]).max(axis=2), 0.0).max(axis=1)
+        return np.where(slowing, moved, np.inf)
 
     def assemble(
         self, rows: Rows, ends: tuple[End, End], special: list[tuple[int, Point]], **parts: Any

@@ -88,7 +88,7 @@ class PeriodicTracer(OrbitTracer):
     def special(self, kind: str, rows: Rows, row: int) -> Point:
         form = {}
         if kind in _NORMAL_FORMS:
-            coarse, fine = (self.normal_form(kind, self.cycle(kind, rows, row), n) for n in (1, 3))
+            coarse, fine = (self.normal_form(kind, self.cycle(kind, rows, row), n) for n in (1, 2))
             # On a very stiff cycle a coefficient may be mere error, and is then not given.
             for name, value in fine.items():
                 is_sure = abs(value - coarse[name]) <= _SURE * abs(value) or kind in ("CPC", "GPD")

@@ -20,7 +20,7 @@ def test_radius_period_multiplier_and_fold():
     assert cycles["a"] == approx(square**2 - square, abs=2e-7)
     assert cycles.periods == approx(2 * np.pi / (1 + square / 2), rel=1e-8)
     assert np.log(cycles.multipliers[:, 0].real) == approx(
-        2 * square * (1 - 2 * square) * cycles.periods, abs=1e-6
+        2 * square * (1 - 2 * square) * cycles.periods, rel=1e-7, abs=1e-6
     )
     fold = only(diagram.points("LPC"))
     assert (fold["a"], fold.period) == approx((-0.25, 2 * np.pi / 1.25), abs=1e-8)

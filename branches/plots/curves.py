@@ -16,6 +16,8 @@ from branches.smoothing import from_shares, smoothed, to_shares
 
 # A step's sign is -1 if stable or supercritical, +1 if the opposite, and 0 if neither is known.
 _STYLES = {-1: SOLID, 1: DASHED, 0: DOTTED}
+# A stretch below this share of the window has no length in a picture.
+_UNSEEN = 1e-4
 _STABILITY_WORDS = {-1: "stable", 1: "unstable", 0: "nonhyperbolic"}
 _CRITICALITY_WORDS = {-1: "supercritical", 1: "subcritical", 0: "degenerate"}
 _SIGN_OF_STABILITY = np.array([{"sink": -1, "nonhyperbolic": 0}.get(s, 1) for s in STABILITIES])
@@ -85,13 +87,26 @@ def stretches(branch: Branch) -> Iterator[tuple[slice, LineStyleType, str]]:
     if branch.kind == "hopf" and "l1" in branch.measures:
         signs, words = _criticality(branch), _CRITICALITY_WORDS
     elif BRANCH_KINDS[branch.kind].parameters == 1 and branch.stability_codes is not None:
-        signs, words = _step_signs(_SIGN_OF_STABILITY[branch.stability_codes]), _STABILITY_WORDS
+        signs, words = _step_signs(_stability_signs(branch)), _STABILITY_WORDS
     else:
         yield slice(None), SOLID, title
         return
     edges = [0, *(np.flatnonzero(np.diff(signs)) + 1), len(signs)]
     for start, stop in zip(edges, edges[1:], strict=False):
         yield slice(start, stop + 1), _STYLES[signs[start]], f"{words[signs[start]]} {title}"
+
+
+def _stability_signs(branch: Branch) -> np.ndarray:
+    """Beside a bifurcation a few rows are too near it to tell. They look like their neighbours."""
+    signs = _SIGN_OF_STABILITY[branch.stability_codes]
+    ((name, (low, high)),) = branch.vary.items()
+    edges = np.flatnonzero(np.diff(signs == 0, prepend=False, append=False))
+    for first, stop in edges.reshape(-1, 2):
+        if 1 < stop - first < len(signs) and np.ptp(branch[name][first:stop]) < _UNSEEN * (
+            high - low
+        ):
+            signs[first:stop] = signs[first - 1 if first else stop]
+    return signs
 
 
 def _step_signs(rows: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ from branches.notice import Notice
 from branches.point import Point
 from continuation import progress
 from continuation.coordinates.frame import Frame
-from continuation.engine.curve import Curve
+from continuation.engine.curve import Curve, Event
 from continuation.engine.driver import Run
 from continuation.engine.state import Controls, Mode, Rows, first_state
 from continuation.settings import Settings
@@ -23,6 +23,7 @@ from systems.errors import ConvergenceError
 FIRST_STEP = 2e-3
 #: A curve that stalls this near a bound has reached it: the model is not smooth on the bound.
 _AT_BOUND = 1e-7
+_SAME_ON_BOUND = 1e-5
 
 
 class Neighbourhood(Protocol):
@@ -203,7 +204,7 @@ class Tracer:
         margins = np.minimum(
             first.position - run.controls.lower, run.controls.upper - first.position
         )
-        return bool(margins.min() > -_AT_BOUND)
+        return bool(margins.min() > -_SAME_ON_BOUND / 10)
 
     def regular_point(self, row: Rows) -> Point:
         end = End(Notice("", {}, ""))
@@ -215,6 +216,11 @@ class Tracer:
     def trace(self, start: tuple[Run, Rows, Seed] | None = None) -> Branch:
         with progress.doing(f"{BRANCH_KINDS[self.kind].title} curve"):
             ahead, first, seed = start or self.settle()
+            if self.reach is None and not self.is_inside(ahead, first):
+                raise NoSuchCurve(
+                    f"The {self.kind} curve from {self.origin!r} lies outside the window or the "
+                    "box from its first point on. Widen them."
+                )
             behind = ahead.reversed()
             forward, last_end = self._one_way(ahead, first)
             if seed.one_way:
@@ -331,14 +337,11 @@ def stopped_early(cause: BaseException, place: dict[str, float]) -> Notice:
 
 def _without_repeats(rows: Rows) -> Rows:
     """An event at the first point gives that point twice. The row with the event stays."""
-    beside = (np.flatnonzero(rows.events)[:, None] + [-1, 0]).ravel()
-    beside = np.unique(beside[(beside >= 0) & (beside < len(rows.events) - 1)])
-    gaps = np.abs(rows.position[beside + 1] - rows.position[beside]).max(axis=1, initial=0)
-    repeats = beside[gaps < 1e-12]
-    if not len(repeats):
-        return rows
     keep = np.ones(len(rows.events), bool)
-    for row in repeats:
-        rows.events[row + 1] |= rows.events[row]
-        keep[row] = False
-    return some_rows(rows, keep)
+    for row in np.flatnonzero(rows.events).tolist():
+        # An orbit that is solved again on a new mesh moves a little.
+        within = _SAME_ON_BOUND if rows.events[row] & Event.BOUND else 1e-12
+        for other in (k for k in (row - 1, row + 1) if 0 <= k < len(keep)):
+            gap = np.abs(rows.position[other] - rows.position[row]).max()
+            keep[other] &= bool(rows.events[other] or gap >= within)
+    return rows if keep.all() else some_rows(rows, keep)

@@ -262,3 +262,12 @@ def test_bad_steps_name_their_cause(rest, cycles):
         with pytest.raises(ct.InputError, match=message):
             call()
     assert only(ct.follow(rest[0], "equilibrium", LINE).warnings).code == "degenerate"
+
+
+def test_a_start_on_the_edge_of_the_window(cycles):
+    cycle = only(ct.locate(cycles, "S", 0.12))
+    inward = ct.follow(cycle, "cycle", {"S": (0.11, 0.12)})
+    assert sorted(inward["S"][[0, -1]]) == [0.11, 0.12] and len(ct.locate(inward, "S", 0.12)) == 1
+    loop = ct.follow(cycles.points("H")[0], "hopf", ALLEE_WINDOW).points("BT")[0]
+    with pytest.raises(ct.ConvergenceError, match="outside the window"):
+        ct.follow(loop, "homoclinic", ALLEE_WINDOW | {"S": (loop["S"], 0.4)})

@@ -28,11 +28,11 @@ class _Job:
     started: float = field(default_factory=time.monotonic)
     printed: float = -1.0
 
-    def show(self) -> None:
+    def show(self, always: bool) -> None:
         text, now = ": ".join(self.activities), time.monotonic()
         if self.status is not None:
             self.status.update(text)
-        elif self.shown and text and now - self.printed > 1.0:  # A log gets a line a second.
+        elif self.shown and text and (always or now - self.printed > 1.0):
             self.printed = now
             print(f"[{now - self.started:5.1f} s] {text}", file=sys.stderr, flush=True)
 
@@ -62,13 +62,14 @@ def job(shown: bool | None, time_budget: float | None = None) -> Iterator[None]:
 
 
 @contextmanager
-def doing(activity: str) -> Iterator[None]:
+def doing(activity: str, slow: bool = False) -> Iterator[None]:
+    """A log gets a line a second at most, and one for everything that is `slow`."""
     current = _job.get()
     if current is None:
         yield
         return
     current.activities.append(activity)
-    current.show()
+    current.show(slow)
     try:
         yield
     finally:

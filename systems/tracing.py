@@ -44,18 +44,28 @@ def trace(program: Program, x: ArrayLike, p: ArrayLike) -> Array:
     dtype = jnp.result_type(float)
     inputs = {"state": jnp.asarray(x, dtype), "parameter": jnp.asarray(p, dtype)}
     values: list[Any] = []
+    has_states: list[bool] = []
     for operation, arguments, value in program.nodes:
+        has_states.append(operation == "state" or any(has_states[k] for k in arguments))
         if operation == "number":
             values.append(np.asarray(value, dtype))
         elif operation in inputs:
             values.append(lax.index_in_dim(inputs[operation], int(value), keepdims=False))
         elif operation == "^" and (whole := _whole_exponent(program, arguments[1])) is not None:
             values.append(lax.integer_pow(values[arguments[0]], whole))
+        elif operation in ("sqrt", "^") and not has_states[arguments[0]]:
+            values.append(_of_parameters(_JAX[operation], *(values[k] for k in arguments)))
         elif operation == "^" and program.nodes[arguments[1]].operation == "number":
             values.append(lax.pow(values[arguments[0]], values[arguments[1]]))
         else:
             values.append(_JAX[operation](*(values[argument] for argument in arguments)))
     return jnp.stack([values[output] for output in program.outputs])
+
+
+def _of_parameters(root: Callable[..., Array], base: Array, *rest: Array) -> Array:
+    """A root of a parameter that is 0 must not spoil the derivatives by all the others."""
+    at_zero = lax.stop_gradient(root(*lax.stop_gradient((base, *rest))))
+    return jnp.where(base == 0, at_zero, root(jnp.where(base == 0, 1.0, base), *rest))
 
 
 def _whole_exponent(program: Program, position: int) -> int | None:

@@ -68,7 +68,8 @@ def _build(function: Kernel, subject: Any, layout: Layout) -> tuple[Any, Layout]
     with jax.enable_x64(), jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
         found = cache.fetch(key, _processor())
         if found is None:
-            found = _compile(function, subject, layout)
+            with progress.doing("compiling", slow=True):
+                found = _compile(function, subject, layout)
             cache.store(key, *found)
     return found
 
@@ -87,15 +88,16 @@ def _executable(function: Kernel, subject: Any, layout: Layout) -> tuple[Any, La
         return future.result()
     if not ours and _is_preparing.get():
         raise CancelledError  # Another thread has this in hand. On to the next job.
-    with progress.doing(f"compiling {function.__name__.strip('_').replace('_', ' ')}"):
-        if ours:
-            try:
-                future.set_result(_build(function, subject, layout))
-            except BaseException as error:
-                with _lock:
-                    _executables.pop(key, None)
-                future.set_exception(error)
-        return future.result()
+    if not ours:
+        with progress.doing("compiling", slow=True):
+            return future.result()
+    try:
+        future.set_result(_build(function, subject, layout))
+    except BaseException as error:
+        with _lock:
+            _executables.pop(key, None)
+        future.set_exception(error)
+    return future.result()
 
 
 def run(function: Kernel, subject: Any, *arguments: Any) -> Any:

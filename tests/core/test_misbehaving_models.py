@@ -81,3 +81,9 @@ def test_a_function_that_calls_lapack():
     assert only(ct.explore(system, {"a": (-1, 1)}, PLANE, kinds=["equilibrium"]).points())[
         "a"
     ] == approx(0)
+
+
+def test_a_root_of_a_parameter_that_is_zero():
+    system = ct.System({"x": "a - x^2 + sqrt(d)*x + d^0.3"}, {"a": 1, "d": 0})
+    diagram = ct.explore(system, {"a": (-1, 1)}, {"x": (-2, 2)})
+    assert only(diagram.points())["a"] == approx(0, abs=1e-10) and not diagram.warnings

@@ -36,14 +36,12 @@ class Crossing(IntFlag):
 
 # A step may take at most this share off the amplitude, so no branch passes through a Hopf point.
 _MAX_SHRINK = 0.6
-# The error of a multiplier's logarithm, in tolerances of the mesh.
-_PLANAR_NOISE, _NOISE = 1e-3, 1.0
 _CUSP_NOISE = 1e-6
 
 
-def multiplier_noise(size: int, tolerance: Any, check: Any) -> Any:
+def multiplier_noise(tolerance: Any, check: Any) -> Any:
     """The size below which a multiplier's logarithm has no sign."""
-    return tolerance * (_PLANAR_NOISE if size == 2 else _NOISE) + check / (1 + check)
+    return tolerance + check / (1 + check)
 
 
 def _passing(found: Multipliers, value: float) -> Array:
@@ -101,9 +99,7 @@ class Cycle(OrbitCurve):
         return Reading(
             position=jnp.append(jnp.log(survey.amplitude), survey.mean),
             tests=tests,
-            noise=jnp.full_like(
-                tests, multiplier_noise(self.model.size, mesh.tolerance, found.check)
-            ),
+            noise=jnp.full_like(tests, multiplier_noise(mesh.tolerance, found.check)),
             record=jnp.concatenate([found.check[None], found.real, found.imag]),
             limit=survey.amplitude
             * jnp.where(survey.growth < 0, _MAX_SHRINK, 2.0)

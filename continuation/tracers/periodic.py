@@ -67,7 +67,7 @@ class PeriodicTracer(OrbitTracer):
         """The logarithms of the multipliers' moduli, and their error."""
         logs = np.log(np.maximum(np.abs(self.multipliers(record)), 1e-300))
         check = record[..., self.varied + 1]
-        return logs, multiplier_noise(self.frame.size, self.settings.orbit_tolerance, check)
+        return logs, multiplier_noise(self.settings.orbit_tolerance, check)
 
     def normal_form(self, kind: str, point: Point, parts: int = 1) -> dict[str, float]:
         """With each interval of the orbit's mesh cut into so many parts."""

@@ -110,7 +110,7 @@ def test_connections_agree_with_shooting(diagram, kind):
 
 def test_cycles_are_periodic_unstable_and_end_on_the_loop(diagram, cycles):
     assert [end.code for end in cycles.ends] == ["H", "HOM"]
-    assert set(cycles.stability[3:]) == {"source"}
+    assert set(cycles.stability[4:]) == {"source"}
     assert np.all(np.diff(cycles["S"]) > -1e-8) and cycles.periods.max() < 5000
     loop = only(ct.locate(only(diagram.branches("homoclinic")), "Q", 0.21))
     assert only(cycles.points("HOM"))["S"] == approx(loop["S"], abs=1e-8)

@@ -77,7 +77,7 @@ def manifold_height(system, saddle, unstable, heading, section, crossing):
     """Where a saddle's manifold crosses u = section."""
     step = 1e-7
     jacobian = np.array([system.rhs(saddle + e) - system.rhs(saddle - e) for e in step * np.eye(2)])
-    values, vectors = np.linalg.eig(jacobian.T)
+    values, vectors = (part.real for part in np.linalg.eig(jacobian.T))
     vector = vectors[:, values.argmax() if unstable else values.argmin()]
 
     def event(t, x):

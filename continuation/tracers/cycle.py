@@ -89,10 +89,11 @@ class CycleTracer(PeriodicTracer):
             goes_on = np.all(rates > _FLAT) or np.all(rates < -_FLAT)
             kinds.append("BPC" if goes_on and self.frame.size > 2 else "LPC")
         kinds += ["PD"] if events & Crossing.MINUS else []
-        # Where even the trivial multiplier is wrong, only a turn of the branch is believed.
+        # Where even the trivial multiplier is wrong, only a fold is believed.
         if rows.record[row, 2] > _UNRELIABLE:
             rates = rows.record[max(row - 1, 0) : row + 2, 1]
-            return ["LPC"] if kinds and rates[0] * rates[-1] < -(_FLAT**2) else []
+            is_fold = rates[0] * rates[-1] < -(_FLAT**2) or abs(critical - 1) < _NEAR_ONE
+            return ["LPC"] if kinds and is_fold else []
         return kinds
 
     def _turns_at_branch_points(self, rows: Rows) -> list[tuple[int, Point]]:

@@ -1,4 +1,4 @@
-"""The arguments that several subcommands share: MODEL, --set, --vary and --box."""
+"""The arguments that several subcommands share: MODEL, --set, --vary, --box and --kinds."""
 
 from __future__ import annotations
 
@@ -117,6 +117,23 @@ def read_ranges(
         for pairs, flag in ((arguments.vary, "--vary"), (arguments.box, "--box"))
     )
     return vary, box or None
+
+
+def _kind_names(text: str) -> list[str]:
+    names = text.replace(",", " ").split()
+    if not names:
+        raise argparse.ArgumentTypeError("name at least one kind, as in fold,hopf")
+    return names
+
+
+def add_kinds(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--kinds",
+        action="extend",
+        type=_kind_names,
+        metavar="KIND,...",
+        help="follow only these kinds of branch, such as fold,hopf",
+    )
 
 
 def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path] = ()) -> None:

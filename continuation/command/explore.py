@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from continuation.command.arguments import (
+    add_kinds,
     add_model,
     add_ranges,
     check_outputs,
@@ -28,23 +29,10 @@ def _seconds(text: str) -> float:
     return seconds
 
 
-def kind_names(text: str) -> list[str]:
-    names = text.replace(",", " ").split()
-    if not names:
-        raise argparse.ArgumentTypeError("name at least one kind, as in fold,hopf")
-    return names
-
-
 def configure(parser: argparse.ArgumentParser) -> None:
     add_model(parser)
     add_ranges(parser)
-    parser.add_argument(
-        "--kinds",
-        action="extend",
-        type=kind_names,
-        metavar="KIND,...",
-        help="follow only these kinds of branch, such as fold,hopf",
-    )
+    add_kinds(parser)
     parser.add_argument(
         "--time-budget",
         type=_seconds,

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from continuation.command.arguments import (
+    add_kinds,
     add_model,
     add_ranges,
     by_name,
@@ -22,7 +23,6 @@ from continuation.command.arguments import (
     span,
     split_name,
 )
-from continuation.command.explore import kind_names
 from continuation.command.output import FAILED, INTERRUPTED, complain, print_sweep
 
 _FORM = "NAME=LOW:HIGH:COUNT or NAME=VALUE,VALUE,..."
@@ -59,13 +59,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="NAME=LOW:HIGH:COUNT",
         help="a parameter to sweep, or NAME=VALUE,VALUE,...; repeat it for a grid",
     )
-    parser.add_argument(
-        "--kinds",
-        action="extend",
-        type=kind_names,
-        metavar="KIND,...",
-        help="follow only these kinds of branch, such as fold,hopf",
-    )
+    add_kinds(parser)
     parser.add_argument(
         "--searches",
         type=lambda text: text if text == "all" else _count(text),

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, NamedTuple, Protocol
 import numpy as np
 
 from branches.branch import Branch
+from branches.diagram import STOPPED_EARLY
 from branches.kinds import BRANCH_KINDS, POINT_KINDS
 from branches.notice import Notice
 from branches.point import Point
@@ -225,7 +226,7 @@ class Tracer:
             forward, last_end = self._one_way(ahead, first)
             if seed.one_way:
                 backward, first_end = first, self.end_at_point(self.origin)
-            elif last_end.notice.code in ("closed", "interrupted", "time_budget"):
+            elif last_end.notice.code in ("closed", *STOPPED_EARLY):
                 backward, first_end = first, End(self._notice_like(last_end, first))
             else:
                 behind.take_signs_from(ahead)

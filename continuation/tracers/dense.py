@@ -8,6 +8,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from branches.branch import Branch
+from branches.kinds import BRANCH_KINDS
 from branches.notice import Notice
 from branches.point import Point
 from continuation.coordinates.chart import Axes
@@ -70,12 +71,8 @@ class DenseTracer(Tracer):
         skew = np.where(np.arange(len(u)) < len(y) + 2, np.cos(np.arange(len(u)) + 1.0), 0.0)
         directions = [*np.eye(len(u))[held], skew]
         # At a point of codimension two the curve may be tangent to either axis, or have a cusp.
-        regular = self.origin.kind == self.regular_kind
+        regular = self.origin.kind == BRANCH_KINDS[self.kind].point
         return Seed(u, aux, directions if regular else directions[::-1], drift=self.reach or 1e-3)
-
-    @property
-    def regular_kind(self) -> str:
-        return self.starts_from[0]
 
     def index_of(self, name: str) -> tuple[int, int]:
         if name in self.frame.vary:

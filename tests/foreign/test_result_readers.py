@@ -1,10 +1,8 @@
 """AUTO's, XPPAUT's and MATCONT's files, checked against the closed forms of their model."""
 
-import runpy
-from pathlib import Path
-
 import numpy as np
 import pytest
+from mat_files import SAVERS
 from pytest import approx
 from scipy.io import savemat
 from takens import SAMPLES, SYSTEM, as_records, entry, equilibria, hopf_curve, saved_by_window
@@ -92,11 +90,10 @@ def test_xppaut_8_names_its_kinds(tmp_path):
 
 @pytest.mark.parametrize("version", ["5", "7", "7.3"])
 def test_matcont_window_file_in_each_version(tmp_path, version):
-    savers = runpy.run_path(str(Path(__file__).parents[1] / "systems" / "test_model_files.py"))
     s = [entry(1, "00"), entry(11, "H ", lyapunov=-0.5), entry(25, "H ", "Neutral saddle")]
     variables = saved_by_window(equilibria(b=-1.0), "eds", [9.0, -1.0, 0.2], [1])
     variables["s"] = s if version == "7.3" else as_records(s)
-    savers["SAVERS"][version](tmp_path / "EP_EP(1).mat", variables)
+    SAVERS[version](tmp_path / "EP_EP(1).mat", variables)
     (rest,) = ct.read_results(tmp_path / "EP_EP(1).mat", SYSTEM)
     assert rest.system.parameters["b"] == -1.0
     assert on_equilibria(rest, b=-1.0) == approx(0, abs=1e-15)

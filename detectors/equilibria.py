@@ -17,6 +17,7 @@ from detectors.modes import (
     oscillating_modes,
     quietly,
     reported,
+    solve,
     zero_mode,
 )
 
@@ -24,13 +25,16 @@ from detectors.modes import (
 @quietly
 def fold(derivatives: Derivatives, y: np.ndarray) -> dict[str, float]:
     """`a` in w' = a w^2."""
-    return reported(a=_fold_manifold(derivatives, y).coefficient(2).real)
+    _, q, p = zero_mode(derivatives.jacobian(y[None])[0], derivatives.embedding)
+    return reported(a=p @ multilinear(derivatives, y, q, q) / 2)
 
 
 @quietly
 def cusp(derivatives: Derivatives, y: np.ndarray) -> dict[str, float]:
     """`c` in w' = c w^3."""
-    return reported(c=_fold_manifold(derivatives, y).coefficient(3).real)
+    jacobian = derivatives.jacobian(y[None])[0]
+    mode = zero_mode(jacobian, derivatives.embedding)
+    return reported(c=CentreManifold(derivatives, y, jacobian, [mode]).coefficient(3).real)
 
 
 @quietly
@@ -39,16 +43,25 @@ def hopf(derivatives: Derivatives, y: np.ndarray, omega: float | None = None) ->
 
     The pair is that nearest i omega if `omega` is given, else that nearest the imaginary axis.
     """
-    omega, manifold = _hopf_manifold(derivatives, y, omega)
-    return reported(omega=omega, l1=manifold.coefficient(2, 1).real)
+    # Hopf points are many, and the formula costs a fraction of the series that `bautin` needs.
+    jacobian = derivatives.jacobian(y[None])[0]
+    ((omega, q, p),) = oscillating_modes(jacobian, derivatives.embedding, omega=omega)
+    pair = np.array([q, q.conj()])
+    b20, b11 = multilinear(derivatives, y, q, pair)
+    h11, h20 = -solve(jacobian, b11.real), solve(2j * omega * np.eye(len(y)) - jacobian, b20)
+    quadratic = multilinear(derivatives, y, pair, np.array([2 * h11, h20])).sum(axis=0)
+    c1 = p @ (multilinear(derivatives, y, q, q, pair[1]) + quadratic) / 2
+    return reported(omega=omega, l1=c1.real)
 
 
 @quietly
 def bautin(derivatives: Derivatives, y: np.ndarray, omega: float | None = None) -> dict[str, float]:
     """As `hopf`, and `l2` = Re c2 for the next term, c2 w |w|^4."""
-    omega, manifold = _hopf_manifold(derivatives, y, omega)
+    jacobian = derivatives.jacobian(y[None])[0]
+    (pair,) = oscillating_modes(jacobian, derivatives.embedding, omega=omega)
+    manifold = CentreManifold(derivatives, y, jacobian, [pair])
     return reported(
-        omega=omega, l1=manifold.coefficient(2, 1).real, l2=manifold.coefficient(3, 2).real
+        omega=pair.omega, l1=manifold.coefficient(2, 1).real, l2=manifold.coefficient(3, 2).real
     )
 
 
@@ -106,16 +119,3 @@ def double_hopf(derivatives: Derivatives, y: np.ndarray) -> dict[str, float]:
     return reported(
         omega1=fast.omega, omega2=slow.omega, p11=p11, p22=p22, theta=p12 / p22, delta=p21 / p11
     )
-
-
-def _fold_manifold(derivatives: Derivatives, y: np.ndarray) -> CentreManifold:
-    jacobian = derivatives.jacobian(y[None])[0]
-    return CentreManifold(derivatives, y, jacobian, [zero_mode(jacobian, derivatives.embedding)])
-
-
-def _hopf_manifold(
-    derivatives: Derivatives, y: np.ndarray, omega: float | None
-) -> tuple[float, CentreManifold]:
-    jacobian = derivatives.jacobian(y[None])[0]
-    (pair,) = oscillating_modes(jacobian, derivatives.embedding, omega=omega)
-    return pair.omega, CentreManifold(derivatives, y, jacobian, [pair])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cache
 from itertools import product
 from math import factorial
 from typing import Protocol
@@ -35,33 +36,51 @@ def multilinear(derivatives: Derivatives, points: np.ndarray, *vectors: np.ndarr
         M(v_1, ..., v_k) = mean over signs s of  s_1 ... s_k P(s_1 v_1 + ... + s_k v_k) / k!.
     """
     order = len(vectors)
+    stacked = np.empty((order, *np.broadcast(points, *vectors).shape), np.result_type(*vectors))
+    for row, vector in zip(stacked, vectors, strict=True):
+        row[...] = vector
     if all(vector is vectors[0] for vector in vectors):
-        points, direction = np.broadcast_arrays(points, vectors[0])
-        return _diagonal(derivatives, points, direction, order)
-    points, *shaped = np.broadcast_arrays(points, *vectors)
+        return _diagonal(derivatives, points, stacked[0], order)
     # The identity cancels terms of the size of the longest vector, so give all one length.
-    lengths = np.linalg.norm(shaped, axis=-1, keepdims=True)
-    units = np.array(shaped) / np.where(lengths > 0, lengths, 1.0)
-    # P is even or odd, so half of the signs suffice.
+    lengths = np.linalg.norm(stacked, axis=-1, keepdims=True)
+    signs, weights = _polarisation(order)
+    directions = _combined(signs, stacked / np.where(lengths > 0, lengths, 1.0))
+    terms = _diagonal(derivatives, points, directions, order)
+    return _combined(weights, terms) * lengths.prod(axis=0)
+
+
+@cache
+def _polarisation(order: int) -> tuple[np.ndarray, np.ndarray]:
+    """Rows of signs, and the weight of each. P is even or odd, so half of the signs suffice."""
     signs = np.array([(1.0, *rest) for rest in product((1.0, -1.0), repeat=order - 1)])
-    terms = _diagonal(derivatives, points, np.tensordot(signs, units, 1), order)
-    mean = np.tensordot(signs.prod(axis=1), terms, 1) / len(signs)
-    return mean * lengths.prod(axis=0) / factorial(order)
+    return signs, signs.prod(axis=1) / (len(signs) * factorial(order))
+
+
+@cache
+def _half_turn(order: int) -> tuple[np.ndarray, np.ndarray]:
+    """Factors exp(-it), and the weights that take the values of P(Re(z exp(-it))) to P(z).
+
+    That is a trigonometric polynomial of degree k, and P(z) / 2^k is its coefficient of
+    exp(-ikt). Its harmonics share a parity, so half a turn resolves them.
+    """
+    turns = np.exp(1j * np.pi * np.arange(order + 1) / (order + 1))
+    return turns.conj(), turns**order * 2**order / len(turns)
+
+
+def _combined(weights: np.ndarray, terms: np.ndarray) -> np.ndarray:
+    """np.tensordot(weights, terms, 1), whose own overhead exceeds the work at a single point."""
+    return (weights @ terms.reshape(len(terms), -1)).reshape(weights.shape[:-1] + terms.shape[1:])
 
 
 def _diagonal(
     derivatives: Derivatives, points: np.ndarray, directions: np.ndarray, order: int
 ) -> np.ndarray:
     """P(z) = M(z, ..., z), for real or complex z."""
-    if np.iscomplexobj(directions):
-        if not directions.imag.any():
-            return _diagonal(derivatives, points, directions.real, order)
-        # P(Re(z exp(-it))) is a trigonometric polynomial of degree k, and P(z) / 2^k is the
-        # coefficient of exp(-ikt). Its harmonics share a parity, so half a turn resolves them.
-        turns = np.exp(1j * np.pi * np.arange(order + 1) / (order + 1))
-        real_directions = np.multiply.outer(turns.conj(), directions).real
-        samples = _diagonal(derivatives, points, real_directions, order)
-        return np.tensordot(turns**order, samples, 1) * 2**order / len(turns)
+    if directions.dtype.kind == "c" and directions.imag.any():
+        turns, weights = _half_turn(order)
+        real_directions = np.multiply.outer(turns, directions).real
+        return _combined(weights, _diagonal(derivatives, points, real_directions, order))
     shape, size = directions.shape, directions.shape[-1]
-    rows = np.broadcast_to(points, shape).reshape(-1, size)
-    return np.asarray(derivatives.taylor(rows, directions.reshape(-1, size), order)).reshape(shape)
+    rows = np.full(shape, points, float).reshape(-1, size)
+    values = derivatives.taylor(rows, directions.real.reshape(-1, size), order)
+    return np.asarray(values).reshape(shape)

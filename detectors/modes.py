@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from functools import wraps
 from typing import NamedTuple, ParamSpec, TypeVar
@@ -31,7 +32,8 @@ def quietly(function: Callable[Arguments, Result]) -> Callable[Arguments, Result
 def reported(**coefficients: float) -> dict[str, float]:
     """Plain floats by name, with NaN for any that is not finite."""
     return {
-        name: float(value) if np.isfinite(value) else np.nan for name, value in coefficients.items()
+        name: float(value) if math.isfinite(value) else math.nan
+        for name, value in coefficients.items()
     }
 
 
@@ -60,7 +62,7 @@ def solve(matrix: np.ndarray, right_side: np.ndarray) -> np.ndarray:
     if np.isfinite(matrix).all():
         gesv, gecon = get_lapack_funcs(("gesv", "gecon"), (matrix, right_side))
         factors, _, solution, zero_pivot = gesv(matrix, right_side)
-        if not zero_pivot and gecon(factors, np.linalg.norm(matrix, 1))[0] > EPSILON:
+        if not zero_pivot and gecon(factors, np.abs(matrix).sum(axis=0).max())[0] > EPSILON:
             return solution
     return np.full(right_side.shape, np.nan)
 
@@ -82,13 +84,13 @@ def solve_bordered(
 def leading_entry(vector: np.ndarray) -> complex:
     """The first entry of largest modulus. Dividing by its phase fixes a vector's orientation."""
     sizes = np.abs(vector).ravel()
-    return vector.ravel()[np.argmax(sizes >= (1 - TIE) * sizes.max())]
+    return vector.ravel()[(sizes >= (1 - TIE) * sizes.max()).argmax()]
 
 
 def zero_mode(jacobian: np.ndarray, embedding: np.ndarray) -> Mode:
     """The mode of a simple zero eigenvalue."""
-    right, left = _null_vectors(jacobian)
-    return _normalised(0.0, right, left, embedding)
+    left, _, right = _singular_vectors(jacobian)
+    return _normalised(0.0, right[-1], left[:, -1], embedding)
 
 
 def oscillating_modes(
@@ -100,7 +102,7 @@ def oscillating_modes(
     """
     modes = []
     if np.isfinite(jacobian).all():
-        values, left, right = eig(jacobian, left=True)
+        values, left, right = eig(jacobian, left=True, check_finite=False)
         distance = np.abs(values.real if omega is None else values - 1j * abs(omega))
         nearest = [index for index in np.argsort(distance) if values[index].imag > 0][:count]
         modes = [
@@ -113,21 +115,24 @@ def oscillating_modes(
 
 def jordan_chain(jacobian: np.ndarray, embedding: np.ndarray) -> JordanChain:
     """The chain of a double zero eigenvalue, with |E q0| = 1 and E q1 orthogonal to E q0."""
-    q0, p1 = _null_vectors(jacobian)
-    q0 = _unit(q0, embedding)
-    q1 = solve_bordered(jacobian, p1, q0, q0)
+    left, sizes, right = _singular_vectors(jacobian)
+    # The pseudoinverse for rank n - 1. With a lower rank there is no chain, and it is NaN.
+    divisors = np.where(sizes > EPSILON * sizes[0], sizes, np.nan)[:-1]
+    inverse = (right[:-1].T / divisors) @ left[:, :-1].T
+    q0, p1 = _unit(right[-1], embedding), left[:, -1]
+    q1 = inverse @ q0
     q1 = q1 - (embedding @ q0) @ (embedding @ q1) * q0
     p1 = p1 / (p1 @ q1)
-    p0 = solve_bordered(jacobian.T, q0, p1, p1)
+    p0 = p1 @ inverse
     return JordanChain(q0, q1, p0 - (p0 @ q1) * p1, p1)
 
 
-def _null_vectors(jacobian: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    # Singular vectors stay accurate where a second eigenvalue nears zero; eigenvectors do not.
+def _singular_vectors(jacobian: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The SVD. Unlike eigenvectors, it stays accurate where a second eigenvalue nears zero."""
     if not np.isfinite(jacobian).all():
-        return np.full(len(jacobian), np.nan), np.full(len(jacobian), np.nan)
-    left, _, right = np.linalg.svd(jacobian)
-    return right[-1], left[:, -1]
+        missing = np.full(jacobian.shape, np.nan)
+        return missing, missing[0], missing
+    return np.linalg.svd(jacobian)
 
 
 def _unit(vector: np.ndarray, embedding: np.ndarray) -> np.ndarray:

@@ -204,6 +204,8 @@ class _Parser:
                 "a derivative stands on the right-hand side",
                 "Name its formula on a line of its own, and use that name.",
             )
+        if token == "·":
+            self.fail("a raised dot may mark decimals or a product", "Write '.' or '*'.")
         known = token in self.dialect.precedence or token in "()[]{},"
         if not (known or token.isidentifier() or re.fullmatch(NUMBER, token)):
             odd = next((c for c in token if not f"a{c}".isidentifier()), token[0])

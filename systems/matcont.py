@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from systems.errors import InputError
+from systems.errors import InputError, naming_file
 from systems.formula import MATLAB
 from systems.matlab import MatlabObject, read_mat
 from systems.model_text import read_model_text
@@ -37,10 +37,8 @@ def read_matcont(path: str | os.PathLike[str], overrides: Mapping[str, float]) -
         lines.append(f"parameters: {', '.join(parameters)}")
     if any(coordinates.values()):
         lines += [f"init {name}={value!r}" for name, value in coordinates.items()]
-    try:
+    with naming_file(path):
         return read_model_text("\n".join(lines), overrides, MATLAB)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def _system(path: str | os.PathLike[str]) -> dict[str, Any]:

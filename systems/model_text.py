@@ -96,8 +96,12 @@ class _Reader:
         self.coordinates: tuple[list[str], str] | None = None
         self.without_value: list[str] = []
         self.titles: list[str] = []
+        self.independent: str | None = None
+        self.done = False
 
     def read(self, statement: str, place: str) -> None:
+        if self.done and "=" in statement:
+            raise InputError(f"{place}: {excerpt(statement)} follows `done`. Remove one of them.")
         keyword = _KEYWORD.fullmatch(statement)
         if keyword and self.declaration(keyword[1].lower(), keyword[3], place):
             return
@@ -105,7 +109,9 @@ class _Reader:
             self.definition(statement, place)
         elif not self.source.places and not re.match(rf"{NAME}\s*'(?!s\b)|d\w+/d", statement):
             self.titles.append(f"{place}: {excerpt(statement)} is taken as a title and skipped.")
-        elif statement.lower() != "done":
+        elif statement.lower() == "done":
+            self.done = True
+        else:
             raise InputError(
                 f"{place}: {excerpt(statement)} defines nothing, as it has no '='. "
                 "Begin a comment with '#'."
@@ -150,7 +156,7 @@ class _Reader:
 
     def add_initial(self, name: str, value: float, place: str) -> None:
         if name in self.initial:
-            raise InputError(f"{place}: {name!r} already has an initial value. Remove one.")
+            raise _second_initial(name, place)
         self.initial[name] = (value, place)
 
     def definition(self, statement: str, place: str) -> None:
@@ -164,7 +170,8 @@ class _Reader:
             raise InputError(f"{place}: cannot read {excerpt(left)}. {_advice(left)}")
         formula = read_formula(right, place, self.dialect)
         if equation:
-            self.source.time = equation[3] or self.source.time
+            if equation[3]:
+                self.set_independent(equation[3], place)
             name = _identifier(equation[1] or equation[2], place)
             self.source.add_equation(name, Definition(formula, place))
         elif function:
@@ -174,10 +181,18 @@ class _Reader:
         else:
             self.source.add_quantity(left, Definition(formula, place))
 
+    def set_independent(self, name: str, place: str) -> None:
+        if self.independent not in (None, name):
+            raise InputError(
+                f"{place}: this derivative is by {name!r}, but an earlier one is by "
+                f"{self.independent!r}. All must be by the same variable."
+            )
+        self.independent = self.source.time = name
+
     def finish(self, overrides: Mapping[str, float]) -> Source:
         source = self.source
         if self.coordinates:
-            order_states(source, *self.coordinates)
+            _order_states(source, *self.coordinates)
         for name, (value, place) in self.initial.items():
             state = same_name(name, source.equations)
             if state is None:
@@ -185,6 +200,8 @@ class _Reader:
                     f"{place}: {name!r} has an initial value but no differential equation."
                     + suggestion(name, source.equations)
                 )
+            if state in source.initial:
+                raise _second_initial(state, place)
             source.initial[state] = value
         source.set_parameters(overrides)
         for title in self.titles if source.equations else ():
@@ -194,7 +211,7 @@ class _Reader:
         return source
 
 
-def order_states(source: Source, coordinates: list[str], place: str) -> None:
+def _order_states(source: Source, coordinates: list[str], place: str) -> None:
     """Put the equations in the order of MATCONT's list of coordinates."""
     if sorted(coordinates) != sorted(source.equations):
         raise InputError(
@@ -202,6 +219,10 @@ def order_states(source: Source, coordinates: list[str], place: str) -> None:
             f"for {listing(source.equations)}."
         )
     source.equations = {name: source.equations[name] for name in coordinates}
+
+
+def _second_initial(name: str, place: str) -> InputError:
+    return InputError(f"{place}: {name!r} already has an initial value. Remove one.")
 
 
 def _identifier(name: str, place: str) -> str:

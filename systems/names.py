@@ -7,10 +7,13 @@ import unicodedata
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
+import numpy as np
+
 from systems.errors import InputError, suggestion
 from systems.reading import plain_characters
 
 _LISTED = 20  # More names than this in a message help nobody.
+_COMPLEX = (complex, np.complexfloating)
 
 
 def spelt_out(name: str) -> str:
@@ -63,7 +66,7 @@ def checked_name(name: object, role: str) -> str:
 
 def checked_value(name: str, value: Any) -> float:
     try:
-        if isinstance(value, complex):
+        if isinstance(value, _COMPLEX):
             raise TypeError  # NumPy would drop the imaginary part.
         result = float(value)
     except (TypeError, ValueError, OverflowError):

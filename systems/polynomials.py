@@ -17,6 +17,8 @@ Polynomial = dict[Monomial, float]
 _LARGEST = 24
 # Coefficients that differ only by rounding, as in 0.1*v + 4 against (v + 40)/10.
 _ROUNDING = 1e-14
+# A coefficient within this factor of 1 can be cubed or inverted without overflow.
+_EXTREME = 1e100
 
 
 def monomial(*parts: Iterable[tuple[int, int]]) -> Monomial:
@@ -45,8 +47,13 @@ class Algebra:
         while len(self._products) <= node:
             position = len(self._products)
             product = self._factored(position)
-            usable = product and len(product[1]) <= _LARGEST and 1e-100 < abs(product[0]) < 1e100
-            self._products.append(product if product and usable else (1.0, ((position, 1),)))
+            if not (
+                product
+                and len(product[1]) <= _LARGEST
+                and 1 / _EXTREME < abs(product[0]) < _EXTREME
+            ):
+                product = 1.0, ((position, 1),)
+            self._products.append(product)
         return self._products[node]
 
     def _factored(self, position: int) -> tuple[float, Monomial] | None:

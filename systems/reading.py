@@ -10,6 +10,7 @@ from pathlib import Path
 
 from systems import limits
 from systems.errors import InputError, suggestion
+from systems.notices import warn
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _BYTE_ORDER_MARKS = (
@@ -20,7 +21,7 @@ _BYTE_ORDER_MARKS = (
 )
 _LOOKALIKES = {
     "-": "\u2010\u2011\u2012\u2013\u2014\u2212\ufe63",
-    "*": "\u00d7\u00b7\u22c5\u2217\u2219\u2022",
+    "*": "\u00d7\u22c5\u2217\u2219\u2022",
     "/": "\u00f7\u2044\u2215",
     "'": "\u2032\u2018\u2019\u00b4\u02b9\u02bc",
     '"': "\u201c\u201d",
@@ -34,9 +35,12 @@ _LOOKALIKES = {
 _TO_PLAIN = str.maketrans({c: plain for plain, fancy in _LOOKALIKES.items() for c in fancy})
 _RAISED = "[⁰¹²³⁴-⁹⁺⁻⁽⁾ⁿⁱᵃᵇᶜᵈᵉᶠᵍʰʲᵏˡᵐᵒᵖʳˢᵗᵘᵛʷˣʸᶻᵅᵝᵞᵟᶿ]"
 _SUPERSCRIPT = re.compile(rf"{_RAISED}+(?:[.·˙][⁰¹²³⁴-⁹]+)?")
+# Between digits a raised dot may be a decimal point, as in British print. It is left for the
+# parser to refuse, unless a power of ten follows.
+_RAISED_DOT = re.compile(r"(?P<decimal>(?<![\w.])\d+·(?=\d)(?!10\^))|·")
 _SCIENTIFIC = re.compile(
-    r"(?P<before>[/^*][ \t+-]*)?(?<![\w.])(?P<mantissa>\d+(?:[.,]\d*)?) ?[*x] ?10"
-    r"\^\((?P<exponent>[-+]?\d+)\)(?!\s*\^)"
+    r"(?P<before>(?:[/^]|\*\*)[ \t+-]*)?(?<![\w.])(?<![\d.][eE][-+])"
+    r"(?P<mantissa>\d+(?:[.,]\d*)?) ?[*x] ?10\^\((?P<exponent>[-+]?\d+)\)(?!\s*\^)"
 )
 # The micro sign and the variant Greek letters may be names in their own right.
 _KEPT = frozenset("\u00b5\u03d1\u03d5\u03d6\u03f0\u03f1\u03f5")
@@ -107,6 +111,7 @@ def _plain_line(line: str) -> str:
         return line
     # Superscripts go first: Unicode's own normalisation would turn x² into the name x2.
     line = _SUPERSCRIPT.sub(_power, line)
+    line = _RAISED_DOT.sub(lambda dot: dot["decimal"] or "*", line)
     line = "".join(map(_plain_character, line.translate(_TO_PLAIN))).translate(_TO_PLAIN)
     return _SCIENTIFIC.sub(_exponent_notation, unicodedata.normalize("NFC", line))
 
@@ -127,5 +132,13 @@ def _plain_character(character: str) -> str:
 
 
 def _exponent_notation(match: re.Match[str]) -> str:
+    joined = f"{match['mantissa']}e{match['exponent']}"
+    if not match["before"]:
+        return joined
     # After a division or a power, joining the two factors would change the value.
-    return match[0] if match["before"] else f"{match['mantissa']}e{match['exponent']}"
+    if not re.search("[#%]", match.string[: match.start()]):
+        warn(
+            f"In {match.string.strip()!r}, the power of ten multiplies all that precedes it. "
+            f"If the one number {joined} is meant, write it so."
+        )
+    return match[0]

@@ -88,6 +88,17 @@ class Source:
         mentioned = dict.fromkeys(name for d in self.definitions() for name in d.names())
         return [name for name in mentioned if name not in self.places]
 
+    def names_used(self, definition: Definition) -> Iterator[str]:
+        """The names that a definition reads, directly or in the functions that it calls."""
+        pending, called = [definition], set()
+        while pending:
+            for kind, name in pending.pop().references():
+                if kind == "name":
+                    yield name
+                elif name in self.functions and name not in called:
+                    called.add(name)
+                    pending.append(self.functions[name])
+
     def set_parameters(self, values: Mapping[str, float]) -> None:
         """Override values. A named number or an undeclared name becomes a parameter."""
         undeclared = [*self.undefined(), self.time]
@@ -100,7 +111,7 @@ class Source:
                 raise InputError(f"{name!r} is a state, so it cannot be set as a parameter.")
             if name in self.quantities:
                 definition = self.quantities.pop(name)
-                if any(other != "pi" for other in definition.names()):
+                if any(spelt_out(other) != "pi" for other in self.names_used(definition)):
                     raise InputError(
                         f"{definition.place}: {name!r} is computed from other names, as "
                         f"{show(definition.formula)}. Set one of those instead."

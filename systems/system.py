@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping
 from numbers import Real
 from pathlib import Path
 from types import MappingProxyType
@@ -13,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from systems.errors import InputError
+from systems.errors import InputError, naming_file
 from systems.matcont import read_matcont
 from systems.model import MissingModel, Model
 from systems.model_text import read_formula, read_model_text
@@ -87,11 +86,11 @@ class System:
             raise InputError(f"{path} is {_NOT_MODELS[suffix]}")
         if suffix == ".mat":
             source = read_matcont(path, overrides)
-            with _naming(path):
+            with naming_file(path):
                 return cls._from_source(source)
         text = read_text(path)
         reader = read_xppaut if suffix == ".ode" else read_model_text
-        with _naming(path):
+        with naming_file(path):
             return cls._from_source(reader(text, overrides))
 
     @classmethod
@@ -208,15 +207,6 @@ class System:
     def __repr__(self) -> str:
         values = listing(f"{name}={value:g}" for name, value in self._parameters.items())
         return f"<System of {listing(self.states)}; parameters {values}>"
-
-
-@contextmanager
-def _naming(path: str | os.PathLike[str]) -> Iterator[None]:
-    """Put the file's name before the message of any InputError."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
 def _overrides(parameters: Mapping[str, float] | None) -> dict[str, float]:

@@ -91,6 +91,8 @@ class _Reader:
         else:
             if not usual:
                 warn(f"{place}: {word!r} is read as the keyword {keyword!r}, as in XPPAUT.")
+            if keyword == "done" and "=" in line:
+                warn(f"{place}: {excerpt(line)} ends the model, as in XPPAUT. The rest is skipped.")
             self.command(keyword, command[2] or "", place)
             return keyword != "done"
         return True
@@ -225,29 +227,13 @@ class _Reader:
         source = self.source
         rank = {name: index for index, name in enumerate(self.fixed)}
         for name in (name for name in self.fixed if name in source.quantities):
-            later = [
-                n
-                for n in _names_used(source.quantities[name], source)
-                if rank.get(n, 0) > rank[name]
-            ]
-            if later:
+            used = source.names_used(source.quantities[name])
+            if later := [other for other in used if rank.get(other, 0) > rank[name]]:
                 warn(
                     f"{source.places[name]}: {name!r} uses {later[0]!r}, which is defined later. "
                     "XPPAUT would take its value from the previous step; here it is the current "
                     "one. Equilibria are the same either way."
                 )
-
-
-def _names_used(definition: Definition, source: Source) -> Iterator[str]:
-    """The names that a definition reads, directly or in the functions that it calls."""
-    pending, called = [definition], set()
-    while pending:
-        for kind, name in pending.pop().references():
-            if kind == "name":
-                yield name
-            elif name in source.functions and name not in called:
-                called.add(name)
-                pending.append(source.functions[name])
 
 
 def _items(text: str) -> Iterator[tuple[str, str | None]]:

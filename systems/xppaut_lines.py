@@ -99,6 +99,11 @@ def _with_index(line: str, j: int | None, place: str) -> str:
         before = match.string[match.start() - 1]
         if value < 0 and f"a{before}".isidentifier():
             raise InputError(f"{place}: the index {match[0]} is {value}, below zero.")
+        if value < 0 and re.match(r"\s*(\^|\*\*)", match.string[match.end() :]):
+            warn(
+                f"{place}: {match[0]} is written as {value} with no brackets, as in XPPAUT, so "
+                f"its sign stays outside the power. Write ({match[0]})."
+            )
         return str(value)
 
     code, mark, comment = line.partition("#")

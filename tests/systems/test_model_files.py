@@ -54,7 +54,7 @@ def test_greek_names_are_kept_and_may_be_spelt_out():
 
 @pytest.mark.parametrize(
     ("typeset", "plain"),
-    [("x²⁺ⁿ", "x^(2+n)"), ("x/½", "x/(1/2)"), ("1/2×10³", "1/2*10^(3)"), ("2,5·10⁻³", "2,5e-3")],
+    [("x²⁺ⁿ", "x^(2+n)"), ("x/½", "x/(1/2)"), ("k1·2", "k1*2"), ("2,5·10⁻³", "2,5e-3")],
 )
 def test_typeset_mathematics_keeps_its_value(typeset, plain):
     assert plain_characters(typeset) == plain

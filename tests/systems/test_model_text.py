@@ -3,6 +3,7 @@
 import math
 import re
 
+import numpy as np
 import pytest
 from pytest import approx
 
@@ -20,6 +21,7 @@ pytestmark = pytest.mark.filterwarnings("error")
         ("-2^2", -4),
         ("2^-1 + 2*-3", -5.5),
         ("2**3*2", 16),
+        ("3*2·10² + 1e-3×10³ + 2²·3", 613),
         ("8/4/2 - 1 - 1", -1),
         ("1 + 1 < 3", 1),
         ("1 < 2 & 3 < 2 | 1", 1),
@@ -110,6 +112,11 @@ def test_time_is_refused_with_the_way_out():
         ("y' = y +", "ends after '+'"),
         ("y' =", "empty"),
         ("y' = 0,5*y", "decimal comma"),
+        ("y' = 0·5*y", "raised dot may mark decimals"),
+        ("par b=1·5×10⁻³", "raised dot may mark decimals"),
+        ("dy/dt = 1; dz/dy = 1", "All must be by the same variable"),
+        ("done; y' = 1", "follows `done`"),
+        ("β' = 1; β(0) = 1; beta(0) = 2", "already has an initial value"),
         ("y' = y $ 2", "character '$'"),
         ("y' = √y", "square root"),
         ("y' = x'", "derivative stands on the right"),
@@ -168,3 +175,20 @@ def test_a_model_beyond_a_limit_is_refused(text, monkeypatch):
     monkeypatch.setattr(limits, "OPERATIONS", 20_000)
     with pytest.raises(InputError, match="limit of"):
         System.from_text(text)
+
+
+def test_a_divisor_with_a_typeset_power_of_ten_is_queried():
+    with pytest.warns(ModelWarning, match="one number 2e-3"):
+        assert System.from_text("x' = 1/2×10⁻³").rhs([0])[0] == approx(5e-4)
+    System.from_text("x' = 1  # Or 1/2×10⁻³.")
+
+
+def test_a_quantity_that_reads_a_state_through_a_function_cannot_be_set():
+    with pytest.raises(InputError, match="computed from"):
+        System.from_text("x' = c\nc = f(2)\nf(u) = u*x", {"c": 1})
+    assert System.from_text("x' = c\nc = 2*π", {"c": 3}).rhs([0])[0] == 3
+
+
+def test_a_complex_value_of_any_precision_is_refused():
+    with pytest.raises(InputError, match="real number"):
+        System({"x": "a"}, {"a": np.complex64(1 + 1j)})

@@ -143,3 +143,14 @@ def test_names_may_be_given_in_any_case_even_after_printing(load):
     assert dict(system.parameters) == {"iapp": 6, "t": 9, "cm": 2}
     assert [system.spelling(name) for name in ("V", "Iapp", "Other")] == ["v", "iapp", "Other"]
     assert system.with_parameters({"Iapp": 8}).rhs([0])[0] == 4
+
+
+def test_a_negative_index_keeps_its_sign_outside_a_power(load):
+    with pytest.warns(ModelWarning, match="sign stays outside"):
+        assert at_start(load("x[1..2]'=[j-3]^2")) == [-4, -1]
+    assert at_start(load("x[1..2]'=([j-3])^2")) == [4, 1]
+
+
+def test_an_equation_that_passes_for_done_is_pointed_out(load):
+    with pytest.warns(ModelWarning, match="Line 2.*ends the model"):
+        assert load("x'=1\nd y/dt=2\nz'=3").states == ("x",)

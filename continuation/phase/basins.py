@@ -12,7 +12,7 @@ from branches.notice import Notice
 from branches.point import Ranges
 from continuation import checks, progress
 from continuation.coordinates.frame import Frame
-from continuation.phase.capture import gate, may_attract, states_of, wide_trap
+from continuation.phase.capture import gate, may_attract, reachable_cycles, wide_trap
 from continuation.phase.portrait import fixed_frame, portrait_in
 from continuation.phase.stepping import Fate, Flow
 from continuation.settings import Settings
@@ -20,10 +20,14 @@ from systems.errors import InputError
 from systems.names import checked_values, unknown_name
 from systems.system import System
 
+# Sixteen million starts, whose arrays take about a gigabyte.
 _MAX_RESOLUTION = 4000
 # An orbit may leave the box by this many of its widths, and still come back.
 _STRAY = 50.0
+# The starts go in this many parts, so that progress can be shown.
 _REPORTS = 20
+# In place of a Fate, for a start that is not followed.
+_NOT_STARTED = -1
 
 
 @np.errstate(all="ignore")
@@ -53,22 +57,19 @@ def basins(
     with progress.job(None):
         portrait = portrait_in(frame, settings)
         everything = [*portrait.equilibria, *portrait.cycles]
-        others = {point: [p for p in everything if p is not point] for point in everything}
         working = frame.for_orbit(starts)
         rests = [rest for rest in portrait.equilibria if may_attract(rest, 1)]
-        cycles = [
-            cycle
-            for cycle in portrait.cycles
-            if may_attract(cycle, 1) and np.isfinite(working.to_y(states_of(cycle))).all()
-        ]
-        traps = [wide_trap(frame, rest, others[rest]) for rest in rests]
-        gates = [gate(working, cycle, others[cycle], 1) for cycle in cycles]
+        cycles = reachable_cycles(working, portrait.cycles, 1)
+        traps = [wide_trap(frame, rest, everything) for rest in rests]
+        gates = [gate(working, cycle, everything, 1) for cycle in cycles]
         flow = Flow(frame, working, 1, tolerance, _STRAY, traps, gates, converging=True)
-        parts = []
-        for k, part in enumerate(np.array_split(starts, min(_REPORTS, resolution))):
-            with progress.doing(f"basins, {100 * k // min(_REPORTS, resolution)}% done"):
-                parts.append(flow.ends(working.to_y(part)))
-    _, fate, which = map(np.concatenate, zip(*parts, strict=True))
+        # A state that conservation fixes may be outside its range, as a negative concentration.
+        inside = np.flatnonzero(frame.contains(frame.to_y(starts)))
+        fate, which = np.full((2, len(starts)), _NOT_STARTED)
+        for k, rows in enumerate(np.array_split(inside, _REPORTS)):
+            if len(rows):
+                with progress.doing(f"basins, {100 * k // _REPORTS}% done"):
+                    _, fate[rows], which[rows] = flow.ends(working.to_y(starts[rows]))
     index = np.select(
         [fate == Fate.TRAPPED, fate == Fate.AT_GATE], [which, len(rests) + which], UNDECIDED
     )
@@ -90,7 +91,7 @@ def _grid(
 ) -> tuple[dict[str, np.ndarray], np.ndarray]:
     """The centres of the cells along two states, and every start as a row."""
     names = [frame.system.states[i] for i in frame.kept]
-    held = checked_values(through, "state")
+    held = {frame.system.spelling(n): v for n, v in checked_values(through, "state").items()}
     for name, value in held.items():
         if name not in names:
             raise unknown_name(name, "independent state", names)
@@ -115,6 +116,7 @@ def _grid(
 
 def _undecided(fate: np.ndarray) -> list[Notice]:
     reasons = {
+        _NOT_STARTED: "lie outside the box in a state that conservation fixes",
         Fate.OUTSIDE: "go far from the box",
         Fate.MOVING: "reach no equilibrium or cycle of the portrait within the budget of steps",
     }

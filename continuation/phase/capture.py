@@ -19,9 +19,11 @@ FIXED = np.zeros(2)
 # so it must come as near as that is known: exactly in a corner of invariant faces, and elsewhere
 # to about the square root of Newton's residual.
 _AT_CORNER, _AT_SINGULAR, _AT_SINK = 1e-9, 1e-5, 1e-6
+# A Lyapunov function is sampled on shells about 1.4 times apart, in so many directions a state.
 _SHELLS = np.geomspace(_AT_SINK, 0.2, 40)
 _DIRECTIONS = 48
-_WIDEST_GATE = 2e-2
+# A gate stays transversal only near its cycle: within these shares of the box and of the cycle.
+_GATE_OF_BOX, _GATE_OF_CYCLE = 2e-2, 0.2
 # A trap or a gate reaches this share of the way to any other equilibrium or cycle.
 _CLEARANCE = 0.4
 
@@ -32,6 +34,11 @@ def states_of(point: Point) -> np.ndarray:
         return point.orbit.values
     assert point.state is not None
     return point.state[None]
+
+
+def velocity(frame: Frame, x: np.ndarray) -> np.ndarray:
+    """y' at the user's states x, by NumPy, so that no kernel is needed."""
+    return frame.system.rhs(x)[..., frame.kept] / frame.chart.states.slope(x[..., frame.kept])
 
 
 def may_attract(point: Point, sense: float) -> bool:
@@ -50,7 +57,7 @@ def small_traps(frame: Frame, equilibria: Sequence[Point], sense: float) -> list
     return [small_trap(frame, rest) for rest in equilibria if may_attract(rest, sense)]
 
 
-def wide_trap(frame: Frame, rest: Point, others: Sequence[Point]) -> Trap:
+def wide_trap(frame: Frame, rest: Point, points: Sequence[Point]) -> Trap:
     """For a sink, a level set of its quadratic Lyapunov function, in which that falls wherever
     it is sampled. Orbits then need not be followed through the slow last part of their way."""
     small, n = small_trap(frame, rest), frame.size
@@ -65,29 +72,37 @@ def wide_trap(frame: Frame, rest: Point, others: Sequence[Point]) -> Trap:
     directions = np.random.default_rng(0).normal(size=(_DIRECTIONS * n, n))
     directions /= np.linalg.norm(directions, axis=1, keepdims=True)
     offsets = _SHELLS[:, None, None] * (directions / np.sqrt(values) @ vectors.T)
-    x = frame.to_state(small.centre + offsets)
-    rates = frame.system.rhs(x)[..., frame.kept] / frame.chart.states.slope(x[..., frame.kept])
+    rates = velocity(frame, frame.to_state(small.centre + offsets))
     falls = np.all(np.sum(offsets @ form * rates, axis=-1) < 0, axis=1)
     count = int(np.argmin(np.append(falls, False)))
     if count < 3:
         return small
     radius = _SHELLS[count - 2]  # A shell is kept in hand, since each is only sampled.
-    for other in others:
+    for other in (point for point in points if point is not rest):
         apart = frame.to_y(states_of(other)) - small.centre
         radius = min(radius, _CLEARANCE * np.sqrt(np.sum(apart @ form * apart, axis=1).min()))
     return Trap(small.centre, form / radius**2)
 
 
-def gate(working: Frame, cycle: Point, others: Sequence[Point], sense: float) -> Gate:
-    """A disc across a cycle, where that is furthest from all else."""
+def reachable_cycles(working: Frame, cycles: Sequence[Point], sense: float) -> list[Point]:
+    """Those that may attract, less any in a face that an orbit in logarithms never reaches."""
+    return [
+        cycle
+        for cycle in cycles
+        if may_attract(cycle, sense) and np.isfinite(working.to_y(states_of(cycle))).all()
+    ]
+
+
+def gate(working: Frame, cycle: Point, points: Sequence[Point], sense: float) -> Gate:
+    """A disc across a cycle, where that is furthest from all other `points`."""
     x = states_of(cycle)
     y = working.to_y(x)
     room = np.full(len(y), np.inf)
-    for other in others:
+    for other in (point for point in points if point is not cycle):
         apart = np.linalg.norm(y[:, None] - working.to_y(states_of(other)), axis=2)
         room = np.fmin(room, np.fmin.reduce(apart, axis=1))
-    room = np.minimum(_CLEARANCE * room, _WIDEST_GATE * min(1.0, 10 * np.ptp(y, axis=0).max()))
-    rates = working.system.rhs(x)[:, working.kept] / working.chart.states.slope(x[:, working.kept])
+    widest = min(_GATE_OF_BOX, _GATE_OF_CYCLE * np.ptp(y, axis=0).max())
+    room, rates = np.minimum(_CLEARANCE * room, widest), velocity(working, x)
     speeds = np.linalg.norm(rates, axis=1)
     # Where the cycle is slow it turns sharply round a saddle, and a disc is not transversal.
     row = np.nanargmax(room * np.sqrt(speeds))

@@ -15,6 +15,9 @@ from continuation.phase.separatrices import manifolds
 from continuation.settings import Settings
 from systems.system import System
 
+# The explorer searches many slices, and a portrait has only the one.
+_MORE_STARTS = 4
+
 
 @np.errstate(all="ignore")
 def portrait(system: System, box: Ranges, *, settings: Settings | None = None) -> Portrait:
@@ -46,7 +49,7 @@ def portrait_in(frame: Frame, settings: Settings) -> Portrait:
 
 def contents(frame: Frame, settings: Settings) -> tuple[list[Point], list[Point], list[Notice]]:
     """The equilibria, the cycles, and what could not be settled."""
-    (found,) = roots.search(frame, FIXED[None], 4 * settings.starts)
+    (found,) = roots.search(frame, FIXED[None], _MORE_STARTS * settings.starts)
     equilibria, notices = roots.as_points(frame, FIXED, found), roots.notices(frame, FIXED, found)
     centres = [rest for rest in equilibria if not notices or rest.stability != "nonhyperbolic"]
     return equilibria, limit_cycles(frame, centres, settings, notices), notices

@@ -14,7 +14,7 @@ import numpy as np
 from branches.notice import Notice
 from branches.point import Point
 from continuation.coordinates.frame import Frame
-from continuation.phase.capture import FIXED, small_traps, states_of
+from continuation.phase.capture import FIXED, small_traps, states_of, velocity
 from continuation.phase.stepping import Fate, Flow, Gate
 from continuation.starters.guess import sampled_orbit
 
@@ -22,12 +22,17 @@ from continuation.starters.guess import sampled_orbit
 _DIRECTION = np.array([np.cos(0.61), np.sin(0.61)])
 _NORMAL = np.array([-_DIRECTION[1], _DIRECTION[0]])
 # The first radii, as shares of the ray: crowded to the equilibrium, then even.
-_SHARES = np.concatenate([np.geomspace(1e-4, 0.04, 12, endpoint=False), np.linspace(0.04, 1, 25)])
+_EVEN = np.linspace(0.04, 1, 25)
+_SHARES = np.concatenate([np.geomspace(1e-4, _EVEN[0], 12, endpoint=False), _EVEN])
+# The error of a step. That of a whole turn is far smaller, and must stay below _NOISE.
 _TOLERANCE = 3e-7
+# A cycle that leaves the box is not listed, so only its neighbours need a margin.
+_MARGIN = 0.05
 # A displacement below these, relative and absolute, has no sign.
 _NOISE, _FLOOR = 1e-7, 1e-10
 # Radii this near are not told apart. A change of sign with a larger displacement is a jump.
 _FINEST, _CLOSED = 1e-10, 1e-5
+# Budgets. An orbit that turns so often without returning has wound onto something else.
 _MOST_ROUNDS, _MOST_SAMPLES, _TURNS = 60, 2000, 6
 # So many of the even radii with closed orbits are a family of them.
 _FAMILY = 3
@@ -46,9 +51,7 @@ class _Ray:
 
     def shoot(self, radii: np.ndarray) -> None:
         working, y = self.flow.working, self.centre + np.outer(radii, _DIRECTION)
-        x = working.to_state(y)
-        slopes = working.chart.states.slope(x[:, working.kept])
-        across = working.system.rhs(x)[:, working.kept] / slopes @ _NORMAL
+        across = velocity(working, working.to_state(y)) @ _NORMAL
         fresh = np.zeros(len(radii), _SAMPLE)
         fresh["radius"], fresh["side"] = radii, np.where(self.flow.sense * across > 0, 1.0, -1.0)
         ends = self.flow.ends(y, fresh["side"])
@@ -107,10 +110,12 @@ def planar_cycles(frame: Frame, equilibria: Sequence[Point], notices: list[Notic
         ray_as_gate = Gate(centre + length / 2 * _DIRECTION, _NORMAL, length / 2)
         for sense in (1.0, -1.0):
             traps = small_traps(frame, equilibria, sense)
-            flow = Flow(frame, working, sense, _TOLERANCE, 0.05, traps, [ray_as_gate], turns=_TURNS)
+            flow = Flow(
+                frame, working, sense, _TOLERANCE, _MARGIN, traps, [ray_as_gate], turns=_TURNS
+            )
             ray = _Ray(flow, centre)
             ray.shoot(length * _SHARES)
-            if np.sum((ray.samples["shift"] == 0) & (_SHARES >= 0.04)) >= _FAMILY:
+            if np.sum(ray.samples["shift"][-len(_EVEN) :] == 0) >= _FAMILY:
                 message = (
                     "A family of closed orbits surrounds this equilibrium, as in a conservative "
                     "system. They are no limit cycles, and are not listed."

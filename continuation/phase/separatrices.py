@@ -10,7 +10,7 @@ from branches.point import Point
 from branches.portrait import Manifold
 from continuation.coordinates.frame import Frame
 from continuation.coordinates.probe import linearise
-from continuation.phase.capture import FIXED, gate, may_attract, small_traps, states_of
+from continuation.phase.capture import FIXED, gate, reachable_cycles, small_traps, states_of
 from continuation.phase.stepping import Flow
 
 # How far from its equilibrium a branch begins, as a share of the box. Motion along a centre
@@ -18,6 +18,10 @@ from continuation.phase.stepping import Flow
 _ASIDE, _ASIDE_SINGULAR = 1e-6, 3e-4
 # As a share of the Jacobian's norm. A double zero is known only to the root of the rounding.
 _ZERO_EIGENVALUE = 1e-3
+# Beside the typical rates of the model, a Jacobian below this is zero but for the error of the
+# singular equilibrium.
+_ZERO_JACOBIAN = 1e-7
+# Manifolds are for drawing: steps are short enough to look smooth, and more turns only blot.
 _TOLERANCE, _LONGEST_STEP, _TURNS = 1e-6, 1e-2, 6
 
 
@@ -33,13 +37,21 @@ def manifolds(frame: Frame, equilibria: Sequence[Point], cycles: Sequence[Point]
             start = frame.to_state(y)
             working = frame.for_orbit(start[None])
             gates = [
-                gate(working, cycle, [p for p in (*equilibria, *cycles) if p is not cycle], sense)
-                for cycle in cycles
-                if may_attract(cycle, sense) and np.isfinite(working.to_y(states_of(cycle))).all()
+                gate(working, cycle, [*equilibria, *cycles], sense)
+                for cycle in reachable_cycles(working, cycles, sense)
             ]
             traps = small_traps(frame, equilibria, sense)
             flow = Flow(
-                frame, working, sense, _TOLERANCE, 1.0, traps, gates, _LONGEST_STEP, _TURNS, True
+                frame,
+                working,
+                sense,
+                _TOLERANCE,
+                margin=1.0,
+                traps=traps,
+                gates=gates,
+                longest=_LONGEST_STEP,
+                turns=_TURNS,
+                converging=True,
             )
             values = np.vstack([state, flow.path(working.to_y(start))[1]])
             found.append(Manifold(rest, sense < 0, values))
@@ -52,7 +64,7 @@ def _departures(frame: Frame, rest: Point) -> Iterator[tuple[np.ndarray, float]]
         return
     y = frame.to_y(states_of(rest)[0])
     jacobian = linearise(frame, y, FIXED)[1][0]
-    if not np.abs(frame.chart.rows[:, None] * jacobian).max() > 1e-7:
+    if not np.abs(frame.chart.rows[:, None] * jacobian).max() > _ZERO_JACOBIAN:
         return  # The linear part says nothing of the directions.
     values, vectors = np.linalg.eig(jacobian)
     vectors = np.where(np.abs(vectors) < 1e-12, 0.0, vectors.real).T  # Stay in an invariant face.

@@ -29,6 +29,10 @@ _STEPS, _OUTPUTS, _MOST_CHUNKS = 2048, 1024, 1000
 _LEAST_STEPS = 500
 # Tsit5 is stable to |h lambda| = 3.5. Steps near that are set by stability and not by accuracy.
 _STIFF = 2.0
+# Single steps swing about that limit, so the mean of this many is taken.
+_RECENT_STEPS = 20
+# A whole call that gains less than this share of the time has met a singularity.
+_STALLED = 1e-9
 # A state is resolved down to this share of its first size, and a population down to the second.
 _RESOLVED, _RESOLVED_POPULATION = 1e-6, 1e-100
 
@@ -41,6 +45,10 @@ def _simulation(
 
     model, implicit = subject
     relative, absolute, longest = control
+    controller: Any = diffrax.PIDController(relative, absolute, dtmax=longest)
+    if implicit:
+        # Stiff steps are long, and the cubic between their ends is under no error control.
+        controller = diffrax.ClipStepSizeController(controller, step_ts=outputs)
     solution = diffrax.diffeqsolve(
         diffrax.ODETerm(lambda _, v, values: model.function(v, values)),
         diffrax.Kvaerno5() if implicit else diffrax.Tsit5(),
@@ -50,7 +58,7 @@ def _simulation(
         x,
         p,
         saveat=diffrax.SaveAt(subs=[diffrax.SubSaveAt(steps=True), diffrax.SubSaveAt(ts=outputs)]),
-        stepsize_controller=diffrax.PIDController(relative, absolute, dtmax=longest),
+        stepsize_controller=controller,
         max_steps=_STEPS,
         adjoint=diffrax.ForwardMode(),
         throw=False,
@@ -104,7 +112,7 @@ def simulate(
                     )
                 taken = np.isfinite(xs).all(axis=1) & (np.diff(ts, prepend=now) > 0)
                 ts, xs = ts[taken], xs[taken]
-                stalled = not len(ts) or (ts[-1] < outputs[-1] and ts[-1] - now < 1e-9 * now)
+                stalled = not len(ts) or (ts[-1] < outputs[-1] and ts[-1] - now < _STALLED * now)
                 if len(ts):
                     now, x = float(ts[-1]), xs[-1]
                     done = min(np.searchsorted(wanted, now, "right"), _OUTPUTS)
@@ -116,7 +124,8 @@ def simulate(
                     break
                 if method == "auto" and now < outputs[-1] and not implicit:
                     rate = np.abs(np.linalg.eigvals(np.nan_to_num(jacobian))).max()
-                    implicit = bool(len(ts) > 1 and rate * np.diff(ts[-20:]).mean() > _STIFF)
+                    steps = np.diff(ts[-_RECENT_STEPS:])
+                    implicit = bool(len(steps) and rate * steps.mean() > _STIFF)
     except KeyboardInterrupt as cause:
         notices.append(stopped_early(cause, place()))
     used = "implicit" if implicit else "explicit"
@@ -135,6 +144,7 @@ def _resolution(system: System, x: np.ndarray) -> np.ndarray:
     """The size below which each state's error is absolute."""
     sizes = np.where(x != 0, np.abs(x), np.abs(x[x != 0]).min() if x.any() else 1.0)
     # A state that would stay at zero is a population, whose recovery depends on how far it fell.
+    # The other states get uneven sizes, so that no rate is zero by a coincidence.
     near = sizes * (1 + np.cos(np.arange(len(x))) / 3)
     stays = np.diag(system.rhs(near * (1 - np.eye(len(x))))) == 0
     return sizes * np.where(stays, _RESOLVED_POPULATION, _RESOLVED)
@@ -142,7 +152,8 @@ def _resolution(system: System, x: np.ndarray) -> np.ndarray:
 
 def _checked_start(system: System, start: Any) -> np.ndarray:
     if start is None or isinstance(start, Mapping):
-        given = {**(system.initial or {}), **checked_values(start or {}, "state")}
+        given = dict(system.initial or {})
+        given |= {system.spelling(n): v for n, v in checked_values(start or {}, "state").items()}
         for name in given:
             if name not in system.states:
                 raise unknown_name(name, "state", system.states)

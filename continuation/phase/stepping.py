@@ -26,10 +26,13 @@ from continuation.engine.linalg import SMALL, put, take
 from continuation.explorer.flow import rosenbrock_step
 from detectors.spectra import norm
 
+# The budget of one orbit, and so the length of the buffer for its path.
 MAX_STEPS = 16000
+# Starts, traps and gates are padded to multiples of these, so that few shapes are compiled.
 _BATCH, _TRAP_ROOM, _GATE_ROOM = 512, 4, 2
 # Below exp(this), a population grows at the rate per head that it has there. Its square is finite.
 _LEAST_LOGARITHM = -230.0
+# An orbit this near the plane of a gate is on it: finer than return maps tell radii apart.
 _ON_GATE = 1e-11
 # An orbit whose steps have grown to this many of the model's time units has come to rest.
 _ENDLESS = 1e60

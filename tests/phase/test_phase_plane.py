@@ -214,3 +214,12 @@ def test_the_result_types_and_the_catalogue_need_no_jax():
         "sys.exit('jax' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_starts_at_a_negative_concentration_belong_to_no_basin():
+    # The total is 0.98, so of the 10 by 10 cells the 45 below the diagonal are physical.
+    equations = {"A": "C - A", "B": "A - B", "C": "B - C"}
+    system = ct.System(equations, {}, {"A": 0.5, "B": 0.3, "C": 0.18})
+    basins = ct.basins(system, dict.fromkeys("ABC", (0, 1)), resolution=10)
+    assert basins.shares == approx([0.45]) and basins.undecided == approx(0.55)
+    assert any("55 of 100 starts lie outside" in notice.message for notice in basins.warnings)

@@ -78,3 +78,19 @@ def test_series_go_on_linear_and_logarithmic_axes():
 def test_bad_input_names_its_cause(arguments, cause):
     with pytest.raises(ct.InputError, match=cause):
         ct.simulate(SYSTEM, **arguments)
+
+
+@pytest.mark.parametrize("method", ["auto", "implicit"])
+@pytest.mark.parametrize("count", [7, 2500])
+def test_a_stiff_state_meets_the_tolerance_between_the_natural_steps(method, count):
+    # Prothero and Robinson's problem, whose solution is y = sin(x).
+    system = ct.System({"x": "1", "y": "cos(x) - k*(y - sin(x))"}, {"k": 1e6})
+    times = np.linspace(0, 20, count)
+    orbit = ct.simulate(system, times, [0, 0], method=method)
+    assert np.array_equal(orbit.times, times) and not orbit.warnings
+    assert orbit["y"] == approx(np.sin(times), abs=1e-7)
+
+
+def test_a_start_may_spell_out_a_greek_name():
+    orbit = ct.simulate(ct.System({"θ": "-θ"}, {}), 1, {"theta": 2})
+    assert orbit["θ"][-1] == approx(2 / np.e)

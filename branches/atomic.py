@@ -22,7 +22,9 @@ def check_writable(path: str | PathLike[str]) -> None:
     draft = _draft_beside(_target(path))
     try:
         # Permission bits do not show a read-only mount, a quota or a full disk; a real write does.
-        _write_durably(draft, b"\0")
+        with open(draft, "xb", buffering=0) as stream:
+            stream.write(b"\0")
+            os.fsync(stream.fileno())
     except OSError as error:
         raise InputError(f"Cannot write {path}: {error.strerror}.") from None
     finally:
@@ -48,13 +50,13 @@ def replacing(path: str | PathLike[str]) -> Iterator[Path]:
         yield draft
         with open(draft, "r+b") as stream:
             os.fsync(stream.fileno())
-        with contextlib.suppress(
-            FileNotFoundError, PermissionError
-        ):  # New, or a disk without modes.
+        with contextlib.suppress(OSError):  # The file is new, or its disk has no modes.
             draft.chmod(stat.S_IMODE(target.stat().st_mode))
         os.replace(draft, target)
     except OSError as error:
-        reason = f"{error.strerror}. Nothing was written, and any earlier file is unchanged"
+        reason = (
+            f"{error.strerror or error}. Nothing was written, and any earlier file is unchanged"
+        )
         raise OSError(error.errno, reason, str(path)) from None
     finally:
         _discard(draft)
@@ -83,13 +85,6 @@ def _target(path: str | PathLike[str]) -> Path:
 def _draft_beside(target: Path) -> Path:
     # A rename is atomic only within one file system, hence the same folder.
     return target.with_name(f".{target.name[:_NAME_KEPT]}.{secrets.token_hex(6)}.part")
-
-
-def _write_durably(draft: Path, content: bytes | memoryview) -> None:
-    with open(draft, "xb") as stream:
-        stream.write(content)
-        stream.flush()
-        os.fsync(stream.fileno())
 
 
 def _discard(draft: Path) -> None:

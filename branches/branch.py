@@ -11,10 +11,11 @@ import numpy as np
 
 from branches.kinds import BRANCH_KINDS, check_point_kind
 from branches.notice import Notice
-from branches.orbit import Orbit
+from branches.orbit import Orbit, highest, lowest
 from branches.point import STABILITIES, Point, Ranges
 from branches.tabulated import Tabulated
 from systems.errors import InputError, suggestion
+from systems.names import listing
 from systems.system import System
 
 if TYPE_CHECKING:
@@ -60,6 +61,9 @@ class Branch(Tabulated):
             return self.columns[name]
         if name in self.system.parameters:
             return np.full(len(self), self.system.parameters[name])
+        if name in self.system.states and not self.orbits:
+            held = listing([*self.columns, *self.measures])
+            raise InputError(f"This {self.kind} branch has no column {name!r}. It holds {held}.")
         if name in self.system.states:
             raise InputError(
                 f"{name!r} changes along each orbit of this {self.kind} branch: "
@@ -83,6 +87,9 @@ class Branch(Tabulated):
 
     def extremes(self, name: str) -> tuple[np.ndarray, np.ndarray]:
         """The least and the greatest value of a state in each row."""
+        name = self.system.spelling(name)
+        if lowest(name) in self.measures and highest(name) in self.measures:
+            return self.measures[lowest(name)], self.measures[highest(name)]
         if not self.orbits or name not in self.system.states:
             return self[name], self[name]
         index = self.system.states.index(name)

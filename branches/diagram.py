@@ -87,10 +87,15 @@ class Diagram(Tabulated):
         check_point_kind(kind)
         return [point for point in self._distinct_points if kind in (None, point.kind)]
 
+    @property
+    def _held_points(self) -> list[Point]:
+        """Each Point object once, also those that repeat another's place."""
+        on_branches = [point for branch in self._branches for point in branch.points()]
+        return list(dict.fromkeys([*on_branches, *self._loose_points]))
+
     @cached_property
     def _distinct_points(self) -> list[Point]:
-        on_branches = [point for branch in self._branches for point in branch.points()]
-        return distinct_points([*on_branches, *self._loose_points])
+        return distinct_points(self._held_points)
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write an HDF5 file. Whatever goes wrong, an earlier file at `path` stays whole."""

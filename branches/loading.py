@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from os import PathLike
 from pathlib import Path
 
@@ -22,10 +23,13 @@ def load(path: str | PathLike[str], system: System | None = None) -> Diagram | S
     A model given as text is stored with its results. Of a function only the names are: `system`
     attaches it again, with the stored parameter values, and is checked against the stored points.
     """
-    if not Path(path).expanduser().exists() and journal_path(path).exists():
-        raise InputError(
+    if journal_path(path).exists():
+        unfinished = (
             f"The sweep into {path} has not finished. If it has stopped, run it again to resume it."
         )
+        if not Path(path).expanduser().exists():
+            raise InputError(unfinished)
+        warnings.warn(f"{unfinished} What is loaded is the earlier file.", stacklevel=2)
     with open_file(path, "diagram", "sweep") as file:
         if read_text(file, "content") == "diagram":
             return read_diagram(file, system)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,6 +12,26 @@ from numpy.typing import ArrayLike
 
 from systems.errors import InputError, suggestion
 from systems.piecewise import STRIDE, TO_POWERS, interpolate
+
+# As a share of the span: enough for a period typed with six digits. Beyond it the last
+# polynomial soon has nothing to do with the orbit.
+_SPAN_SLACK = 1e-5
+
+
+def highest(state: str) -> str:
+    """The name of a state's greatest value on an orbit. No model's name has a blank."""
+    return f"max {state}"
+
+
+def lowest(state: str) -> str:
+    return f"min {state}"
+
+
+def extreme_columns(orbits: Sequence[Orbit]) -> dict[str, np.ndarray]:
+    """The greatest and the least value of each state, with a row for each orbit."""
+    low, high = np.array([orbit.extremes for orbit in orbits]).transpose(1, 2, 0)
+    names = orbits[0].names
+    return dict(zip([*map(highest, names), *map(lowest, names)], [*high, *low], strict=True))
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +59,14 @@ class Orbit:
 
     def at(self, times: ArrayLike) -> np.ndarray:
         """The states at any times within the orbit's span, one row for each."""
-        return interpolate(self.mesh, self.values, np.atleast_1d(np.asarray(times, float)))
+        wanted, (first, last) = np.atleast_1d(np.asarray(times, float)), self.times[[0, -1]]
+        beyond = np.abs(wanted - (first + last) / 2) > abs(last - first) * (0.5 + _SPAN_SLACK)
+        if beyond.any():
+            raise InputError(
+                f"The orbit spans the times {first:.8g} to {last:.8g}, and has no state at "
+                f"{wanted[beyond][0]:.8g}. For a cycle, take the times modulo its period."
+            )
+        return interpolate(self.mesh, self.values, wanted)
 
     @cached_property
     def extremes(self) -> tuple[np.ndarray, np.ndarray]:

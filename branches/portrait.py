@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
     from branches.tables import Report
 
-_NULLCLINE_CELLS = 400
+_NULLCLINE_CELLS = 400  # Along each side: a cell is then thinner than a drawn line.
 
 
 @dataclass(frozen=True, eq=False)

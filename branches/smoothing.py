@@ -8,7 +8,7 @@ import numpy as np
 
 from branches.point import is_logarithmic
 
-_PIECES = 8
+_PIECES = 8  # For each step. The error of a chord falls with the square of this.
 # Where the chords turn by more than 40 degrees the curve has a corner, such as a cusp.
 _CORNER = np.cos(np.radians(40))
 # Rows nearer than this share of the window give no direction.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import html
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ from branches.portrait import Portrait
 
 # A table of a large model would otherwise be a hundred columns wide.
 MOST_STATES = 6
-SAMPLED_ROWS = 11
+SAMPLED_ROWS = 11  # Both ends of a branch, and each tenth between them.
 
 
 class Table(NamedTuple):
@@ -34,7 +34,13 @@ class Report(NamedTuple):
 
 def diagram_report(diagram: Diagram, *, warnings: bool = True) -> Report:
     branches, points = diagram.branches(), diagram.points()
-    fixed = {k: v for k, v in diagram.system.parameters.items() if k not in diagram.vary}
+    parts: list[Branch | Point] = [*branches, *points]
+    systems = [part.system for part in parts] or [diagram.system]
+    fixed = {k: v for k, v in systems[0].parameters.items() if k not in diagram.vary}
+    # Gathered branches may have been computed at different values, which then get a column.
+    differing = [k for k, v in fixed.items() if any(s.parameters[k] != v for s in systems)]
+    fixed = {k: v for k, v in fixed.items() if k not in differing}
+    shown = [*diagram.vary, *differing]
     counts = [
         counted(len(branches), "branch", "branches"),
         counted(len(points), "special point", "special points"),
@@ -46,14 +52,14 @@ def diagram_report(diagram: Diagram, *, warnings: bool = True) -> Report:
         ", ".join(counts),
     ]
     tables = [
-        _branch_table(branches, diagram.vary),
-        _point_table(points, diagram.vary, diagram.system.states),
+        _branch_table(branches, shown),
+        _point_table(points, shown, diagram.system.states),
         Table(
             "Regions",
             ["around", "holds"],
             [[_values(region.sample, 4), region.contents] for region in diagram.regions],
         ),
-        _notice_table("Warnings", diagram.warnings if warnings else ()),
+        notice_table("Warnings", diagram.warnings if warnings else ()),
     ]
     return Report(heading, [table for table in tables if table.rows])
 
@@ -63,8 +69,8 @@ def branch_report(branch: Branch) -> Report:
     tables = [
         _row_table(branch),
         _point_table(branch.points(), branch.vary, branch.system.states),
-        _notice_table("Ends", branch.ends),
-        _notice_table("Warnings", branch.warnings),
+        notice_table("Ends", branch.ends),
+        notice_table("Warnings", branch.warnings),
     ]
     heading = [f"Branch of kind {branch.kind} for {ranges_text(branch.vary)}: {rows}"]
     return Report(heading, [table for table in tables if table.rows])
@@ -82,7 +88,7 @@ def portrait_report(portrait: Portrait) -> Report:
     tables = [
         Table("Equilibria" + _states_note(states), ["stability", *shown], rests),
         Table("Cycles" + _states_note(states), ["stability", "period", *shown], cycles),
-        _notice_table("Warnings", portrait.warnings),
+        notice_table("Warnings", portrait.warnings),
     ]
     values = _values(portrait.system.parameters)
     heading = f"Portrait for {ranges_text(portrait.box)}" + (f" at {values}" if values else "")
@@ -115,7 +121,7 @@ def as_html(report: Report) -> str:
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
-def _branch_table(branches: Sequence[Branch], vary: Ranges) -> Table:
+def _branch_table(branches: Sequence[Branch], vary: Collection[str]) -> Table:
     rows = [
         [
             str(index),
@@ -130,7 +136,7 @@ def _branch_table(branches: Sequence[Branch], vary: Ranges) -> Table:
     return _without_empty_columns("Branches", ["#", "kind", "rows", *vary, "ends", "points"], rows)
 
 
-def _point_table(points: Sequence[Point], vary: Ranges, states: Sequence[str]) -> Table:
+def _point_table(points: Sequence[Point], vary: Collection[str], states: Sequence[str]) -> Table:
     shown = states[:MOST_STATES]
     rows = [
         [
@@ -165,7 +171,7 @@ def _row_table(branch: Branch) -> Table:
     return _without_empty_columns(title + _states_note(branch.system.states), header, rows)
 
 
-def _notice_table(title: str, notices: Iterable[Notice]) -> Table:
+def notice_table(title: str, notices: Iterable[Notice]) -> Table:
     rows = [[notice.code, _values(notice.place), notice.message] for notice in notices]
     return _without_empty_columns(title, ["code", "place", "message"], rows)
 

@@ -8,9 +8,12 @@ from collections.abc import Iterator
 
 from branches.branch import Branch
 from branches.diagram import Diagram
-from branches.foreign.curve import PERIOD, highest, lowest, special_rows
+from branches.foreign.curve import PERIOD, special_rows
 from branches.foreign.points import BRANCH, KIND, POINT, STABILITY
+from branches.orbit import highest, lowest
 from branches.point import Point, same_point
+from systems.names import spelt_out
+from systems.system import System
 
 Row = dict[str, float | str]
 
@@ -21,17 +24,16 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n")
 def as_csv(diagram: Diagram) -> bytes:
     branches, system = diagram.branches(), diagram.system
     rows = [row for k, branch in enumerate(branches) for row in _rows(k, branch)]
-    listed = [point for branch in branches for _, point in special_rows(branch)]
+    listed = [point for branch in branches for point in _labelled(branch).values()]
     rows += [_loose(p) for p in diagram.points() if not any(same_point(p, q) for q in listed)]
     used = dict.fromkeys(name for row in rows for name in row)
     fixed = [name for name in system.parameters if name not in diagram.vary]
     first = [BRANCH, KIND, POINT, *diagram.vary, *(name for name in system.states if name in used)]
     names = [*first, *(name for name in used if name not in (*first, *fixed)), *fixed]
-    taken = {name.lower() for name in (*system.parameters, *system.states)}
     plain = {
         name: name.strip("()")
         for name in (BRANCH, KIND, POINT, STABILITY)
-        if name.strip("()") not in taken
+        if not _is_taken(name.strip("()"), system)
     }
     text = io.StringIO()
     writer = csv.writer(text)
@@ -39,6 +41,17 @@ def as_csv(diagram: Diagram) -> bytes:
     writer.writerows([_cell(row.get(name, "")) for name in names] for row in rows)
     # Without the mark, Excel would misread a Greek name.
     return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
+
+
+def _is_taken(heading: str, system: System) -> bool:
+    """Whether a reader would take this heading, such as omega, for a name of the model's."""
+    names = (*system.parameters, *system.states)
+    return any(spelt_out(name).lower() == heading.lower() for name in names)
+
+
+def _labelled(branch: Branch) -> dict[int, Point]:
+    """A row has one label. A second point in it gets a line of its own."""
+    return dict(special_rows(branch))
 
 
 def _cell(value: float | str) -> str:
@@ -49,18 +62,16 @@ def _cell(value: float | str) -> str:
 
 def _rows(index: int, branch: Branch) -> Iterator[Row]:
     system = branch.system
-    # A measure, such as omega, may share its name with a parameter.
-    taken = {name.lower() for name in (*system.parameters, *system.states)}
-    columns = {f"({k})" if k.lower() in taken else k: v for k, v in branch.measures.items()}
+    columns = {f"({k})" if _is_taken(k, system) else k: v for k, v in branch.measures.items()}
     for state in system.states if branch.orbits else ():
         columns[lowest(state)], columns[highest(state)] = branch.extremes(state)
     columns |= branch.columns
-    labels, stability = {row: p.kind for row, p in special_rows(branch)}, branch.stability
+    labels, stability = _labelled(branch), branch.stability
     for row in range(len(branch)):
         yield {
             BRANCH: str(index),
             KIND: branch.kind,
-            POINT: labels.get(row, ""),
+            POINT: labels[row].kind if row in labels else "",
             **({} if stability is None else {STABILITY: str(stability[row])}),
             **system.parameters,
             **{name: column[row] for name, column in columns.items()},

@@ -17,13 +17,12 @@ from branches.foreign.curve import (
     SOLVED,
     ForeignCurve,
     Mark,
-    highest,
     kinds_in,
-    lowest,
 )
 from branches.foreign.naming import SKIP, Naming
 from branches.foreign.table import MOST_ROWS
 from branches.kinds import BRANCH_KINDS
+from branches.orbit import highest, lowest
 from systems.errors import InputError, suggestion
 from systems.names import listing
 
@@ -38,6 +37,7 @@ _REAL = re.compile(
     r"|([-+]?(?:NaN|Infinity|Inf)))",
     re.IGNORECASE | re.ASCII,
 )
+_FROM_POINT = re.compile(r"\.\d*[ED]?[-+]?\d*")
 _CONSTANT = re.compile(r"\b(NDIM|IPS|ISW|IEQUIB)\s*=\s*(-?\d{1,9})|(Branch type):\s*(\d{1,9})")
 _PERIODS = ("PERIOD", "PAR(11)")
 
@@ -123,11 +123,19 @@ def _blocks(text: str) -> list[_Block]:
                 names |= {n: form.format(k) for k, n in re.findall(r"(\d+):\s*'([^']*)'", line)}
         elif headings and line.strip() and not line.lstrip().startswith("#"):
             branch, row = _row(line, number, len(headings))
+            if number == len(lines) and _is_cut(line):
+                raise InputError(f"Line {number} is cut short in its last number. Remove it.")
             if is_new_run or abs(branch) != blocks[-1].branch or abs(row[0]) == 1:
                 blocks.append(_Block(abs(branch), number, dict(constants), dict(names), headings))
             blocks[-1].rows.append(row)
             is_new_run = False
     return blocks
+
+
+def _is_cut(line: str) -> bool:
+    """A killed run may stop within a number, and 1.5E-0 would pass for 1.5E-03."""
+    widths = [len(digits) for digits in _FROM_POINT.findall(line)]
+    return bool(widths) and widths[-1] < widths[0]
 
 
 def _row(line: str, number: int, width: int) -> tuple[int, list[float]]:

@@ -11,12 +11,14 @@ import numpy as np
 from branches.branch import Branch
 from branches.kinds import BRANCH_KINDS
 from branches.notice import Notice
-from branches.orbit import Orbit
+from branches.orbit import Orbit, highest, lowest
 from branches.point import Point
 from systems.errors import InputError
 from systems.system import System
 
 PERIOD = "period"
+#: The measure that is 1 in a stable row. These files tell no source from a saddle.
+STABLE = "stable"
 OF_EQUILIBRIA = ("equilibrium", "fold", "hopf", "branch_point")
 OF_CYCLES = ("cycle", "cycle_fold", "period_doubling", "torus")
 OF_CONNECTIONS = ("homoclinic", "heteroclinic")
@@ -28,15 +30,6 @@ SOLVED = 1e-4
 SAMPLED = 3e-3
 #: Points read off a picture.
 DIGITISED = 1e-2
-
-
-def highest(state: str) -> str:
-    """The name of a state's greatest value on an orbit. No model's name has a blank."""
-    return f"max {state}"
-
-
-def lowest(state: str) -> str:
-    return f"min {state}"
 
 
 def kinds_in(count: int, among: Sequence[str] = tuple(BRANCH_KINDS)) -> tuple[str, ...]:
@@ -82,6 +75,14 @@ class ForeignCurve:
     has_own_values: bool = False
     notes: Sequence[str] = field(default_factory=tuple)
 
+    def __post_init__(self) -> None:
+        names = (*self.system.parameters, *self.system.states)
+        if PERIOD in names and set(self.kinds) <= set(OF_CYCLES):
+            raise InputError(
+                f"The model's {PERIOD!r} cannot be told from the period of these cycles. "
+                "Give it another name in the model."
+            )
+
     @classmethod
     def from_branch(cls, branch: Branch, name: str) -> ForeignCurve:
         sizes = [PERIOD, *(f(s) for s in branch.system.states for f in (highest, lowest))]
@@ -118,8 +119,11 @@ class ForeignCurve:
 
     def of_kind(self, kind: str | None) -> ForeignCurve:
         """The user's word settles the kind of a curve whose file leaves it open."""
-        if kind is None or len(self.kinds) == 1:
+        if kind is None or self.kinds == (kind,):
             return self
+        if len(self.kinds) == 1:
+            note = f"By the file its kind is {self.kinds[0]}, so the given {kind} is not used."
+            return replace(self, notes=[*self.notes, note])
         if kind not in self.kinds:
             raise InputError(
                 f"With the columns {', '.join(self.columns)}, it cannot be a {kind} curve. "
@@ -137,8 +141,8 @@ class ForeignCurve:
         states = self.system.states if kind in OF_EQUILIBRIA else ()
         own = [name for name in (*self.varied, *states) if name in self.columns]
         measures = {name: v for name, v in self.columns.items() if name not in own}
-        if self.stable is not None:  # Not `stability`: the files tell no source from a saddle.
-            measures["stable"] = self.stable.astype(float)
+        if self.stable is not None:
+            measures[STABLE] = self.stable.astype(float)
         message = f"The curve in {self.name} ends here."
         first, last = (Notice("foreign", self.place(row), message) for row in (0, -1))
         branch = Branch(

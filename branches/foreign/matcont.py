@@ -8,19 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from branches.foreign.curve import (
-    OF_CONNECTIONS,
-    OF_CYCLES,
-    PERIOD,
-    ForeignCurve,
-    Mark,
-    highest,
-    lowest,
-)
+from branches.foreign.curve import OF_CONNECTIONS, OF_CYCLES, PERIOD, ForeignCurve, Mark
 from branches.foreign.naming import Naming, solving_parameters
 from branches.foreign.table import MOST_ROWS
 from branches.kinds import BRANCH_KINDS, POINT_KINDS
-from branches.orbit import Orbit
+from branches.orbit import Orbit, extreme_columns
 from systems.errors import InputError
 from systems.piecewise import DEGREE, node_times
 from systems.system import System
@@ -49,7 +41,7 @@ _OF_CYCLES = {2: ("cycle",), 3: ("cycle_fold", "period_doubling"), 4: ("torus",)
 #: The fields of `s.data` that hold a coefficient in our normalisation, by kind of point.
 COEFFICIENTS = {"H": ("lyapunov", "l1"), "GH": ("c", "l2")}
 _ON_HOMOCLINIC = {"NS": "NSS", "DRS": "DR", "DRU": "DR"}
-_HIGHEST_DEGREE = 7
+_HIGHEST_DEGREE = 7  # MATCONT has Gauss points for no greater ncol.
 
 
 @dataclass
@@ -190,7 +182,8 @@ def _equilibria(saved: _Saved, naming: Naming) -> ForeignCurve:
         notes.append(f"The file names no parameter: the equations point to {' and '.join(varied)}.")
     stable = None
     if kind == "equilibrium" and len(saved.f) == n and saved.f.shape[1] >= x.shape[1]:
-        stable = saved.f[:, : x.shape[1]].real.max(axis=0) < 0
+        growth = saved.f[:, : x.shape[1]].real.max(axis=0)
+        stable = None if np.isnan(growth).all() else growth < 0  # NaN if none were computed.
     columns = dict(zip(varied, x[n:], strict=False)) | dict(zip(states, x, strict=False))
     return ForeignCurve(
         "",
@@ -245,9 +238,7 @@ def _orbits(saved: _Saved, naming: Naming) -> ForeignCurve:
     notes = []
     if meshes is None or (kinds[0] not in OF_CYCLES and np.isnan(spans).any()):
         notes.append("Its orbits' times were not saved (in f and s), so only extremes are read.")
-        low, high = np.array([orbit.extremes for orbit in orbits]).transpose(1, 2, 0)
-        columns |= dict(zip(map(highest, system.states), high, strict=True))
-        columns |= dict(zip(map(lowest, system.states), low, strict=True))
+        columns |= extreme_columns(orbits)
         orbits = []
     return ForeignCurve(
         "",

@@ -10,7 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from branches.foreign.curve import PERIOD, highest, lowest
+from branches.foreign.curve import PERIOD
+from branches.orbit import highest, lowest
 from systems.errors import InputError, suggestion
 from systems.names import listing, same_name
 from systems.reading import plain_characters

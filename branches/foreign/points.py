@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 
@@ -84,7 +85,8 @@ def _column_names(table: Table, naming: Naming) -> tuple[dict[str, int], list[st
                 f"It has {len(used)} columns, but `columns` names {len(naming.order)}. "
                 f"Name each, with {SKIP!r} for one to leave out."
             )
-        _check_no_row_lost([line for line in table.heading if len(line.cells) <= table.width])
+        _check_no_row_lost([line for line in table.heading if not _is_title(line, table)])
+        _check_order(table.heading, naming)
         return {name: k for name, k in zip(naming.order, used, strict=True) if name != SKIP}, []
 
     def known(line: Line) -> int:
@@ -120,17 +122,35 @@ def _column_names(table: Table, naming: Naming) -> tuple[dict[str, int], list[st
             unknown.append(header.cells[k] or f"column {k + 1}")
         elif name != SKIP:
             names[name] = k
-    return names, [f"Not compared, as they are not in the model: {listing(unknown)}."] * bool(
-        unknown
-    )
+    note = f"Not compared, as they are not in the model: {listing(unknown)}."
+    return names, [note] if unknown else []
+
+
+def _is_title(line: Line, table: Table) -> bool:
+    """Whether a line above the rows, such as "Figure 2", is no row although it has a number."""
+    if len(line.cells) > table.width:
+        return True
+    word = line.cells[0].rstrip(".:")
+    # Only blanks cut a title into cells, and where rows begin with a word it may be one of them.
+    may_be_cut = table.delimiter == " " or len(line.cells) < table.width
+    return may_be_cut and len(word) > 2 and word.isalpha() and is_number(table.rows[0].cells[0])
 
 
 def _check_no_row_lost(lines: Sequence[Line]) -> None:
-    """Above the rows may stand units or "Figure 2", but any other line with a number is a row."""
+    """Above the rows may stand units or comments, but any other line with a number is a row."""
     for number, cells, is_comment in lines:
-        is_title = len(cells[0]) > 2 and cells[0].rstrip(".:").isalpha()
-        if any(map(is_number, cells)) and not (is_comment or is_title):
+        if any(map(is_number, cells)) and not is_comment:
             raise InputError(f"Line {number} is not a full row of numbers.")
+
+
+def _check_order(heading: Sequence[Line], naming: Naming) -> None:
+    for number, cells, _ in heading:
+        named = tuple(map(naming.quantity, cells))
+        if named != naming.order and Counter(named) == Counter(naming.order):
+            raise InputError(
+                f"The header in line {number} has {listing(cells)}, but `columns` has "
+                f"{listing(naming.order)}. Leave `columns` out, or map each heading to its name."
+            )
 
 
 def _has_datasets(table: Table) -> bool:

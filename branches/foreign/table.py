@@ -13,18 +13,19 @@ import numpy as np
 
 from systems.errors import InputError
 
+# Far beyond any real result, and small enough that a wrong file is refused in seconds.
 MOST_ROWS = 200_000
 MOST_COLUMNS = 2_000
 
 # In order of preference. A blank stands for any run of white space.
 _DELIMITERS = ";\t,| "
-_SNIFFED_LINES = 200
+_SNIFFED_LINES = 200  # Enough to get past any title.
 _NUMBER = re.compile(
     r"[-+]?((\d{1,3}([ ',.]\d{3})+|\d+)([.,]\d*)?|[.,]\d+)([eEdD][-+]?\d+)?"
     r"|[-+]?(nan|inf|infinity)",
     re.IGNORECASE | re.ASCII,
 )
-_LONGEST_NUMBER = 64
+_LONGEST_NUMBER = 64  # Bounds the time that _NUMBER spends on a cell.
 _MARKS = {",": "comma", ".": "point"}
 
 

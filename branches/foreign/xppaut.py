@@ -14,13 +14,12 @@ from branches.foreign.curve import (
     SAMPLED,
     SOLVED,
     ForeignCurve,
-    highest,
     kinds_in,
-    lowest,
 )
 from branches.foreign.naming import Naming, solving_parameters
 from branches.foreign.table import Table, is_number
 from branches.kinds import BRANCH_KINDS
+from branches.orbit import highest, lowest
 from systems.errors import InputError
 from systems.system import System
 
@@ -35,7 +34,7 @@ _CURVES = {
     5: "branch_point",
     6: "period_doubling",
 }
-_FIXED_PERIOD = 7
+_FIXED_PERIOD = 7  # Its code for a curve of cycles that all have one period.
 
 
 def recognises(table: Table, naming: Naming) -> bool:

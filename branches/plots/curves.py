@@ -9,7 +9,9 @@ from matplotlib.axes import Axes
 from matplotlib.typing import LineStyleType
 
 from branches.branch import Branch
+from branches.foreign.curve import STABLE
 from branches.kinds import BRANCH_KINDS
+from branches.orbit import highest, lowest
 from branches.plots.style import COLOURS, CURVE_LAYER, DASHED, DOTTED, LINE_WIDTH, SOLID
 from branches.point import STABILITIES
 from branches.smoothing import from_shares, smoothed, to_shares
@@ -28,8 +30,9 @@ def traces(branch: Branch, x: str, y: str) -> list[tuple[np.ndarray, np.ndarray]
 
     The extremes of two states are reached at different times, so they make no line together.
     """
-    across, up = _columns(branch, x), _columns(branch, y)
-    return [] if len(across) == len(up) == 2 else [(a, b) for a in across for b in up]
+    if all(name in branch.system.states and name not in branch.columns for name in (x, y)):
+        return []
+    return [(a, b) for a in _columns(branch, x) for b in _columns(branch, y)]
 
 
 def draw_branches(ax: Axes, branches: Iterable[Branch], x: str, y: str) -> None:
@@ -73,7 +76,10 @@ def between_rows(
 
 def _columns(branch: Branch, name: str) -> list[np.ndarray]:
     if name in branch.system.states and name not in branch.columns:
-        return list(branch.extremes(name)) if branch.orbits else []
+        if branch.orbits:
+            return list(branch.extremes(name))
+        # Another program's cycles come with one extreme or both, and no orbits.
+        return [branch[key] for key in (lowest(name), highest(name)) if key in branch.measures]
     if name in branch.columns or name in branch.system.parameters or name in branch.measures:
         return [branch[name]]
     return []
@@ -88,6 +94,10 @@ def stretches(branch: Branch) -> Iterator[tuple[slice, LineStyleType, str]]:
         signs, words = _criticality(branch), _CRITICALITY_WORDS
     elif BRANCH_KINDS[branch.kind].parameters == 1 and branch.stability_codes is not None:
         signs, words = _step_signs(_stability_signs(branch)), _STABILITY_WORDS
+    elif STABLE in branch.measures:
+        rows = np.where(branch.measures[STABLE] > 0, -1, 1)
+        rows[[row for row, _ in branch.special]] = 0  # There the file's word is rounding.
+        signs, words = _step_signs(rows), _STABILITY_WORDS
     else:
         yield slice(None), SOLID, title
         return

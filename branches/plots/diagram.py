@@ -14,9 +14,9 @@ from branches.plots.legend import add_legend
 from branches.plots.marks import draw_points
 from branches.plots.shading import Shading
 from branches.plots.space import make_room
-from branches.plots.style import checked_span, given_or_new, literal
+from branches.plots.style import checked_span, chosen_quantities, given_or_new, literal
 from branches.point import is_logarithmic
-from systems.errors import InputError, suggestion
+from systems.errors import InputError
 
 
 def plot_diagram(
@@ -73,19 +73,9 @@ def _choose_quantities(diagram: Diagram, x: str | None, y: str | None) -> tuple[
     system, branches = diagram.system, diagram.branches()
     measures = dict.fromkeys(name for branch in branches for name in branch.measures)
     known = [*system.parameters, *system.states, *measures]
-    for name in (x, y):
-        if name == "period" and name not in known:
-            raise InputError("Cannot plot 'period': the diagram has no branch of cycles.")
-        if name is not None and name not in known:
-            raise InputError(
-                f"Cannot plot {name!r}: it is no parameter, state or measure of this diagram. "
-                f"Choose one of: {', '.join(known)}.{suggestion(str(name), known)}"
-            )
-    defaults = [name for name in (*diagram.vary, *system.states) if name not in (x, y)]
-    x = x or defaults.pop(0)
-    y = y or defaults.pop(0)
-    if x == y:
-        raise InputError(f"Both axes would show {x!r}. Choose two different quantities.")
+    if "period" in (x, y) and "period" not in known:
+        raise InputError("Cannot plot 'period': the diagram has no branch of cycles.")
+    x, y = chosen_quantities(x, y, known, [*diagram.vary, *system.states])
     if branches and not any(traces(branch, x, y) for branch in branches):
         raise InputError(
             f"No branch has a curve in {x!r} and {y!r}. "

@@ -13,7 +13,7 @@ from branches.plots.style import FONT_SIZE, MARKER_LAYER
 Span = tuple[float, float]
 View = tuple[Span, Span]
 
-MOST_INSETS = 3
+MOST_INSETS = 3  # As many as fit in a column beside the axes.
 # As shares of the axes: an inset's side, and the room for its ticks to the left and below.
 INSET_SIDE = 0.28
 _TICK_ROOM = np.array([0.11, 0.05])

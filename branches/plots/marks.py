@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from branches.kinds import POINT_KINDS
 from branches.plots.labels import add_label
-from branches.plots.style import COLOURS, CURVE_LAYER, DOTTED, MARKER_LAYER, MARKER_SIZE
+from branches.plots.style import COLOURS, CURVE_LAYER, DOTTED, MARKER_LAYER, MARKER_SIZE, once
 from branches.point import Point
 
 #: The orbits of infinite period, each with the kind of branch whose colour it takes.
@@ -80,10 +80,8 @@ def _draw_asymptote(ax: Axes, point: Point, x: float, y: float, label: bool) -> 
 
 
 def _connection_look(ax: Axes, point: Point) -> dict:
-    title = POINT_KINDS[point.kind]
-    repeated = title in ax.get_legend_handles_labels()[1]
     return {
         "color": COLOURS[_CONNECTIONS[point.kind]],
-        "label": f"_{title}" if repeated else title,
+        "label": once(ax, POINT_KINDS[point.kind]),
         "zorder": CURVE_LAYER,
     }

@@ -2,39 +2,43 @@
 
 from __future__ import annotations
 
-from numbers import Integral
-
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import ListedColormap, LogNorm, Normalize
+from matplotlib.colors import LogNorm, Normalize
 
 from branches.branch import Branch
 from branches.orbit import Orbit
 from branches.plots.legend import add_legend
 from branches.plots.space import make_room
-from branches.plots.style import DASHED, MARKER_LAYER, SOLID, given_or_new, literal
+from branches.plots.style import (
+    DASHED,
+    GRADIENT,
+    MARKER_LAYER,
+    SOLID,
+    check_count,
+    chosen_quantities,
+    given_or_new,
+    literal,
+)
 from branches.point import is_logarithmic
-from systems.errors import InputError, suggestion
+from systems.errors import InputError
 
-_SAMPLES_PER_INTERVAL = 12
-# The yellow end of viridis is too faint for a thin line on white.
-_COLOURS = ListedColormap(colormaps["viridis"](np.linspace(0, 0.88, 256)))
+_SAMPLES_PER_INTERVAL = 12  # So that no corner shows, even on a coarse mesh.
 
 
 def plot_orbits(branch: Branch, ax: Axes | None, x: str | None, y: str | None, count: int) -> Axes:
     """See `Branch.plot_orbits`."""
     if not branch.orbits:
         raise InputError(f"This {branch.kind} branch has no orbits. Draw it with branch.plot().")
-    if not isinstance(count, Integral) or count < 1:
-        raise InputError(f"`count` must be a whole number of orbits, at least 1, not {count!r}.")
-    x, y = _choose_quantities(branch, x, y)
+    check_count("count", count)
+    known = [*branch.system.states, "time"]
+    x, y = chosen_quantities(x, y, known, known)
     ax = given_or_new(ax)
     parameter = _leading_parameter(branch)
     values = branch[parameter]
     scale = LogNorm if is_logarithmic(*branch.vary[parameter]) else Normalize
-    colours = ScalarMappable(scale(values.min(), values.max()), _COLOURS)
+    colours = ScalarMappable(scale(values.min(), values.max()), GRADIENT)
     stability = branch.stability if branch.kind == "cycle" else None
     looks = set()
     for row in _spread_rows(branch, values, count):
@@ -42,7 +46,7 @@ def plot_orbits(branch: Branch, ax: Axes | None, x: str | None, y: str | None, c
         unstable = stability is not None and stability[row] in ("source", "saddle")
         looks.add(unstable)
         along = samples(orbit)
-        colour = _COLOURS(float(colours.norm(values[row])))
+        colour = colours.to_rgba(values)[row]
         style = DASHED if unstable else SOLID
         ax.plot(along[x], along[y], color=colour, linestyle=style, linewidth=1.1)
         for end in (orbit.source, orbit.target):
@@ -62,18 +66,6 @@ def plot_orbits(branch: Branch, ax: Axes | None, x: str | None, y: str | None, c
         add_legend(ax)
         make_room(ax)
     return ax
-
-
-def _choose_quantities(branch: Branch, x: str | None, y: str | None) -> tuple[str, str]:
-    known = [*branch.system.states, "time"]
-    for name in (x, y):
-        if name is not None and name not in known:
-            raise InputError(
-                f"Cannot draw orbits in {name!r}. Choose one of: {', '.join(known)}."
-                f"{suggestion(str(name), known)}"
-            )
-    defaults = [name for name in known if name not in (x, y)]
-    return x or defaults.pop(0), y or defaults.pop(0)
 
 
 def _leading_parameter(branch: Branch) -> str:

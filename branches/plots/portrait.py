@@ -26,6 +26,7 @@ from branches.plots.style import (
     checked_span,
     given_or_new,
     literal,
+    once,
 )
 from branches.point import Point, is_logarithmic
 from branches.portrait import Portrait
@@ -48,7 +49,7 @@ _CYCLES: dict[str | None, tuple[str, Any]] = {
 _STABLE, _UNSTABLE, _NULLCLINES, _FLOW = "#0072B2", "#D55E00", ("#009E73", "#CC79A7"), "0.74"
 # The view reaches this share beyond the box, so that what lies on a face is seen whole.
 _RIM = 0.02
-_FLOW_CELLS = 80
+_FLOW_CELLS = 80  # Along each side of the grid on which streamlines are traced.
 
 
 class Parts(NamedTuple):
@@ -132,8 +133,7 @@ def _place(rest: Point, names: list[str]) -> list[float]:
 
 
 def _draw(ax: Axes, rows: np.ndarray, label: str, layer: float = 0.0, **look: Any) -> None:
-    repeated = label in ax.get_legend_handles_labels()[1]
-    ax.plot(*rows.T, label=f"_{label}" if repeated else label, zorder=CURVE_LAYER + layer, **look)
+    ax.plot(*rows.T, label=once(ax, label), zorder=CURVE_LAYER + layer, **look)
 
 
 def _draw_arrow(ax: Axes, rows: np.ndarray, view: list[Span], colour: str, backward: bool) -> None:

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from branches.plots.legend import add_legend
 from branches.plots.space import make_room
-from branches.plots.style import CURVE_LAYER, SERIES_COLOURS, given_or_new, literal
+from branches.plots.style import CURVE_LAYER, SERIES_COLOURS, check_log, given_or_new, literal, once
 from branches.trajectory import Trajectory
 from systems.errors import InputError
 
@@ -23,8 +23,7 @@ def plot_series(
     legend: bool,
 ) -> Axes:
     """See `Trajectory.plot`."""
-    if log not in ("", "x", "y", "xy"):
-        raise InputError(f'`log` must be "x", "y", "xy" or "", not {log!r}.')
+    check_log(log)
     states = trajectory.system.states
     names = [n for n in states if n != x] if y is None else [y] if isinstance(y, str) else list(y)
     across = trajectory.times if x is None else trajectory[x]
@@ -33,17 +32,17 @@ def plot_series(
         if axis in log and not np.any(np.asarray(values) > 0):
             raise InputError(f"The {axis} axis cannot be logarithmic: no value on it is positive.")
     ax = given_or_new(ax)
-    overlay, labelled = ax.has_data(), ax.get_legend_handles_labels()[1]
+    overlay = ax.has_data()
     for axis in log:
         getattr(ax, f"set_{axis}scale")("log", nonpositive="mask")
     for name, column in zip(names, columns, strict=True):
-        label = literal(name) if x is None else "orbit" if len(names) == 1 else literal(name)
+        label = "orbit" if x is not None and len(names) == 1 else literal(name)
         ax.plot(
             across,
             column,
             color=SERIES_COLOURS[states.index(name) % len(SERIES_COLOURS)],
             linewidth=1.1,
-            label=f"_{label}" if label in labelled else label,
+            label=once(ax, label),
             zorder=CURVE_LAYER,
         )
     ax.set(xlabel=literal(x or "time"), ylabel=literal(", ".join(names)) if len(names) < 5 else "")

@@ -3,12 +3,17 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable, Sequence
+from numbers import Integral
 from typing import Any
 
+import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.colors import ListedColormap
 from matplotlib.typing import LineStyleType
 
-from systems.errors import InputError
+from systems.errors import InputError, suggestion
 
 # From the palettes of Okabe and Ito and of Paul Tol, both made for colour-blind readers.
 COLOURS = {
@@ -38,6 +43,8 @@ BASIN_SHADES = {
     "cycle": ("#D2EBCB", "#EEF0B0", "#AEDBBD"),
 }
 SERIES_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
+# For the values of a parameter. The yellow end of viridis is too faint for a thin line on white.
+GRADIENT = ListedColormap(colormaps["viridis"](np.linspace(0, 0.88, 256)))
 
 SOLID: LineStyleType = "-"
 DASHED: LineStyleType = (0, (4, 2))
@@ -75,6 +82,38 @@ def checked_span(span: Any) -> tuple[float, float]:
     if not -math.inf < low < high < math.inf:
         raise InputError(f"A range to plot must be (low, high), finite and rising, not {span!r}.")
     return low, high
+
+
+def check_count(argument: str, count: Any) -> None:
+    if not isinstance(count, Integral) or count < 1:
+        raise InputError(f"`{argument}` must be a whole number, at least 1, not {count!r}.")
+
+
+def check_log(log: str) -> None:
+    if log not in ("", "x", "y", "xy"):
+        raise InputError(f'`log` must be "x", "y", "xy" or "", not {log!r}.')
+
+
+def chosen_quantities(
+    x: str | None, y: str | None, known: Sequence[str], defaults: Iterable[str]
+) -> tuple[str, str]:
+    """What the two axes show. One that is not named gets the first default that is free."""
+    for name in (x, y):
+        if name is not None and name not in known:
+            raise InputError(
+                f"Cannot plot {name!r}. Choose one of: {', '.join(known)}."
+                f"{suggestion(str(name), known)}"
+            )
+    free = [name for name in defaults if name not in (x, y)]
+    x, y = x or free.pop(0), y or free.pop(0)
+    if x == y:
+        raise InputError(f"Both axes would show {x!r}. Choose two different quantities.")
+    return x, y
+
+
+def once(ax: Axes, label: str) -> str:
+    """The label, or if the legend has it already, a form that the legend leaves out."""
+    return f"_{label}" if label in ax.get_legend_handles_labels()[1] else label
 
 
 def literal(text: str) -> str:

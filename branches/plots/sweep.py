@@ -2,14 +2,12 @@
 
 from __future__ import annotations
 
-from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import ListedColormap, LogNorm, Normalize
+from matplotlib.colors import LogNorm, Normalize
 
 from branches.kinds import BRANCH_KINDS, POINT_KINDS
 from branches.plots.curves import between_rows, stretches, traces
@@ -19,16 +17,19 @@ from branches.plots.style import (
     CURVE_LAYER,
     DASHED,
     DOTTED,
+    GRADIENT,
     MARKER_LAYER,
     MARKER_SIZE,
     SERIES_COLOURS,
     SOLID,
+    check_count,
     checked_span,
+    chosen_quantities,
     given_or_new,
     literal,
 )
 from branches.point import is_logarithmic
-from systems.errors import InputError, suggestion
+from systems.errors import InputError
 
 if TYPE_CHECKING:
     from branches.sweeps.sweep import Sweep
@@ -41,8 +42,6 @@ _DASHES = (
 _MARKERS = "os^DvP<X>p"
 # Thinner than in one diagram, since several lie side by side.
 _LINE_WIDTH = 1.0
-# The palest part of the colour map would not show on white.
-_COLOURS = ListedColormap(colormaps["viridis"](np.linspace(0, 0.88, 256)))
 
 
 def plot_sweep(
@@ -55,10 +54,10 @@ def plot_sweep(
     legend: bool,
 ) -> Axes:
     """See `Sweep.plot`."""
-    x, y = _choose_quantities(sweep, x, y)
+    known = [*sweep.system.parameters, *sweep.system.states, "period"]
+    x, y = chosen_quantities(x, y, known, [*sweep.vary, *sweep.system.states])
     xlim, ylim = (None if span is None else checked_span(span) for span in limits)
-    if not isinstance(count, Integral) or count < 1:
-        raise InputError(f"`count` must be a positive whole number, not {count!r}.")
+    check_count("count", count)
     is_against_swept = x in sweep.over or y in sweep.over
     if is_against_swept and not len(sweep.points()):
         raise InputError("No member has a special point to plot against a swept parameter.")
@@ -68,7 +67,7 @@ def plot_sweep(
     else:
         name = max(sweep.over, key=lambda name: len(sweep.over[name]))
         span = sweep.over[name].min(), sweep.over[name].max()
-        scale = ScalarMappable((LogNorm if is_logarithmic(*span) else Normalize)(*span), _COLOURS)
+        scale = ScalarMappable((LogNorm if is_logarithmic(*span) else Normalize)(*span), GRADIENT)
         ax.figure.colorbar(scale, ax=ax, label=literal(name))
         colours = scale.to_rgba(sweep.values[name])
         _draw_curves(ax, sweep, _chosen_members(sweep, name, count), x, y, colours)
@@ -85,22 +84,6 @@ def plot_sweep(
         add_legend(ax, failed if sweep.failures else None)
     make_room(ax)
     return ax
-
-
-def _choose_quantities(sweep: Sweep, x: str | None, y: str | None) -> tuple[str, str]:
-    known = [*sweep.system.parameters, *sweep.system.states, "period"]
-    for name in (x, y):
-        if name is not None and name not in known:
-            raise InputError(
-                f"Cannot plot {name!r}. Choose one of: {', '.join(known)}."
-                f"{suggestion(str(name), known)}"
-            )
-    defaults = [name for name in (*sweep.vary, *sweep.system.states) if name not in (x, y)]
-    x = x or defaults.pop(0)
-    y = y or defaults.pop(0)
-    if x == y:
-        raise InputError(f"Both axes would show {x!r}. Choose two different quantities.")
-    return x, y
 
 
 def _chosen_members(sweep: Sweep, name: str, count: int) -> list[int]:

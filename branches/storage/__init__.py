@@ -7,14 +7,12 @@ from os import PathLike
 
 import h5py
 
-from branches.atomic import check_writable, write_atomically
+from branches.atomic import write_atomically
 from branches.diagram import Diagram
 from branches.storage.container import LIBRARY_FORMAT, open_file, stamp
 from branches.storage.reader import read_diagram
 from branches.storage.writer import write_diagram
 from systems.system import System
-
-__all__ = ["check_writable", "load", "read_diagram", "save", "write_diagram"]
 
 
 def save(diagram: Diagram, path: str | PathLike[str]) -> None:
@@ -28,10 +26,6 @@ def save(diagram: Diagram, path: str | PathLike[str]) -> None:
 
 
 def load(path: str | PathLike[str], system: System | None = None) -> Diagram:
-    """Read a diagram that `Diagram.save` wrote. Nothing in the file is run.
-
-    A model given as text is stored with its diagram. Of a function only the names are: `system`
-    attaches it again, with the stored parameter values, and is checked against the stored points.
-    """
+    """As `continuation.load`, where only a diagram will do."""
     with open_file(path, "diagram") as file:
         return read_diagram(file, system)

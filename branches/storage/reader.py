@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import h5py
@@ -28,6 +30,7 @@ from branches.storage.fields import (
     read_text,
     subgroup,
 )
+from branches.storage.notices import parse_notices
 from systems.errors import InputError
 from systems.piecewise import STRIDE
 from systems.system import System
@@ -38,27 +41,44 @@ _COMPLEX_OR_REAL = "cfiu"
 def read_diagram(group: h5py.Group, system: System | None = None) -> Diagram:
     """Read what `write_diagram` wrote. A given `system` replaces the stored one, if it fits."""
     model = subgroup(group, "model")
-    states, parameters = read_names(model, "states"), read_mapping(model, "parameters")
-    text = read_text(model, "text") if "text" in model.attrs else None
-    if system is not None:
-        check_names(system, states, parameters)
-    try:
-        stored = system or read_system(model, text, states, parameters)
-        diagram = _read_contents(group, stored.with_parameters(parameters))
-    except InputError as error:
-        raise Malformed(str(error).rstrip(".")) from error
-    if system is not None and (text is None or text != _text_of(diagram.system)):
+    attached, text = read_model(model, system), _stored_text(model)
+    with _as_malformed():
+        diagram = _read_contents(group, attached)
+    if system is not None and (text is None or text != _text_of(attached)):
         check_solutions(diagram)
     return diagram
+
+
+def read_model(model: h5py.Group, system: System | None) -> System:
+    """The stored system, or the given one if it has the same names, with the stored values."""
+    states, parameters = read_names(model, "states"), read_mapping(model, "parameters")
+    if system is not None:
+        check_names(system, states, parameters)
+    with _as_malformed():
+        return (system or _stored_system(model, states, parameters)).with_parameters(parameters)
+
+
+@contextmanager
+def _as_malformed() -> Iterator[None]:
+    """What would be bad input from a user is damage when it comes from the file."""
+    try:
+        yield
+    except InputError as error:
+        raise Malformed(str(error).rstrip(".")) from error
+
+
+def _stored_text(model: h5py.Group) -> str | None:
+    return read_text(model, "text") if "text" in model.attrs else None
 
 
 def _text_of(system: System) -> str | None:
     return None if system.model.text is None else system.to_text()
 
 
-def read_system(
-    model: h5py.Group, text: str | None, states: tuple[str, ...], parameters: dict[str, float]
+def _stored_system(
+    model: h5py.Group, states: tuple[str, ...], parameters: dict[str, float]
 ) -> System:
+    text = _stored_text(model)
     if text is None:
         return System._placeholder(states, parameters, read_mapping(model, "initial") or None)
     system = System.from_text(text)
@@ -202,14 +222,7 @@ def read_window(group: h5py.Group, system: System) -> dict[str, tuple[float, flo
 
 
 def _read_notices(group: h5py.Group, name: str) -> tuple[Notice, ...]:
-    notices = []
-    for record in read_json(group, name, list):
-        match record:
-            case {"code": str(code), "place": dict(place), "message": str(message)}:
-                notices.append(Notice(code, {k: float(v) for k, v in place.items()}, message))
-            case _:
-                raise Malformed(f"one of the {name} of {group.name} is no code, place and message")
-    return tuple(notices)
+    return tuple(parse_notices(read_text(group, name)))
 
 
 def read_json(group: h5py.Group, name: str, kind: type) -> Any:

@@ -19,6 +19,7 @@ from branches.orbit import Orbit
 from branches.point import STABILITIES, Point
 from branches.region import Region
 from branches.storage.fields import write_mapping, write_names, write_optional, write_text
+from branches.storage.notices import notices_text
 from systems.errors import InputError
 from systems.system import System
 
@@ -34,12 +35,11 @@ def write_diagram(group: h5py.Group, diagram: Diagram) -> None:
     write_mapping(group, "box", diagram.box)
     _write_notices(group, "warnings", diagram.warnings)
 
-    on_branches = [point for branch in diagram.branches() for point in branch.points()]
-    points = dict.fromkeys([*on_branches, *diagram._loose_points])
+    points = diagram._held_points
     numbers = {point: number for number, point in enumerate(points)}
     group["distinct_points"] = _indices([numbers[point] for point in diagram.points()])
     group["loose_points"] = _indices([numbers[point] for point in diagram._loose_points])
-    for target, point in _numbered(group, "points", list(points)):
+    for target, point in _numbered(group, "points", points):
         _write_point(target, point)
     for target, branch in _numbered(group, "branches", diagram.branches()):
         _write_branch(target, branch, numbers)
@@ -124,15 +124,7 @@ def _write_orbits(parent: h5py.Group, name: str, orbits: Sequence[Orbit]) -> Non
 
 
 def _write_notices(parent: h5py.Group, name: str, notices: Sequence[Notice]) -> None:
-    records = [
-        {
-            "code": notice.code,
-            "place": {key: float(value) for key, value in notice.place.items()},
-            "message": notice.message,
-        }
-        for notice in notices
-    ]
-    write_text(parent, name, json.dumps(records))
+    write_text(parent, name, notices_text(notices))
 
 
 def _numbered(parent: h5py.Group, name: str, items: Sequence[Any]) -> list[tuple[h5py.Group, Any]]:

@@ -14,20 +14,18 @@ import h5py
 import numpy as np
 
 from branches.atomic import replacing
-from branches.storage.attachment import check_names
 from branches.storage.container import LIBRARY_FORMAT, Malformed, stamp
 from branches.storage.fields import (
     member,
     read_array,
     read_mapping,
     read_names,
-    read_text,
     subgroup,
     write_mapping,
     write_names,
     write_text,
 )
-from branches.storage.reader import read_json, read_system, read_window
+from branches.storage.reader import read_json, read_model, read_window
 from branches.storage.writer import installed_versions, write_model
 from branches.sweeps.plan import Plan
 from branches.sweeps.ragged import Field, Ragged
@@ -134,22 +132,16 @@ def _append_table(group: h5py.Group, table: Ragged, stream: _Forgiving) -> None:
 def read_plan(file: h5py.File, system: System | None) -> Plan:
     """A given `system` replaces the stored one, if it has the same names."""
     model = subgroup(file, "model")
-    states, parameters = read_names(model, "states"), read_mapping(model, "parameters")
-    if system is not None:
-        check_names(system, states, parameters)
-        if list(system.parameters) != list(parameters):
-            raise InputError(f"The sweep's parameters have the order {', '.join(parameters)}.")
-    text = read_text(model, "text") if "text" in model.attrs else None
-    try:
-        stored = system or read_system(model, text, states, parameters)
-    except InputError as error:
-        raise Malformed(str(error).rstrip(".")) from error
+    stored, parameters = read_model(model, system), read_mapping(model, "parameters")
+    # Records hold parameter values by position.
+    if system is not None and list(system.parameters) != list(parameters):
+        raise InputError(f"The sweep's parameters have the order {', '.join(parameters)}.")
     group = subgroup(file, "over")
     over = {name: read_array(group, name, (None,)) for name in read_names(group, "names")}
     if not over or not all(n in parameters and np.isfinite(v).all() for n, v in over.items()):
         raise Malformed("it sweeps no proper values of a parameter")
     return Plan(
-        stored.with_parameters(parameters),
+        stored,
         read_window(file, stored),
         read_mapping(file, "box", (2,)) or None,
         over,

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -15,6 +14,7 @@ from branches.notice import Notice
 from branches.orbit import Orbit
 from branches.point import STABILITIES, Point
 from branches.storage.container import Malformed
+from branches.storage.notices import notices_text, parse_notices
 from branches.sweeps.plan import Plan
 from branches.sweeps.ragged import Ragged, Record
 from systems.piecewise import STRIDE
@@ -39,8 +39,7 @@ def as_tables(diagrams: Mapping[int, Diagram], searched: bool) -> Tables:
     branches: list[tuple[int, Record]] = []
     points: list[tuple[int, Record]] = []
     for member, diagram in diagrams.items():
-        on_branches = [point for branch in diagram.branches() for _, point in branch.special]
-        held = dict.fromkeys([*on_branches, *diagram._loose_points])
+        held = diagram._held_points
         numbers = {point: number for number, point in enumerate(held)}
         members.append((member, {"searched": np.int8(searched), **_warnings(diagram.warnings)}))
         branches += [(member, _branch_record(branch, numbers)) for branch in diagram.branches()]
@@ -55,19 +54,12 @@ def as_diagram(tables: Tables, plan: Plan, member: int) -> Diagram:
     return Diagram(
         [_branch(record, plan, system, points) for record in tables.branches.records(member)],
         points=[point for point, r in zip(points, records, strict=True) if r["loose"].item()],
-        warnings=read_notices(_text(own, "warnings")),
+        warnings=parse_notices(_text(own, "warnings")),
         system=system,
         vary=plan.vary,
         box=plan.box,
         settings=plan.settings,
     )
-
-
-def read_notices(text: str) -> list[Notice]:
-    return [
-        Notice(str(r["code"]), {k: float(v) for k, v in dict(r["place"]).items()}, r["message"])
-        for r in json.loads(text or "[]")
-    ]
 
 
 def _bytes(text: str) -> np.ndarray:
@@ -82,7 +74,7 @@ def _text(record: Record, name: str, among: Iterable[str] | None = None) -> str:
 
 
 def _notices(notices: Iterable[Notice]) -> np.ndarray:
-    return _bytes(json.dumps([vars(notice) for notice in notices], default=dict))
+    return _bytes(notices_text(notices))
 
 
 def _warnings(notices: Sequence[Notice]) -> Record:
@@ -176,7 +168,7 @@ def _branch(record: Record, plan: Plan, system: System, points: Sequence[Point])
         _indices(record.get("special_points", none), len(points)),
         strict=True,
     )
-    first, last = read_notices(_text(record, "ends"))
+    first, last = parse_notices(_text(record, "ends"))
     return Branch(
         kind=_text(record, "kind", BRANCH_KINDS),
         columns={name: stored[name] for name in names},
@@ -185,7 +177,7 @@ def _branch(record: Record, plan: Plan, system: System, points: Sequence[Point])
         special=[(row, points[number]) for row, number in special],
         stability_codes=codes,
         orbits=_orbits(record, system.states, rows),
-        warnings=read_notices(_text(record, "warnings")),
+        warnings=parse_notices(_text(record, "warnings")),
         **_common(record, plan, system, (rows, -1)),
     )
 

@@ -17,8 +17,10 @@ from branches.kinds import POINT_KINDS, check_point_kind
 from branches.notice import Notice
 from branches.storage.container import open_file
 from branches.storage.fields import read_text
+from branches.storage.notices import parse_notices
+from branches.storage.reader import read_json
 from branches.sweeps.file import read_plan, read_tables
-from branches.sweeps.records import FAILED, Tables, as_diagram, read_notices
+from branches.sweeps.records import FAILED, Tables, as_diagram
 from branches.tabulated import Tabulated
 from systems.errors import InputError, suggestion
 from systems.system import System
@@ -72,12 +74,14 @@ class Sweep(Tabulated):
         self.path = Path(path).expanduser().absolute()
         with open_file(path, "sweep") as file:
             self._token = read_text(file, "token")
+            self._versions = read_json(file, "versions", dict)
             self._plan = plan = read_plan(file, system)
             members, _, points = read_tables(file, plan)
             order = np.argsort(members.members)
             self.searched = members.column("searched")[order, 0] > 0
             texts = members.texts("warnings")
-            self.warnings = {k: read_notices(texts[i]) for k, i in enumerate(order) if texts[i]}
+            parsed = ((k, parse_notices(texts[i])) for k, i in enumerate(order) if texts[i])
+            self.warnings = {k: notices for k, notices in parsed if notices}
             kinds = np.array(points.texts("kind"), str)
             names = [*plan.system.parameters, *plan.system.states]
             values = np.hstack(
@@ -131,7 +135,9 @@ class Sweep(Tabulated):
     def _diagrams(self, members: Iterable[int]) -> Iterator[Diagram]:
         with self._tables() as tables:
             for member in members:
-                yield as_diagram(tables, self._plan, member)
+                diagram = as_diagram(tables, self._plan, member)
+                diagram.versions = dict(self._versions)
+                yield diagram
 
     @contextmanager
     def _tables(self) -> Iterator[Tables]:

@@ -1,4 +1,4 @@
-"""The arguments that several subcommands share: MODEL, --set, --vary, --box and --kinds."""
+"""The arguments that several subcommands share, and the check of their outputs."""
 
 from __future__ import annotations
 
@@ -136,13 +136,30 @@ def add_kinds(parser: argparse.ArgumentParser) -> None:
     )
 
 
+def add_quiet(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
+
+
+def add_axes(parser: argparse.ArgumentParser) -> None:
+    """Add -x, -y, --xlim and --ylim."""
+    for axis in "xy":
+        parser.add_argument(
+            f"-{axis}", metavar="NAME", help=f"the parameter, state or measure on the {axis} axis"
+        )
+        parser.add_argument(
+            f"--{axis}lim", type=span, metavar="LOW:HIGH", help=f"the range of the {axis} axis"
+        )
+
+
 def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path] = ()) -> None:
     """Refuse, before any computing, an output that is unwritable or would replace another file."""
     from branches.atomic import check_writable
 
-    taken = {path.resolve(): "an input" for path in inputs}
+    # Readers and writers expand a ~ that the shell left, as in --output=~/a.h5.
+    taken = {path.expanduser().resolve(): "an input" for path in inputs}
     for path in filter(None, outputs):
-        if path.resolve() in taken:
-            raise InputError(f"Cannot write {path}: it is also {taken[path.resolve()]}.")
-        taken[path.resolve()] = "another output"
+        target = path.expanduser().resolve()
+        if target in taken:
+            raise InputError(f"Cannot write {path}: it is also {taken[target]}.")
+        taken[target] = "another output"
         check_writable(path)

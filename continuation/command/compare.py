@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import argparse
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from continuation.command.arguments import (
+    add_axes,
+    add_quiet,
     add_ranges,
     add_set,
     by_name,
     check_outputs,
     number,
-    read_model,
     read_ranges,
-    span,
     split_name,
 )
 from continuation.command.output import FAILED, INTERRUPTED, complain
@@ -53,28 +54,20 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add("--kind", help="the kind of branch, for a file that does not say")
     add("--tolerance", type=number, help="the largest distance that counts as agreement")
     add("--plot", type=Path, metavar="PICTURE", help="an overlay to write (.pdf, .png, .svg, ...)")
-    for axis in "xy":
-        add(f"-{axis}", metavar="NAME", help=f"the parameter, state or period on the {axis} axis")
-        add(f"--{axis}lim", type=span, metavar="LOW:HIGH", help=f"the range of the {axis} axis")
+    add_axes(parser)
     add("--over", type=Path, metavar="FIGURE", help="a published figure to draw over")
     add("--crop", type=_crop, metavar="L,T,R,B", help="the pixels at which that figure's axes lie")
     add("--log", choices=("x", "y", "xy"), default="", help="the axes that are logarithmic")
-    add("-q", "--quiet", action="store_true", help="show no progress")
+    add_quiet(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     _check_plot(arguments)
     import continuation
     from branches.diagram import Diagram
+    from branches.tables import as_text
 
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        model = _read(arguments)
-    # A MATCONT system is saved without values, which its curves then supply.
-    deferred = [w.message for w in caught if str(w.message).startswith("No value is given")]
-    for warning in caught:
-        if warning.message not in deferred:
-            complain("warning", warning.message)
+    model, deferred = _read(arguments)
     vary, box = read_ranges(arguments, model.system if isinstance(model, Diagram) else model)
     comparison = None
     try:
@@ -94,7 +87,7 @@ def run(arguments: argparse.Namespace) -> int:
             for message in deferred:
                 complain("warning", message)
     if comparison.curves:
-        print(comparison, flush=True)
+        print(as_text(comparison._report(warnings=False)), flush=True)
     notices = [notice for diagram in comparison.diagrams for notice in diagram.warnings]
     for notice in notices:
         complain("warning", notice)
@@ -121,19 +114,40 @@ def _check_plot(arguments: argparse.Namespace) -> None:
     check_axes((arguments.xlim, arguments.ylim), arguments.over is not None, arguments.log)
     if arguments.over:
         read_picture(arguments.over, arguments.crop)
-    inputs = [arguments.model, *arguments.results, *filter(None, [arguments.over])]
-    check_outputs([arguments.plot], inputs)
+    check_outputs([arguments.plot], _inputs(arguments))
 
 
-def _read(arguments: argparse.Namespace) -> System | Diagram:
+def _inputs(arguments: argparse.Namespace) -> list[Path]:
+    return [arguments.model, *arguments.results, *filter(None, [arguments.over])]
+
+
+def _read(arguments: argparse.Namespace) -> tuple[System | Diagram, list[str]]:
+    """The model, and those of its warnings that are void if the results supply all values."""
+    from h5py import is_hdf5
+
     from branches.storage import load
 
-    if arguments.model.suffix.lower() not in (".h5", ".hdf5"):
-        return read_model(arguments)
-    diagram, values = load(arguments.model), by_name(arguments.set, "--set")
-    if values:
-        raise InputError("--set cannot change a stored diagram. Give its model file instead.")
-    return diagram
+    suffix = arguments.model.suffix.lower()
+    # A MAT file of version 7.3 is HDF5 too.
+    if suffix in (".h5", ".hdf5") or (suffix != ".mat" and is_hdf5(arguments.model)):
+        if arguments.set:
+            raise InputError("--set cannot change a stored diagram. Give its model file instead.")
+        return load(arguments.model), []
+    system, messages = _read_quietly(arguments.model, by_name(arguments.set, "--set"))
+    # A MATCONT system is saved without values. What is said of that goes once all are given.
+    lasting = _read_quietly(arguments.model, system.parameters)[1] if messages else []
+    for message in lasting:
+        complain("warning", message)
+    return system, [message for message in messages if message not in lasting]
+
+
+def _read_quietly(path: Path, values: Mapping[str, float]) -> tuple[System, list[str]]:
+    from systems.system import System
+
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        system = System.load(path, values)
+    return system, [str(warning.message) for warning in caught]
 
 
 def _draw(comparison: Comparison, arguments: argparse.Namespace) -> None:
@@ -145,6 +159,7 @@ def _draw(comparison: Comparison, arguments: argparse.Namespace) -> None:
         path = arguments.plot
         if index:
             path = path.with_stem(f"{path.stem}-{index + 1}")
+            check_outputs([path], _inputs(arguments))
             complain("warning", f"The curves in {', '.join(diagram.vary)} are drawn in {path}.")
         x, y = (name and diagram.system.spelling(name) for name in (arguments.x, arguments.y))
         ax = comparison.plot(

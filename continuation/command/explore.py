@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from continuation.command.arguments import (
     add_kinds,
     add_model,
+    add_quiet,
     add_ranges,
     check_outputs,
     number,
@@ -17,6 +18,7 @@ from continuation.command.arguments import (
     read_ranges,
 )
 from continuation.command.output import INTERRUPTED, complain, print_diagram
+from systems.errors import InputError
 
 if TYPE_CHECKING:
     from branches.diagram import Diagram
@@ -45,7 +47,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--plot", type=Path, metavar="PICTURE", help="a picture to write (.pdf, .png, .svg, ...)"
     )
-    parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
+    add_quiet(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -81,10 +83,10 @@ def run(arguments: argparse.Namespace) -> int:
 
 
 def _save(diagram: Diagram, path: Path) -> None:
-    """Save the diagram. If its disk has filled meanwhile, keep the work in the temporary folder."""
+    """Save the diagram. If its disk has filled or its folder gone, keep it in a temporary one."""
     try:
         diagram.save(path)
-    except OSError:
+    except (OSError, InputError):
         spare = Path(tempfile.mkdtemp(prefix="continuation-")) / path.name
         diagram.save(spare)
         complain("warning", f"The diagram was saved to {spare} instead of {path}.")

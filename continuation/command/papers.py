@@ -12,7 +12,7 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from continuation.command.arguments import check_outputs
+from continuation.command.arguments import add_quiet, check_outputs
 from continuation.command.output import FAILED, complain
 from continuation.papers import PAPERS
 from systems.errors import InputError, suggestion
@@ -28,7 +28,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-o", "--output", type=Path, required=True, metavar="DIR", help="the folder to write in"
     )
-    parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
+    add_quiet(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from continuation.command.arguments import check_outputs, span
+from continuation.command.arguments import add_axes, check_outputs
 from continuation.command.output import complain
 
 
@@ -19,13 +19,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="PICTURE",
         help="the file to write; its suffix sets the format (.pdf, .png, .svg, ...)",
     )
-    for axis in "xy":
-        parser.add_argument(
-            f"-{axis}", metavar="NAME", help=f"the parameter, state or measure on the {axis} axis"
-        )
-        parser.add_argument(
-            f"--{axis}lim", type=span, metavar="LOW:HIGH", help=f"the range of the {axis} axis"
-        )
+    add_axes(parser)
     for part, meaning in (
         ("legend", "the legend"),
         ("labels", "the names of special points"),

@@ -15,15 +15,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from branches.diagram import Diagram
     from branches.loading import load
     from branches.sweeps.sweep import Sweep
 
     diagram = load(arguments.diagram)
-    if not arguments.model and isinstance(diagram, Sweep):
-        print_sweep(diagram)
-    elif not arguments.model and isinstance(diagram, Diagram):
-        print_diagram(diagram)
+    if not arguments.model:
+        if isinstance(diagram, Sweep):
+            print_sweep(diagram)
+        else:
+            print_diagram(diagram)
     elif diagram.system.model.text is None:
         raise InputError(
             f"{arguments.diagram} holds no equations: its model was a Python function, "

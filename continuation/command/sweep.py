@@ -14,6 +14,7 @@ from typing import Any
 from continuation.command.arguments import (
     add_kinds,
     add_model,
+    add_quiet,
     add_ranges,
     by_name,
     check_outputs,
@@ -75,7 +76,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--plot", type=Path, metavar="PICTURE", help="a picture to write (.pdf, .png, .svg, ...)"
     )
-    parser.add_argument("-q", "--quiet", action="store_true", help="show no progress")
+    add_quiet(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -79,7 +79,7 @@ def compare(
         ours: dict[ForeignCurve, Diagram] = {}
         for group in _groups(usable):
             first = group[0].curve
-            if stored and not (vary or box) and _is_at(first, stored.system, stored.vary):
+            if stored and not (vary or box) and _fits(first, stored):
                 diagram = stored
             else:
                 if stored is not None:
@@ -118,6 +118,13 @@ def _is_at(curve: ForeignCurve, system: System, varied: Iterable[str]) -> bool:
         name in curve.varied or math.isclose(value, values[name], rel_tol=_SAME_VALUE)
         for name, value in system.parameters.items()
     )
+
+
+def _fits(curve: ForeignCurve, diagram: Diagram) -> bool:
+    """Gathered branches may each have their own fixed values."""
+    alike = [branch for branch in diagram.branches() if set(branch.vary) == set(diagram.vary)]
+    parts: list[Diagram | Branch] = [diagram, *alike]
+    return all(_is_at(curve, part.system, part.vary) for part in parts)
 
 
 def _groups(screened: list[Screened]) -> list[list[Screened]]:

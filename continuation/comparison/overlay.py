@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from branches.foreign.curve import highest, lowest
+from branches.orbit import highest, lowest
 from branches.plots.legend import add_legend
 from branches.plots.space import make_room
-from branches.plots.style import MARKER_LAYER, REGION_LAYER, new_axes
+from branches.plots.style import MARKER_LAYER, REGION_LAYER, check_log, once
 from continuation.comparison.space import foreign_quantities, state_of
 from systems.errors import InputError
 from systems.reading import read_bytes
@@ -59,9 +59,7 @@ def overlay(
     defaults = dict.fromkeys([*diagram.vary, *given, *diagram.system.states])
     free = [name for name in defaults if name not in names]
     x, y = (name or free.pop(0) for name in names)
-    ax = diagram.plot(
-        ax or new_axes(), x, y, xlim=limits[0], ylim=limits[1], legend=False, regions=False
-    )
+    ax = diagram.plot(ax, x, y, xlim=limits[0], ylim=limits[1], legend=False, regions=False)
     for axis in "xy" if pixels is not None else log:
         ax.set(**{f"{axis}scale": "log" if axis in log else "linear"})
     for curve in curves:
@@ -77,8 +75,7 @@ def overlay(
 
 
 def check_axes(limits: tuple[Span | None, Span | None], has_picture: bool, log: str) -> None:
-    if log not in ("", "x", "y", "xy"):
-        raise InputError(f"`log` must be 'x', 'y' or 'xy', not {log!r}.")
+    check_log(log)
     if has_picture and None in limits:
         raise InputError("A picture needs `xlim` and `ylim`: the values at the edges of its axes.")
     for axis, span in zip("xy", limits, strict=True):
@@ -131,14 +128,13 @@ def _draw_foreign(ax: Axes, curve: CurveComparison, x: str, y: str) -> None:
     ]
     for xs, ys in ((a, b) for a in across for b in up):
         for label, look, rows in sets:
-            is_new = label not in ax.get_legend_handles_labels()[1]
             ax.plot(
                 xs[rows],
                 ys[rows],
                 linestyle="none",
                 markeredgewidth=0.7,
                 zorder=MARKER_LAYER - 0.1,
-                label=label if is_new else None,
+                label=once(ax, label),
                 scalex=False,
                 scaley=look is theirs,  # A diverged point may be anywhere.
                 **look,

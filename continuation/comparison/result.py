@@ -11,7 +11,7 @@ import numpy as np
 
 from branches.diagram import Diagram
 from branches.foreign.curve import ForeignCurve
-from branches.tables import Report, Table
+from branches.tables import Report, Table, notice_table
 from branches.tabulated import Tabulated
 
 if TYPE_CHECKING:
@@ -23,7 +23,7 @@ FLAGS = {
     "neutral_saddle": "a neutral saddle, not a Hopf point",
     "outside": "outside the window or the box, so not compared",
 }
-_LISTED_RUNS = 6
+_LISTED_RUNS = 6  # More would not fit on a line.
 
 
 class PointMatch(NamedTuple):
@@ -122,7 +122,7 @@ class Comparison(Tabulated):
 
         return overlay(self, index, ax, (x, y), (xlim, ylim), picture, crop, log)
 
-    def _report(self) -> Report:
+    def _report(self, *, warnings: bool = True) -> Report:
         failing = sum(not curve.agrees for curve in self.curves)
         verdict = f"{failing} of {len(self.curves)} curve(s) differ"
         heading = [
@@ -130,6 +130,9 @@ class Comparison(Tabulated):
             "Distances are shares of each quantity's size.",
         ]
         tables = [_curve_table(self), _point_table(self), _flag_table(self), _note_table(self)]
+        if warnings:
+            notices = [notice for diagram in self.diagrams for notice in diagram.warnings]
+            tables.append(notice_table("Warnings about our curves", notices))
         return Report(heading, [table for table in tables if table.rows])
 
     def __repr__(self) -> str:

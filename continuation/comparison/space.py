@@ -8,7 +8,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from branches.branch import Branch
-from branches.foreign.curve import OF_CONNECTIONS, OF_CYCLES, PERIOD, ForeignCurve, highest, lowest
+from branches.foreign.curve import OF_CONNECTIONS, OF_CYCLES, PERIOD, ForeignCurve
+from branches.orbit import extreme_columns, highest, lowest
 from branches.point import Point, Ranges, is_logarithmic
 
 # A state that is zero but for rounding has no size of its own, and gets this share of the largest.
@@ -28,9 +29,7 @@ def foreign_quantities(curve: ForeignCurve) -> dict[str, np.ndarray]:
         return {name: curve.columns[name] for name in curve.varied}
     columns = {name: curve.columns[name] for name in curve.varied} | dict(curve.columns)
     if curve.orbits:
-        low, high = np.array([orbit.extremes for orbit in curve.orbits]).transpose(1, 2, 0)
-        columns |= dict(zip(map(highest, curve.system.states), high, strict=True))
-        columns |= dict(zip(map(lowest, curve.system.states), low, strict=True))
+        columns |= extreme_columns(curve.orbits)
     return columns
 
 

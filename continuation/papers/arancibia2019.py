@@ -171,7 +171,7 @@ def printed() -> Iterator[tuple[str, str | None, float]]:
     (bt,) = plane().points("BT")
     yield "BT at A = 0.0365: Q", None, bt["Q"]
     yield "BT at A = 0.0365: S", None, bt["S"]
-    sinks = sum(p.stability == "sink" for p in ct.equilibria(SYSTEM, BOX))
+    sinks = sum(p.stability == "sink" for p in (saddle, antisaddle))
     yield "Fig. 10: stable positive equilibria at S = 0.1", "1", sinks
 
 

@@ -161,8 +161,8 @@ def nullclines(strong: str, weak: str) -> Figure:
         folds = sorted(bt["q"] for bt in plane(form).points("BT"))
         for q in (0.8 * folds[0], float(np.mean(folds)), 1.2 * folds[-1]):
             model = scaled(form, q, 240)
-            title = "M = {M:g}, Q = {Q:.4f}".format(**model.parameters)
-            panels[title] = ct.portrait(model, SCALED.box)
+            label = "M = {M:g}, Q = {Q:.4f}".format(**model.parameters)
+            panels[label] = ct.portrait(model, SCALED.box)
     return ct.plot_panels(panels, manifolds=False, flow=False)
 
 

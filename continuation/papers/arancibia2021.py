@@ -35,6 +35,8 @@ def equilibria(m: float = -0.1) -> ct.Diagram:
 
 
 def folds(m: float = -0.1) -> list[float]:
+    if equilibria(m).partial:  # `explore` took a Ctrl-C, so a fold may be missing.
+        raise KeyboardInterrupt
     return sorted(point["Q"] for point in equilibria(m).points("LP"))
 
 

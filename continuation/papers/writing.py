@@ -19,7 +19,7 @@ from branches.atomic import write_atomically
 from branches.tables import Table
 from continuation import progress
 
-_DOTS_PER_INCH = 150
+_DOTS_PER_INCH = 150  # For the index page. The PDF is the one to print.
 _HEADER = ("quantity", "printed", "computed", "difference", "agrees to the printed digits")
 
 

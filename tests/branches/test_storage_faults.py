@@ -14,8 +14,11 @@ import numpy as np
 import pytest
 from sample_diagrams import as_data, every_kind, one_parameter, two_parameters
 
-from branches.storage import check_writable, load
+import continuation as ct
+from branches.atomic import check_writable
+from branches.storage import load
 from branches.storage.container import DamagedFileError, ForeignFileError, NewerFormatError
+from branches.sweeps.file import journal_path
 from systems.errors import InputError
 
 COLUMN = "branches/0/columns/x"
@@ -103,6 +106,27 @@ def test_saving_keeps_the_mode_of_a_file_and_writes_through_a_link(path):
     assert link.is_symlink()
     assert path.stat().st_mode & 0o777 == 0o640
     assert load(path).points("GH")
+
+
+def test_a_disk_without_modes_can_be_saved_to(path, monkeypatch):
+    def unsupported(*_, **__):
+        raise OSError(errno.ENOTSUP, os.strerror(errno.ENOTSUP))
+
+    monkeypatch.setattr(Path, "chmod", unsupported)
+    two_parameters().save(path)
+    assert load(path).points("GH")
+
+
+def test_a_read_only_file_is_refused(path, monkeypatch):
+    monkeypatch.setattr(os, "access", lambda *_: False)  # Modes do not bind the superuser.
+    with pytest.raises(InputError, match="read-only"):
+        check_writable(path)
+
+
+def test_an_earlier_file_does_not_pass_for_an_unfinished_sweep(path):
+    journal_path(path).touch()
+    with pytest.warns(UserWarning, match="has not finished.*earlier file"):
+        ct.load(path)
 
 
 @pytest.mark.parametrize(

@@ -103,6 +103,25 @@ def test_if_the_disk_fills_during_the_run_the_work_is_kept_elsewhere(run, explor
     assert load(re.search(r"saved to (.+) instead", err)[1]).points("LPC")
 
 
+def test_if_the_folder_goes_during_the_run_the_work_is_kept_elsewhere(run, monkeypatch):
+    def explore(*_, **__):
+        Path("results").rmdir()
+        return one_parameter()
+
+    Path("results").mkdir()
+    monkeypatch.setitem(vars(continuation), "explore", explore)
+    monkeypatch.setattr(tempfile, "tempdir", str(Path.cwd()))
+    status, _, err = run(f"{EXPLORE} -o results/out.h5")
+    assert status == 2
+    assert load(re.search(r"saved to (.+) instead", err)[1]).points("LPC")
+
+
+def test_a_tilde_does_not_hide_that_an_output_is_the_model(run, explorer, monkeypatch):
+    monkeypatch.setenv("HOME", str(Path.cwd()))
+    assert "also an input" in run(f"{EXPLORE} --output=~/model.txt")[2]
+    assert Path("model.txt").read_text() == MODEL
+
+
 @pytest.mark.parametrize(
     ("line", "fault"),
     [

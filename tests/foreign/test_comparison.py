@@ -1,5 +1,7 @@
 """`compare` and its command, on real files and on files with planted faults."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from matplotlib import image
@@ -8,6 +10,7 @@ from scipy.io import savemat
 from takens import SAMPLES, SYSTEM, entry, equilibria, hopf_curve, saved_by_window
 
 import continuation as ct
+from branches.notice import Notice
 from branches.plots.picture import offscreen_axes
 from continuation.command import main
 
@@ -137,3 +140,32 @@ def test_the_command_exits_by_the_tolerance(tmp_path, capsys):
     assert main([*line, "--tolerance", "-1"]) == 2
     assert main([*line, "--vary", "C=0:1"]) == 2
     assert "`vary` names c" in capsys.readouterr().err
+
+
+def test_a_gathered_branch_at_other_values_is_not_taken_for_ours(auto_one):
+    rest = auto_one.diagrams[0].branches("equilibrium")[0]
+    elsewhere = replace(rest, system=SYSTEM.with_parameters({"c": 0.3}))
+    gathered = ct.Diagram([rest, elsewhere])
+    with pytest.warns(UserWarning, match="computed anew"):
+        assert ct.compare(gathered, SAMPLES / "fort.7").diagrams[0] is not gathered
+
+
+def test_the_report_shows_the_warnings_about_our_curves(auto_one):
+    warning = Notice("max_points", {}, "Ours is incomplete.")
+    ours = ct.Diagram(auto_one.diagrams[0].branches(), warnings=[warning])
+    assert "Ours is incomplete." in str(replace(auto_one, diagrams=[ours]))
+
+
+def test_the_command_warns_of_missing_values_only_if_the_results_lack_them(tmp_path, capsys):
+    model = tmp_path / "model.txt"
+    model.write_text("Coordinates: x,y\nParameters: a,b,c\nx'=y\ny'=a+b*x+x^2+(c-x)*y")
+    with_values = saved(tmp_path, equilibria(), "eds", [0.0, -1.5, 0.2], [1])
+    assert main(["compare", "-q", str(model), str(with_values)]) == 0
+    assert "No value" not in capsys.readouterr().err
+    assert main(["compare", "-q", str(model), str(SAMPLES / "fort.7")]) == 1
+    assert "No value is given for a, b, c" in capsys.readouterr().err
+
+
+def test_the_command_knows_a_diagram_by_its_content(tmp_path, auto_one):
+    auto_one.diagrams[0].save(tmp_path / "diagram")
+    assert main(["compare", "-q", str(tmp_path / "diagram"), str(SAMPLES / "fort.7")]) == 0

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from pytest import approx
-from sample_diagrams import SYSTEM, one_parameter
+from sample_diagrams import SYSTEM, curve, one_parameter
 from scipy.io import loadmat
 
 import continuation as ct
@@ -57,3 +57,21 @@ def test_refusals(tmp_path):
     with pytest.raises(ct.InputError, match="lacks the states or orbits"):
         ct.export(replace(one_parameter().branches("cycle")[0], orbits=()), tmp_path / "d.mat")
     assert not list(tmp_path.iterdir())
+
+
+def test_a_measure_is_not_read_back_as_a_greek_parameter(tmp_path):
+    system = ct.System({"x": "a - ω*x"}, {"a": 0.0, "ω": 2.0})
+    values = np.array([1.0, 3.0])
+    columns, measures = {"a": 2 * values, "x": values}, {"omega": values}
+    branch = curve("equilibrium", {"a": (0, 6)}, columns, system, measures=measures)
+    (back,) = ct.read_results(*ct.export(branch, tmp_path / "d.csv"), system)
+    assert back.system.parameters["ω"] == 2
+
+
+def test_two_special_points_in_one_row_are_both_written(tmp_path):
+    rest = one_parameter().branches()[0]
+    ((row, hopf),) = rest.special
+    rest = replace(rest, special=[(row, hopf), (row, replace(hopf, kind="BP"))])
+    (path,) = ct.export(rest, tmp_path / "d.csv")
+    lines = csv.DictReader(path.read_text().splitlines())
+    assert {line["point"] for line in lines} == {"", "H", "BP"}

@@ -57,6 +57,8 @@ def test_greek_headings(tmp_path):
         ("a,x\n0,5,1,5\n0,7,2,5\n", "Line 2 has 4 values"),
         ("a,x\n1,2\n3,n/a\n", "Line 3: 'n/a' in column 2"),
         ("a,x\n1,n/a\n3,4\n", "Line 2 is not a full row"),
+        ("kind,a,x\nequilibrium,1,n/a\nequilibrium,3,4\n", "Line 2 is not a full row"),
+        ("a,x\nmissing,2\n3,4\n", "Line 2 is not a full row"),
         ("a,x\n1,2\n3,\n", "Line 3: column 2 is empty"),
         ("a,x,A\n1,2,3\n", "two columns hold a"),
         ("1,2\n3,4\n", "no header"),
@@ -75,6 +77,23 @@ def test_what_is_unclear_is_refused(tmp_path, content, message):
 def test_a_damaged_first_row_without_a_header_is_not_taken_for_a_title(tmp_path):
     with pytest.raises(ct.InputError, match="Line 1 is not a full row"):
         read(tmp_path, "0.5, O.25\n1, 2\n", columns=["a", "x"])
+
+
+def test_only_a_title_is_passed_over_above_rows_without_a_header(tmp_path):
+    assert len(read(tmp_path, "Figure 2\n1 2\n3 4\n", columns=["a", "x"])[0]) == 2
+    with pytest.raises(ct.InputError, match="Line 1 is not a full row"):
+        read(tmp_path, "missing,2\n3,4\n", columns=["a", "x"])
+
+
+def test_columns_that_reverse_the_header_are_refused(tmp_path):
+    assert read(tmp_path, CLEAN, columns=["a", "x"])[0]["a"][0] == -0.5
+    with pytest.raises(ct.InputError, match="has a, x, but `columns` has x, a"):
+        read(tmp_path, CLEAN, columns=["x", "a"])
+
+
+def test_a_kind_that_the_file_overrules_is_noted(tmp_path):
+    (branch,) = read(tmp_path, "kind,a,b\nhopf,1,2\nhopf,3,4\n", kind="fold")
+    assert branch.kind == "hopf" and "fold is not used" in branch.warnings[0].message
 
 
 def test_digitised_sets_side_by_side(tmp_path):

@@ -8,6 +8,7 @@ from scipy.io import savemat
 from takens import SAMPLES, SYSTEM, as_records, entry, equilibria, hopf_curve, saved_by_window
 
 import continuation as ct
+from branches.plots.picture import offscreen_axes
 
 
 def on_equilibria(branch, b=-1.5):
@@ -61,6 +62,43 @@ def test_auto_refusals(tmp_path, change, message):
     (tmp_path / "b.x").write_text(change((SAMPLES / "fort.7").read_text()))
     with pytest.raises(ct.InputError, match=message):
         ct.read_results(tmp_path / "b.x", SYSTEM)
+
+
+def test_auto_cut_within_its_last_number(tmp_path):
+    text = (SAMPLES / "fort.7").read_text().rstrip()
+    (tmp_path / "b.x").write_text(text)
+    assert ct.read_results(tmp_path / "b.x", SYSTEM)
+    for lost in (1, 5):
+        (tmp_path / "b.x").write_text(text[:-lost])
+        with pytest.raises(ct.InputError, match="cut short"):
+            ct.read_results(tmp_path / "b.x", SYSTEM)
+
+
+def test_foreign_cycles_are_drawn_and_stability_is_shown():
+    ax = ct.Diagram(ct.read_results(SAMPLES / "b.one", SYSTEM)).plot(offscreen_axes())
+    labels = ax.get_legend_handles_labels()[1]
+    assert any("limit cycle" in label for label in labels)
+    stable = ax.lines[[line.get_label() for line in ax.lines].index("stable equilibrium")]
+    assert np.sort(stable.get_ydata())[[0, -1]] == approx([0.2, 0.75], abs=1e-6)
+
+
+def test_foreign_cycles_give_the_extremes_that_they_have():
+    cycles = ct.read_results(SAMPLES / "allinfo.dat", SYSTEM)[1]
+    assert np.array_equal(cycles.extremes("x"), (cycles["min x"], cycles["max x"]))
+    with pytest.raises(ct.InputError, match="It holds a, .*max x"):
+        ct.read_results(SAMPLES / "b.one", SYSTEM)[1].extremes("x")
+
+
+def test_a_parameter_named_period_is_not_replaced_by_that_of_the_cycles():
+    system = ct.System({"x": "y", "y": "period - x"}, {"period": 1.0})
+    with pytest.raises(ct.InputError, match="another name"):
+        ct.read_results(SAMPLES / "b.one", system, columns={"a": "period"})
+
+
+def test_matcont_without_eigenvalues_gives_no_stability(tmp_path):
+    system, x = ct.System({"x": "a - x"}, {"a": 0.0}), np.tile(np.arange(3.0), (2, 1))
+    savemat(tmp_path / "m.mat", {"x": x, "f": np.full((1, 3), np.nan)})
+    assert "stable" not in ct.read_results(tmp_path / "m.mat", system)[0].measures
 
 
 def test_xppaut_all_info():

@@ -12,13 +12,12 @@ from jax import Array, lax
 from branches.notice import Notice
 from branches.point import STABILITIES, Point
 from continuation import progress
-from continuation.collocation.solver import value_and_jacobian
 from continuation.compiling import kernels
 from continuation.compiling.native import native_if
 from continuation.coordinates.chart import Chart, Model
 from continuation.coordinates.frame import Frame
 from continuation.coordinates.probe import joined, linearise
-from continuation.engine.linalg import SMALL, put, solve, take
+from continuation.engine.linalg import SMALL, put, solve, take, value_and_jacobian
 from continuation.stability import NONHYPERBOLIC, stability_codes
 
 # A multiple root converges only linearly, and needs this many.

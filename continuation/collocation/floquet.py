@@ -12,15 +12,15 @@ from __future__ import annotations
 from collections.abc import Callable
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from continuation.collocation.lanes import LANES, by_blocks, combined, in_use, lanes, linearised
 from continuation.collocation.mesh import GAUSS_WEIGHTS, Mesh, basis_at
-from continuation.collocation.solver import across, stages
+from continuation.collocation.stages import across, stages
 from continuation.compiling.native import native
-from continuation.engine.linalg import SMALL, product, put, reflect, take
+from continuation.engine.linalg import SMALL, product, put, put_rows, reflect, take
 from detectors.spectra import descending, spectrum
 from systems.piecewise import DEGREE, NODES
 
@@ -44,44 +44,83 @@ class Multipliers(NamedTuple):
     check: Array
 
 
+def _jacobians(field: Field, points: Array) -> Array:
+    return linearised(lambda y, _: field(y), points, jnp.zeros(0))[1]
+
+
 def _divergence_integral(field: Field, mesh: Mesh, values: Array) -> Array:
-    def add(j: Array, total: Array) -> Array:
-        jacobians = jax.vmap(jax.jacfwd(field))(take(values, j)[1:])
-        width = take(mesh.edges, j + 1) - take(mesh.edges, j)
-        return total + width * jnp.sum(GAUSS_WEIGHTS * (jacobians[:, 0, 0] + jacobians[:, 1, 1]))
+    def add(start: Array, total: Array) -> Array:
+        jacobians = _jacobians(field, lanes(values, start)[1:])
+        parts = combined(GAUSS_WEIGHTS, jacobians[:, 0, 0] + jacobians[:, 1, 1])
+        widths = lanes(mesh.edges, start + 1) - lanes(mesh.edges, start)
+        return total + jnp.sum(jnp.where(in_use(start, mesh.count), widths * parts, 0.0))
 
-    return lax.fori_loop(jnp.int32(0), mesh.count, add, jnp.zeros(()))
+    return by_blocks(mesh.count, add, jnp.zeros(()))
 
 
-def _transitions(field: Field, mesh: Mesh, values: Array) -> tuple[Array, Array]:
-    """Each interval's transition matrix, and the flow at its left end."""
-    n = values.shape[2]
+def _substeps(field: Field, mesh: Mesh, values: Array) -> Array:
+    """Into how many steps each interval is cut."""
 
-    def one(j: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        block, width = take(values, j), take(mesh.edges, j + 1) - take(mesh.edges, j)
+    def squared(a: Array) -> Array:
+        return combined(jnp.moveaxis(a, 2, 0)[:, :, :, None], jnp.moveaxis(a, 1, 0)[:, :, None])
 
-        jacobian = width * jax.vmap(jax.jacfwd(field))(block[1:])
+    def count(start: Array, counts: Array) -> Array:
+        widths = lanes(mesh.edges, start + 1) - lanes(mesh.edges, start)
         # The fourth root of the norm of A^4 bounds the eigenvalues, and minds scaling little.
-        square = jax.vmap(product)(jacobian, jacobian)
-        stiffness = jnp.abs(jax.vmap(product)(square, square)).sum(axis=2).max() ** 0.25
+        power = squared(squared(widths * _jacobians(field, lanes(values, start)[1:])))
+        stiffness = jnp.sqrt(jnp.sqrt(jnp.abs(power).sum(axis=2).max(axis=(0, 1))))
         parts = jnp.clip(jnp.ceil(jnp.nan_to_num(stiffness) / _LONGEST_STEP), 1, _MAX_SUBSTEPS)
+        parts = jnp.where(in_use(start, mesh.count), parts, 0).astype(jnp.int32)
+        return put_rows(counts, start, parts)
 
-        def substep(k: Array, matrix: Array) -> Array:
-            points = product(basis_at((k + NODES[1:]) / parts), block)
-            jacobians = width / parts * jax.vmap(jax.jacfwd(field))(points)
-            return product(across(stages(jacobians, jnp.zeros((DEGREE, n, 0)))), matrix)
+    return by_blocks(mesh.count, count, jnp.zeros(len(values), jnp.int32))
 
-        matrix = lax.fori_loop(jnp.int32(0), parts.astype(jnp.int32), substep, jnp.eye(n))
-        return put(carry[0], j, matrix), put(carry[1], j, field(block[0]))
 
-    empty = jnp.zeros((len(values), n, n)), jnp.zeros((len(values), n))
-    return lax.fori_loop(jnp.int32(0), mesh.count, one, empty)
+def _transitions(field: Field, mesh: Mesh, values: Array) -> Array:
+    """Each interval's transition matrix. The lanes take the steps of all intervals in turn."""
+    n, counts = values.shape[2], _substeps(field, mesh, values)
+
+    def line_up(lane: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
+        j, k, points, widths, owners = carry
+        parts = take(counts, j)
+        here = product(basis_at((k + NODES[1:]) / parts), take(values, j))
+        width = (take(mesh.edges, j + 1) - take(mesh.edges, j)) / parts
+        lined_up = put(points, lane, here), put(widths, lane, width), put(owners, lane, j)
+        is_last = k + 1 == parts
+        return j + is_last, jnp.where(is_last, 0, k + 1), *lined_up
+
+    def advance(start: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
+        filled = jnp.minimum(total - start, LANES)
+        blank = jnp.zeros((LANES, DEGREE, n)), jnp.zeros(LANES), jnp.zeros(LANES, jnp.int32)
+        j, k, points, widths, owners = lax.fori_loop(
+            jnp.int32(0), filled, line_up, (*carry[:2], *blank)
+        )
+        jacobians = widths * _jacobians(field, jnp.moveaxis(points, 0, -1))
+        steps = across(stages(jacobians, jnp.zeros((DEGREE, n, 0, LANES))))
+
+        def multiply(lane: Array, matrices: Array) -> Array:
+            owner = take(owners, lane)
+            return put(matrices, owner, product(take(steps, lane, axis=2), take(matrices, owner)))
+
+        return j, k, lax.fori_loop(jnp.int32(0), filled, multiply, carry[2])
+
+    total, zero = jnp.sum(counts, dtype=jnp.int32), jnp.int32(0)
+    return by_blocks(total, advance, (zero, zero, jnp.tile(jnp.eye(n), (len(values), 1, 1))))[2]
+
+
+def _flows(field: Field, mesh: Mesh, values: Array) -> Array:
+    """At each interval's left end."""
+
+    def one(j: Array, flows: Array) -> Array:
+        return put(flows, j, field(take(values, j)[0]))
+
+    return lax.fori_loop(jnp.int32(0), mesh.count, one, jnp.zeros_like(values[:, 0]))
 
 
 def _monodromy(field: Field, mesh: Mesh, values: Array) -> tuple[Array, Array]:
     """A block-diagonal matrix whose eigenvalues are the multipliers, and the check."""
     n = values.shape[2]
-    matrices, flows = _transitions(field, mesh, values)
+    matrices, flows = _transitions(field, mesh, values), _flows(field, mesh, values)
 
     def advance(i: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
         basis, at_start, logs, shape, trivial = carry

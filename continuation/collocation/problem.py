@@ -68,6 +68,11 @@ class OrbitCurve:
         return 2 + self.varied + self.own_scalars
 
     @property
+    def interior(self) -> int:
+        """How many of z, from the first on, `pointwise` reads."""
+        return self.scalars - 1
+
+    @property
     def labels(self) -> tuple[int, ...]:
         raise NotImplementedError
 
@@ -123,6 +128,7 @@ class OrbitCurve:
                 *self.split(u),
                 *self.split(row),
                 self.model.size,
+                self.interior,
             )
             return jnp.hstack(parts)
 

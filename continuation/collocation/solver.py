@@ -12,45 +12,29 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from continuation.collocation import drift
+from continuation.collocation.lanes import LANES, by_blocks, combined, in_use, lanes, linearised
 from continuation.collocation.mesh import END, GAUSS_WEIGHTS, SLOPES, Mesh
-from continuation.engine.linalg import product, put, reflect, solve, take
-from systems.piecewise import DEGREE, NODES
+from continuation.collocation.stages import across, stages
+from continuation.engine.linalg import (
+    product,
+    put,
+    put_rows,
+    reflect,
+    solve,
+    take,
+    value_and_jacobian,
+)
+from systems.piecewise import DEGREE, NODES, STRIDE
 
 #: (y, z, reference, its slope) -> dy/dt, followed by the integrands of the integral conditions.
 Pointwise = Callable[[Array, Array, Array, Array], Array]
 #: (first y, last y, z) -> the boundary conditions.
 Boundary = Callable[[Array, Array, Array], Array]
-
-
-def value_and_jacobian(function: Callable[[Array], Array], at: Array) -> tuple[Array, Array]:
-    jacobian, value = jax.jacfwd(lambda v: (function(v),) * 2, has_aux=True)(at)
-    return value, jacobian
-
-
-def stages(jacobians: Array, forcing: Array) -> Array:
-    """The changes at the Gauss points, as a linear function of that at the left end and more.
-
-    `jacobians` (DEGREE, d, d) and `forcing` (DEGREE, d, any) are multiplied by the width already.
-    """
-    d = jacobians.shape[-1]
-    own = np.eye(DEGREE)[:, None, :, None] * jacobians[:, :, None, :]
-    matrix = np.kron(SLOPES[:, 1:], np.eye(d)) - own.reshape(DEGREE * d, DEGREE * d)
-    left = -np.kron(SLOPES[:, :1], np.eye(d))
-    return solve(jnp.hstack([matrix, left, forcing.reshape(DEGREE * d, forcing.shape[-1])]))
-
-
-def across(inner: Array) -> Array:
-    """The change at an interval's right end, from what `stages` gives."""
-    d, width = len(inner) // DEGREE, inner.shape[1]
-    return END[0] * np.eye(d, width) + jnp.sum(
-        END[1:, None, None] * inner.reshape(DEGREE, d, -1), 0
-    )
 
 
 def _eliminate(matrix: Array, d: int) -> Array:
@@ -66,6 +50,53 @@ def _eliminate(matrix: Array, d: int) -> Array:
     return lax.fori_loop(jnp.int32(0), jnp.int32(d), one, matrix)
 
 
+def _condensed(
+    pointwise: Pointwise, mesh: Mesh, z: Array, values: Array, row: Array, states: int, start: Array
+) -> tuple[Array, Array]:
+    """For LANES intervals: the changes at the Gauss points, and then those at the right end and
+    in the integrals. All relate to the left end, z and 1."""
+    d = values.shape[2]
+    used = in_use(start, mesh.count)
+    width = jnp.where(used, lanes(mesh.edges, start + 1) - lanes(mesh.edges, start), 1.0)
+    left, right = lanes(mesh.drift, start), lanes(mesh.drift, start + 1)
+    block, reference = lanes(values, start), lanes(mesh.reference, start)
+    rise, by_node = block[1:] - block[0], SLOPES[:, 1:].T[..., None, None]
+    slope = combined(by_node, reference[1:] - reference[0]) / width
+
+    value, jacobian = linearised(pointwise, block[1:], z[:-1], reference[1:], slope)
+    stretched = width + z[-1] * (right - left)
+    by_y = stretched * jacobian[:, :, :d]
+    by_rest = jnp.dstack(
+        [stretched * jacobian[:, :, d:], jnp.stack([right - left, stretched]) * value[:, :, None]]
+    )
+    constant = np.eye(len(z) + 1)[-1, :, None]
+    inner = stages(by_y[:, :d], by_rest[:, :d] - combined(by_node, rise)[:, :, None] * constant)
+    gap = combined(END[1:], rise) + block[0] - lanes(values, start + 1)[0]
+    step = across(inner) + gap[:, None] * np.eye(inner.shape[1])[-1, :, None]
+
+    weights = GAUSS_WEIGHTS[:, None, None]
+    drift_here = left + NODES[1:, None, None] * (right - left)
+    hold = weights * (np.arange(d) < states)[:, None] * drift_here * slope * width / mesh.size**2
+    held = combined(*(a.reshape(-1, LANES) for a in (hold, block[1:] - reference[1:])))
+    on_nodes = jnp.hstack(
+        [weights[..., None] * by_y[:, d:], hold[:, None], lanes(row, start)[1:, None]]
+    )
+    sums = combined(on_nodes.transpose(0, 2, 1, 3).reshape(DEGREE * d, -1, 1, LANES), inner)
+    direct = jnp.vstack([combined(GAUSS_WEIGHTS, by_rest[:, d:]), (held * constant)[None]])
+    return inner, jnp.concatenate([step, sums + jnp.pad(direct, ((0, 1), (d, 0), (0, 0)))])
+
+
+def _swept(carried: Array, relations: Array, d: int) -> Array:
+    """Takes in one interval. `carried` relates its left end, the first mesh point, z and 1.
+
+    The first d rows give the left end, and the others are carried on from the right end.
+    """
+    own = jnp.hstack([relations[:, :d], jnp.zeros((len(relations), 2 * d)), relations[:, d:]])
+    widened = jnp.hstack([carried[:, :d], jnp.zeros((len(carried), d)), carried[:, d:]])
+    continuity = own[:d] - np.eye(d, own.shape[1], d)
+    return _eliminate(jnp.vstack([widened[:d], continuity, widened[d:] + own[d:]]), d)[:, d:]
+
+
 def newton_step(
     pointwise: Pointwise,
     boundary: Boundary,
@@ -75,91 +106,82 @@ def newton_step(
     row_z: Array,
     row_values: Array,
     states: int,
+    interior: int,
 ) -> tuple[Array, Array]:
     """The Newton update and the tangent, stacked: first for z, then for the values.
 
     The row that closes the system is `row_z` and, at the Gauss points, `row_values`.
     The last of z moves the mesh. One more integral condition, on the first `states` of y, holds it.
+    Besides that, `pointwise` reads only the first `interior` of z.
     """
-    capacity, d, k = len(values) - 1, values.shape[2], len(z)
+    blocks, d = (len(values) - 1) // LANES, values.shape[2]
     first, last = values[0, 0], take(values, mesh.count)[0]
     ends, by_ends = value_and_jacobian(
         lambda v: boundary(v[d : 2 * d], v[:d], v[2 * d :]), jnp.concatenate([last, first, z])
     )
-    dense = d + k - len(ends)  # The integral conditions and the closing row.
+    dense = d + len(z) - len(ends)  # The integral conditions and the closing row.
+    inside, columns = jnp.append(z[:interior], z[-1]), 2 * d + interior + 2
 
-    def condense(j: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        # `carried` relates this mesh point, the first one, z and 1.
-        carried, all_inner, all_solved = carry
-        width = take(mesh.edges, j + 1) - take(mesh.edges, j)
-        block, reference = take(values, j), take(mesh.reference, j)
-        rise = block[1:] - block[0]
-        slope = product(SLOPES[:, 1:], reference[1:] - reference[0]) / width
+    def condense(start: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        inner, relations = _condensed(pointwise, mesh, inside, values, row_values, states, start)
 
-        left, right = take(mesh.drift, j), take(mesh.drift, j + 1)
+        def sweep(lane: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+            matrix = _swept(carry[0], take(relations, lane, axis=2), d)
+            return matrix[d:], put(carry[1], start + lane, -matrix[:d])
 
-        def linearised(
-            y: Array, near: Array, near_slope: Array, node: Array
-        ) -> tuple[Array, Array]:
-            def terms(v: Array) -> Array:
-                found = pointwise(v[:d], v[d:], near, near_slope)
-                shift = (left + node * (right - left)) * jnp.sum(
-                    ((v[:d] - near) * near_slope)[:states]
-                )
-                hold = width * (shift / mesh.size**2 + drift.WEIGHT * v[-1])
-                return jnp.append((width + v[-1] * (right - left)) * found, hold)
+        count = jnp.minimum(mesh.count - start, LANES)
+        all_inner = put(carry[2], lax.div(start, jnp.int32(LANES)), inner)
+        return *lax.fori_loop(jnp.int32(0), count, sweep, carry[:2]), all_inner
 
-            return value_and_jacobian(terms, jnp.append(y, z))
-
-        value, jacobian = jax.vmap(linearised)(
-            block[1:], reference[1:], slope, jnp.asarray(NODES[1:])
-        )
-        defect = value[:, :d] - product(SLOPES[:, 1:], rise)
-        inner = stages(jacobian[:, :d, :d], jnp.dstack([jacobian[:, :d, d:], defect]))
-        gap = jnp.sum(END[1:, None] * rise, axis=0) + block[0] - take(values, j + 1)[0]
-        step = across(inner) + gap[:, None] * np.eye(d + k + 1)[-1]
-
-        weighted = GAUSS_WEIGHTS[:, None, None] * jnp.dstack([jacobian[:, d:], value[:, d:]])
-        on_nodes = jnp.concatenate([weighted[:, :, :d], take(row_values, j)[1:, None]], axis=1)
-        sums = product(on_nodes.transpose(1, 0, 2).reshape(dense, DEGREE * d), inner)
-        sums += jnp.pad(jnp.sum(weighted[:, :, d:], axis=0), ((0, 1), (d, 0)))
-
-        def spread(rows: Array) -> Array:  # Makes room for the next mesh point and the first.
-            return jnp.hstack([rows[:, :d], jnp.zeros((len(rows), 2 * d)), rows[:, d:]])
-
-        widened = jnp.hstack([carried[:, :d], jnp.zeros((d + dense, d)), carried[:, d:]])
-        continuity = spread(step) - np.eye(d, 3 * d + k + 1, d)
-        matrix = jnp.vstack([widened[:d], continuity, widened[d:] + spread(sums)])
-        matrix = _eliminate(matrix, d)[:, d:]
-        return matrix[d:], put(all_inner, j, inner), put(all_solved, j, -matrix[:d])
-
-    width = 2 * d + k + 1
-    same_point = np.vstack([np.eye(d, width) - np.eye(d, width, d), np.zeros((dense - 1, width))])
-    closing = jnp.concatenate([jnp.zeros(2 * d), row_z, jnp.zeros(1)])
     start = (
-        jnp.vstack([same_point, closing]),
-        jnp.zeros((capacity, DEGREE * d, d + k + 1)),
-        jnp.zeros((capacity, d, width)),
+        jnp.pad(np.eye(d, columns) - np.eye(d, columns, d), ((0, dense), (0, 0))),
+        jnp.zeros((blocks * LANES, d, columns)),
+        jnp.zeros((blocks, DEGREE * d, columns - d, LANES)),
     )
-    carried, all_inner, all_solved = lax.fori_loop(jnp.int32(0), mesh.count, condense, start)
+    carried, all_solved, all_inner = by_blocks(mesh.count, condense, start)
 
+    outside, read = len(z) - len(inside), 2 * d + interior
+    carried = jnp.hstack([carried[:, :read], jnp.zeros((d + dense, outside)), carried[:, read:]])
+    on_sigma = drift.WEIGHT * jnp.append(np.eye(len(z))[-1], z[-1])
+    carried += jnp.pad(
+        jnp.stack([on_sigma, jnp.append(row_z, 0.0)]), ((d + dense - 2, 0), (2 * d, 0))
+    )
     reduced = jnp.vstack([jnp.column_stack([by_ends, ends]), carried])
-    unit = np.eye(width - 1)[:, -1]
+    unit = np.eye(len(reduced))[:, -1]
     solution = solve(jnp.column_stack([reduced[:, :-1], -reduced[:, -1], unit])).T
-    shared = jnp.column_stack([solution[:, d:], np.array([1.0, 0.0])])
-
-    def expand(i: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
-        result, following = carry
-        j = mesh.count - 1 - i
-        left = product(jnp.hstack([following, shared]), take(all_solved, j).T)
-        inner = product(jnp.hstack([left, shared[:, d:]]), take(all_inner, j).T)
-        return _put_block(result, j, jnp.hstack([left, inner])), left
-
-    final = jnp.pad(solution[:, :d], ((0, 0), (0, DEGREE * d)))
-    result = _put_block(jnp.zeros((2, capacity + 1, final.shape[1])), mesh.count, final)
-    result, _ = lax.fori_loop(jnp.int32(0), mesh.count, expand, (result, solution[:, :d]))
-    return solution[:, 2 * d :], result.reshape(2, -1)
+    shared = jnp.column_stack([solution[:, d:read], solution[:, -1], np.array([1.0, 0.0])])
+    at_ends = _at_mesh_points(all_solved, mesh.count, solution[:, :d], shared)
+    return solution[:, 2 * d :], _at_nodes(all_inner, mesh.count, at_ends, shared)
 
 
-def _put_block(blocks: Array, j: Array, block: Array) -> Array:
-    return lax.dynamic_update_index_in_dim(blocks, block, j, 1, allow_negative_indices=False)
+def _at_mesh_points(solved: Array, count: Array, last: Array, shared: Array) -> Array:
+    """Both solutions at every mesh point, from the last one back."""
+
+    def back(i: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
+        j = count - 1 - i
+        left = product(jnp.hstack([carry[1], shared]), take(solved, j).T)
+        return put(carry[0], j, left), left
+
+    start = put(jnp.zeros((len(solved) + 1, *last.shape)), count, last)
+    return lax.fori_loop(jnp.int32(0), count, back, (start, last))[0]
+
+
+def _at_nodes(inner: Array, count: Array, at_ends: Array, shared: Array) -> Array:
+    """Both solutions at every node, each as one vector."""
+    d = at_ends.shape[2]
+
+    def fill(start: Array, result: Array) -> Array:
+        left = lanes(at_ends, start)
+        known = jnp.hstack(
+            [left, jnp.broadcast_to(shared[:, d:, None], (2, shared.shape[1] - d, LANES))]
+        )
+        inside = combined(
+            known.transpose(1, 0, 2)[:, :, None],
+            take(inner, lax.div(start, jnp.int32(LANES))).transpose(1, 0, 2),
+        )
+        inside = jnp.where(in_use(start, count), inside, 0.0)
+        return put_rows(result, start, jnp.hstack([left, inside]).transpose(0, 2, 1), axis=1)
+
+    final = jnp.pad(take(at_ends, count), ((0, 0), (0, DEGREE * d)))[:, None]
+    result = put_rows(jnp.zeros((2, len(at_ends), STRIDE * d)), count, final, axis=1)
+    return by_blocks(count, fill, result).reshape(2, -1)

@@ -15,12 +15,11 @@ import sys
 import tempfile
 from functools import cache
 from pathlib import Path
-from typing import Any
 
 import jax
 import platformdirs
-from jax.experimental import serialize_executable
 
+from continuation.compiling.executables import Executable, load
 from continuation.compiling.packing import Layout
 
 MAX_BYTES = 256 * 2**20
@@ -61,13 +60,7 @@ def _path(key: str) -> Path | None:
     return None if root is None else root / f"{name}.kernel"
 
 
-@cache
-def _load_lapack() -> None:
-    # JAX binds LAPACK when it first lowers a call to it. A reloaded executable skips that step.
-    jax.jit(jax.numpy.linalg.inv).lower(jax.ShapeDtypeStruct((2, 2), "float32"))
-
-
-def fetch(key: str, device: Any) -> tuple[Any, Layout] | None:
+def fetch(key: str) -> tuple[Executable, Layout] | None:
     path = _path(key)
     if path is None:
         return None
@@ -75,12 +68,8 @@ def fetch(key: str, device: Any) -> tuple[Any, Layout] | None:
         content = path.read_bytes()
         if hashlib.sha256(content[_DIGEST:]).digest() != content[:_DIGEST]:
             return None
-        (code, inputs, outputs), layout = pickle.loads(content[_DIGEST:])
-        if b"lapack_" in code:
-            _load_lapack()
-        executable = serialize_executable.deserialize_and_load(
-            code, inputs, outputs, backend=device.client, execution_devices=[device]
-        )
+        saved, layout = pickle.loads(content[_DIGEST:])
+        executable = load(saved)
     except Exception:
         return None
     with contextlib.suppress(OSError):
@@ -88,12 +77,12 @@ def fetch(key: str, device: Any) -> tuple[Any, Layout] | None:
     return executable, layout
 
 
-def store(key: str, executable: Any, layout: Layout) -> None:
+def store(key: str, executable: Executable, layout: Layout) -> None:
     path = _path(key)
     if path is None:
         return
     with contextlib.suppress(Exception):
-        content = pickle.dumps((serialize_executable.serialize(executable), layout))
+        content = pickle.dumps((executable.saved(), layout))
         path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
         with tempfile.NamedTemporaryFile(dir=path.parent, suffix=".kernel", delete=False) as file:
             file.write(hashlib.sha256(content).digest() + content)

@@ -15,7 +15,8 @@ import numpy as np
 
 from continuation import progress
 from continuation.compiling import cache
-from continuation.compiling.native import COMPILER_OPTIONS, as_one_piece, hints
+from continuation.compiling.executables import COMPILER_OPTIONS, Executable, compiled, processor
+from continuation.compiling.native import as_one_piece, hints
 from continuation.compiling.packing import Layout, pack, unpack
 
 #: Called as `function(subject, *arguments)`. The subject is static, and its repr identifies it.
@@ -25,20 +26,16 @@ Kernel = Callable[..., Any]
 _KEPT_IN_MEMORY = 256
 
 _lock = threading.Lock()
-_executables: OrderedDict[Hashable, Future[tuple[Any, Layout]]] = OrderedDict()
+_executables: OrderedDict[Hashable, Future[tuple[Executable, Layout]]] = OrderedDict()
 # XLA compiles outside the interpreter's lock, so one more thread keeps a second core busy.
 _background = ThreadPoolExecutor(1, thread_name_prefix="continuation-compile")
 _prepared: dict[Hashable, Future[None]] = {}
 _is_preparing: ContextVar[bool] = ContextVar("is_preparing", default=False)
 
 
-def _processor() -> Any:
-    return jax.local_devices(backend="cpu")[0]
-
-
-def _compile(function: Kernel, subject: Any, layout: Layout) -> tuple[Any, Layout]:
+def _compile(function: Kernel, subject: Any, layout: Layout) -> tuple[Executable, Layout]:
     results: list[Layout] = []
-    device = jax.sharding.make_single_device_sharding(_processor())
+    device = jax.sharding.make_single_device_sharding(processor())
     argument = jax.ShapeDtypeStruct((layout.size,), jnp.float64, sharding=device)
 
     def lower(hinted: bool) -> Any:
@@ -52,21 +49,22 @@ def _compile(function: Kernel, subject: Any, layout: Layout) -> tuple[Any, Layou
 
         is_native = hinted and getattr(function, "is_native", lambda _: False)(subject)
         with hints(hinted):
-            return jax.jit(whole if is_native else packed).lower(argument)
+            return jax.jit(whole if is_native else packed, keep_unused=True).lower(argument)
 
     lowered = lower(hinted=True)
+    calls_back = "callback" in lowered.as_text()
     for options in COMPILER_OPTIONS:
         try:
-            return lowered.compile(options), results[0]
+            return compiled(lowered, options, direct=not calls_back), results[0]
         except jax.errors.JaxRuntimeError:
             continue
-    return lower(hinted=False).compile(), results[0]
+    return compiled(lower(hinted=False), {}, direct=False), results[0]
 
 
-def _build(function: Kernel, subject: Any, layout: Layout) -> tuple[Any, Layout]:
+def _build(function: Kernel, subject: Any, layout: Layout) -> tuple[Executable, Layout]:
     key = repr((function.__module__, function.__qualname__, subject, layout.leaves))
     with jax.enable_x64(), jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
-        found = cache.fetch(key, _processor())
+        found = cache.fetch(key)
         if found is None:
             with progress.doing("compiling", slow=True):
                 found = _compile(function, subject, layout)
@@ -74,7 +72,7 @@ def _build(function: Kernel, subject: Any, layout: Layout) -> tuple[Any, Layout]
     return found
 
 
-def _executable(function: Kernel, subject: Any, layout: Layout) -> tuple[Any, Layout]:
+def _executable(function: Kernel, subject: Any, layout: Layout) -> tuple[Executable, Layout]:
     key = (function, subject, layout.leaves)
     with _lock:
         future = _executables.get(key)
@@ -107,8 +105,7 @@ def run(function: Kernel, subject: Any, *arguments: Any) -> Any:
     """
     vector, layout = pack(arguments)
     executable, result_layout = _executable(function, subject, layout)
-    with jax.enable_x64():
-        return unpack(np.asarray(executable(vector)), result_layout)
+    return unpack(executable(vector), result_layout)
 
 
 def prepare(purpose: Hashable, job: Callable[[], Any]) -> None:

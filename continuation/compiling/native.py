@@ -20,18 +20,6 @@ from jax.extend.core import subjaxprs
 
 from continuation.compiling.packing import pack, unpack
 
-# Neither XLA's library fusions nor its splitting of work over threads can stand inside a native
-# function, and its rewriting of sums only slows one.
-_NEEDED = {
-    "xla_cpu_experimental_ynn_fusion_type": "",
-    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,tree_reduction_rewriter",
-}
-#: The older emitters compile faster, but not every release of JAX has them. Tried in turn.
-COMPILER_OPTIONS: tuple[dict[str, Any], ...] = (
-    _NEEDED | {"xla_cpu_use_fusion_emitters": False},
-    _NEEDED,
-)
-
 _NOT_NATIVE = (
     *("scatter", "sort", "top_k", "fft", "conv_general", "pure_callback", "ffi_call"),
     *("lu", "cholesky", "eig", "qr", "svd", "geqrf", "triangular_solve", "tridiagonal"),

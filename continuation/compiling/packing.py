@@ -3,36 +3,47 @@
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import accumulate
+from typing import Any
 
 import jax
 import numpy as np
 
+_TYPES = {"f": None, "i": "int32", "u": "int32", "b": "bool"}
 
-class Layout(NamedTuple):
+
+@dataclass(frozen=True)
+class Layout:
     tree: Any
-    leaves: tuple[tuple[tuple[int, ...], str], ...]  # Shape and type of each.
+    leaves: tuple[tuple[tuple[int, ...], str], ...]  # The shape and NumPy's kind of each.
+
+    @cached_property
+    def places(self) -> list[tuple[slice, tuple[int, ...], str | None]]:
+        """Where each leaf stands, its shape, and its type if that is not float64."""
+        stops = [0, *accumulate(math.prod(shape) for shape, _ in self.leaves)]
+        return [
+            (slice(*stops[k : k + 2]), shape, _TYPES[kind])
+            for k, (shape, kind) in enumerate(self.leaves)
+        ]
 
     @property
     def size(self) -> int:
-        return sum(math.prod(shape) for shape, _ in self.leaves)
-
-
-_TYPES = {"f": "float64", "i": "int32", "u": "int32", "b": "bool"}
+        return self.places[-1][0].stop
 
 
 def pack(value: Any, xp: Any = np) -> tuple[Any, Layout]:
     leaves, tree = jax.tree.flatten(value)
-    arrays = [xp.asarray(leaf) for leaf in leaves]
-    layout = Layout(tree, tuple((a.shape, _TYPES[a.dtype.kind]) for a in arrays))
-    return xp.concatenate([a.ravel() for a in arrays], dtype="float64"), layout
+    arrays = list(map(xp.asarray, leaves))
+    layout = Layout(tree, tuple([(a.shape, a.dtype.kind) for a in arrays]))
+    return xp.concatenate(arrays, axis=None, dtype="float64"), layout
 
 
 def unpack(vector: Any, layout: Layout) -> Any:
-    leaves, start = [], 0
-    for shape, dtype in layout.leaves:
-        stop = start + math.prod(shape)
-        leaf = vector[start:stop].reshape(shape)
-        leaves.append(leaf if dtype == "float64" else leaf.astype(dtype))
-        start = stop
-    return jax.tree.unflatten(layout.tree, leaves)
+    return layout.tree.unflatten(
+        [
+            vector[place].reshape(shape).astype(dtype) if dtype else vector[place].reshape(shape)
+            for place, shape, dtype in layout.places
+        ]
+    )

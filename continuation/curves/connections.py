@@ -69,6 +69,10 @@ class Connection(OrbitCurve):
         return 1 + 2 * self.model.size
 
     @property
+    def interior(self) -> int:
+        return 4
+
+    @property
     def is_native(self) -> bool:
         return self.model.size <= CLOSED_FORM
 

@@ -6,6 +6,9 @@ from compiling as one native function. So these are written in JAX.
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
@@ -21,6 +24,16 @@ def take(array: Array, index: Array | int, axis: int = 0) -> Array:
 def put(array: Array, index: Array | int, value: Array) -> Array:
     """`array` with `value` in row `index`."""
     return lax.dynamic_update_index_in_dim(array, value, index, 0, allow_negative_indices=False)
+
+
+def put_rows(array: Array, start: Array, rows: Array, axis: int = 0) -> Array:
+    """`array` with `rows` from `start` on."""
+    return lax.dynamic_update_slice_in_dim(array, rows, start, axis, allow_negative_indices=False)
+
+
+def value_and_jacobian(function: Callable[[Array], Array], at: Array) -> tuple[Array, Array]:
+    jacobian, value = jax.jacfwd(lambda v: (function(v),) * 2, has_aux=True)(at)
+    return value, jacobian
 
 
 def product(a: Array, b: Array) -> Array:

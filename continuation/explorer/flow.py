@@ -14,12 +14,11 @@ import numpy as np
 from jax import Array, lax
 
 from continuation import progress
-from continuation.collocation.solver import value_and_jacobian
 from continuation.compiling import kernels
 from continuation.compiling.native import native_if
 from continuation.coordinates.chart import Chart, Model
 from continuation.coordinates.frame import Frame
-from continuation.engine.linalg import SMALL, product, put, solve, take
+from continuation.engine.linalg import SMALL, product, put, solve, take, value_and_jacobian
 from detectors.spectra import norm
 
 MAX_STEPS = 4000

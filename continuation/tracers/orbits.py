@@ -25,7 +25,7 @@ from systems.errors import InputError
 from systems.piecewise import STRIDE, node_times
 
 #: Meshes have room for this many intervals, or for four times as many, and so on.
-FIRST_CAPACITY = 200
+FIRST_CAPACITY = 128
 #: The most components of a boundary-value problem, since an interval costs their cube.
 MAX_DIMENSION = 64
 # An orbit may change this many times as much in a step as the parameters.

@@ -1,0 +1,169 @@
+"""Compiles a function of one vector for the CPU, and calls it on NumPy data.
+
+XLA unrolls a small matrix's loops before LLVM could vectorise them, and JAX has no way to tell it
+otherwise for one function. JAX also hands every call to another thread, which takes longer than
+a short kernel. So kernels go to jaxlib directly, on a client of their own. That interface is not
+promised to last: if it fails a trial, JAX's public one serves instead, with the same results.
+"""
+
+from __future__ import annotations
+
+import threading
+from functools import cache
+from typing import Any, Protocol
+
+import jax
+import numpy as np
+from jax.experimental import serialize_executable
+
+# Neither XLA's library fusions nor its splitting of work over threads can stand inside a native
+# function, and its rewriting of sums only slows one.
+_NEEDED: dict[str, Any] = {
+    "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_disable_hlo_passes": "cpu-parallel-task-assigner,tree_reduction_rewriter",
+}
+#: The older emitters compile faster, but not every release of JAX has them. Tried in turn.
+COMPILER_OPTIONS = (_NEEDED | {"xla_cpu_use_fusion_emitters": False}, _NEEDED)
+# Loops over an interval's five nodes are still unrolled, and longer ones vectorised. The other
+# options only keep LLVM from making further copies of a loop, which take long to compile.
+_LLVM_OPTIONS = {
+    "-unroll-full-max-count": "5",
+    "-vectorizer-min-trip-count": "2",
+    "-force-vector-interleave": "1",
+    "-unroll-runtime": "false",
+    "-unroll-allow-partial": "false",
+}
+# LLVM ends the process on an option that it does not know, so later releases are given none.
+_LAST_KNOWN = (0, 12)
+# The numbers of executable_build_options, debug_options and xla_backend_extra_options.
+_PATH_TO_LLVM_OPTIONS = (3, 3, 500)
+
+_lock = threading.Lock()
+
+
+class Executable(Protocol):
+    def __call__(self, vector: np.ndarray) -> np.ndarray: ...
+
+    def saved(self) -> Any:
+        """What `load` takes. It can be pickled."""
+
+
+def processor() -> Any:
+    return jax.local_devices(backend="cpu")[0]
+
+
+class _Public:
+    def __init__(self, compiled: Any) -> None:
+        self._compiled = compiled
+
+    def __call__(self, vector: np.ndarray) -> np.ndarray:
+        with jax.enable_x64():
+            return np.asarray(self._compiled(vector))
+
+    def saved(self) -> Any:
+        return serialize_executable.serialize(self._compiled)
+
+
+def _field(number: int, content: bytes) -> bytes:
+    """A field of a protocol buffer: its tag and its length, seven bits to a byte, then itself."""
+    head = bytearray()
+    for value in (number << 3 | 2, len(content)):
+        while value > 127:
+            head.append(value & 127 | 128)
+            value >>= 7
+        head.append(value)
+    return bytes(head) + content
+
+
+class _Client:
+    """Runs each kernel on the thread that calls it."""
+
+    def __init__(self) -> None:
+        from jaxlib import xla_client
+
+        self.xla: Any = xla_client
+        self.client = self.xla.make_cpu_client(asynchronous=False)
+        self.devices = self.client.devices()[:1]
+        self.device_list = self.xla.DeviceList(tuple(self.devices))
+        self.sharding = jax.sharding.make_single_device_sharding(self.devices[0])
+
+    def compile(self, lowered: Any, overrides: dict[str, Any]) -> _Direct:
+        message = self.xla.CompileOptions().SerializeAsString()
+        is_known = jax.__version_info__[:2] <= _LAST_KNOWN
+        for name, value in _LLVM_OPTIONS.items() if is_known else ():
+            entry = _field(1, name.encode()) + _field(2, value.encode())
+            for number in reversed(_PATH_TO_LLVM_OPTIONS):
+                entry = _field(number, entry)
+            message += entry  # Parsing merges what follows a message into it.
+        options = self.xla.CompileOptions.ParseFromString(message)
+        options.env_option_overrides = list(overrides.items())
+        loaded = self.client.compile_and_load(lowered.compiler_ir(), self.device_list, options)
+        return _Direct(self, loaded)
+
+    def load(self, code: bytes) -> _Direct:
+        return _Direct(self, self.client.deserialize_executable(code, self.device_list))
+
+
+class _Direct:
+    def __init__(self, client: _Client, loaded: Any) -> None:
+        self._client, self._loaded = client, loaded
+        self._type: Any = None
+
+    def __call__(self, vector: np.ndarray) -> np.ndarray:
+        client = self._client
+        if self._type is None:
+            self._type = jax.core.ShapedArray(vector.shape, vector.dtype)
+        argument = client.xla.batched_device_put(
+            self._type, client.sharding, [vector], client.devices, enable_x64=True
+        )
+        return np.asarray(self._loaded.execute([argument])[0])
+
+    def saved(self) -> Any:
+        return self._client.client.serialize_executable(self._loaded)
+
+
+@cache
+def _own_client() -> _Client:
+    return _Client()
+
+
+@cache
+def _direct_client() -> _Client | None:
+    """The client, if a kernel comes through it right."""
+    try:
+        vector = np.array([1 / 3, -2.0])
+        with jax.enable_x64():
+            trial = _own_client().compile(jax.jit(lambda v: -v).lower(vector), {})
+        return _own_client() if np.array_equal(trial(vector), -vector) else None
+    except Exception:
+        return None
+
+
+def compiled(lowered: Any, options: dict[str, Any], direct: bool) -> Executable:
+    """A function that calls back into Python cannot be `direct`."""
+    with _lock:
+        client = _direct_client() if direct else None
+    return client.compile(lowered, options) if client else _Public(lowered.compile(options))
+
+
+@cache
+def _load_lapack() -> None:
+    # JAX binds LAPACK when it first lowers a call to it. A reloaded executable skips that step.
+    jax.jit(jax.numpy.linalg.inv).lower(jax.ShapeDtypeStruct((2, 2), "float32"))
+
+
+def load(saved: Any) -> Executable:
+    """Only the release of JAX that saved an executable loads it, so it needs no new trial."""
+    is_direct = isinstance(saved, bytes)
+    if b"lapack_" in (saved if is_direct else saved[0]):
+        _load_lapack()
+    if is_direct:
+        with _lock:
+            client = _own_client()
+        return client.load(saved)
+    device = processor()
+    return _Public(
+        serialize_executable.deserialize_and_load(
+            *saved, backend=device.client, execution_devices=[device]
+        )
+    )

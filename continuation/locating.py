@@ -12,7 +12,8 @@ from branches.point import Point
 from continuation.coordinates.frame import Frame
 from continuation.engine.state import Mode, Rows
 from continuation.settings import Settings
-from continuation.tracers.base import Seed, Tracer
+from continuation.tracers.base import Tracer
+from continuation.tracers.kind import Seed
 from continuation.tracers.workshop import Workshop
 from systems.errors import ConvergenceError
 
@@ -117,7 +118,7 @@ def _reach(
         steps += len(rows.events)
     if run.mode != Mode.BOUND or run.bound_reached() != (int(rising), entry):
         return None
-    return _as_point(tracer, Rows(*(column[-1:] for column in rows)), name, value)
+    return _as_point(tracer, rows.at(slice(-1, None)), name, value)
 
 
 def seeds_across_chord(tracer: Tracer, branch: Branch, row: int, neighbour: int) -> Iterator[Seed]:

@@ -73,5 +73,5 @@ def linearised(
         part = jnp.stack([part[..., k] for k in range(part.shape[-1])])
         return jnp.moveaxis(part.reshape(*part.shape[:-1], DEGREE, LANES), -2, 0)
 
-    value, jacobian = jax.vmap(along, out_axes=(None, 0))(np.eye(d + len(z)))
+    value, jacobian = jax.vmap(along, out_axes=(None, 0))(jnp.eye(d + len(z)))
     return unflattened(value), unflattened(jacobian)

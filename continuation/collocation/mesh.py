@@ -89,9 +89,9 @@ def renewed(mesh: Mesh, error: Array) -> Mesh:
     density = jnp.pad(need / jnp.where(used, widths, 1.0), 1)
     need = jnp.maximum(need, _GRADING * jnp.log1p(widths * jnp.maximum(density[:-2], density[2:])))
     total = jnp.sum(need)
-    count = jnp.clip(jnp.ceil(total), MIN_INTERVALS, jnp.minimum(capacity, mesh.most)).astype(
-        jnp.int32
-    )
+    # On a plain orbit the total is MIN_INTERVALS itself, and rounding should not decide the count.
+    most = jnp.minimum(capacity, mesh.most)
+    count = jnp.clip(jnp.ceil(total + 1e-9), MIN_INTERVALS, most).astype(jnp.int32)
 
     def place(i: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         edges, old, before = carry

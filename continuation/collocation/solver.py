@@ -131,7 +131,8 @@ def newton_step(
 
         count = jnp.minimum(mesh.count - start, LANES)
         all_inner = put(carry[2], lax.div(start, jnp.int32(LANES)), inner)
-        return *lax.fori_loop(jnp.int32(0), count, sweep, carry[:2]), all_inner
+        carried, all_solved = lax.fori_loop(jnp.int32(0), count, sweep, carry[:2])
+        return carried, all_solved, all_inner
 
     start = (
         jnp.pad(np.eye(d, columns) - np.eye(d, columns, d), ((0, dense), (0, 0))),

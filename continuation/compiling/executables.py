@@ -161,9 +161,9 @@ def load(saved: Any) -> Executable:
         with _lock:
             client = _own_client()
         return client.load(saved)
-    device = processor()
+    device, (code, inputs, outputs) = processor(), saved
     return _Public(
         serialize_executable.deserialize_and_load(
-            *saved, backend=device.client, execution_devices=[device]
+            code, inputs, outputs, backend=device.client, execution_devices=[device]
         )
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from enum import IntEnum
 from typing import Any, NamedTuple
 
@@ -84,6 +85,13 @@ class Rows(NamedTuple):
     record: Data
     events: Data
     snapshot: Data
+
+    def at(self, which: Any) -> Rows:
+        return Rows(*(column[which] for column in self))
+
+    @staticmethod
+    def joined(parts: Sequence[Rows]) -> Rows:
+        return Rows(*(np.concatenate(columns) for columns in zip(*parts, strict=True)))
 
 
 def first_state(

@@ -17,8 +17,9 @@ from continuation import progress
 from continuation.compiling import kernels
 from continuation.coordinates.frame import Frame
 from continuation.explorer.atlas import Atlas
-from continuation.tracers.base import NoSuchCurve, Tracer
+from continuation.tracers.base import Tracer
 from continuation.tracers.cycle import repeat_gap
+from continuation.tracers.kind import NoSuchCurve
 from continuation.tracers.workshop import Workshop
 from systems.errors import ConvergenceError
 

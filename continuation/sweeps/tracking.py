@@ -24,7 +24,7 @@ from continuation.locating import seeds_across_chord
 from continuation.settings import Settings
 from continuation.stability import NONHYPERBOLIC
 from continuation.sweeps.likeness import branch_contents, contents, outline
-from continuation.tracers.base import Seed
+from continuation.tracers.kind import Seed
 from continuation.tracers.workshop import Workshop
 from systems.system import System
 

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
-from typing import Any, ClassVar, NamedTuple, Protocol
+import copy
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -14,138 +14,25 @@ from branches.kinds import BRANCH_KINDS, POINT_KINDS
 from branches.notice import Notice
 from branches.point import Point
 from continuation import progress
-from continuation.coordinates.frame import Frame
-from continuation.engine.curve import Curve, Event
+from continuation.engine.curve import Event
 from continuation.engine.driver import Run
-from continuation.engine.state import Controls, Mode, Rows, first_state
+from continuation.engine.state import Mode, Rows, first_state
 from continuation.settings import Settings
+from continuation.tracers.kind import CurveKind, End, NoSuchCurve, Seed
 from systems.errors import ConvergenceError
 
+# Nothing is known yet of how the curve bends, and steps soon grow.
 FIRST_STEP = 2e-3
 #: A curve that stalls this near a bound has reached it: the model is not smooth on the bound.
 _AT_BOUND = 1e-7
+# An orbit that is solved again on a new mesh moves by less than this.
 _SAME_ON_BOUND = 1e-5
+# The most points each way in a look around, which is a few steps wide.
+_LOOK_AROUND = 96
 
 
-class Neighbourhood(Protocol):
-    """Finds the special point at which a curve has ended, by way of other kinds of curve."""
-
-    settings: Settings
-    landmarks: list[Point]
-
-    def special_point(
-        self, frame: Frame, guess: Point, on: str, kinds: Sequence[str], reach: float
-    ) -> Point | None: ...
-
-    def connection(self, frame: Frame, cycle: Point, saddles: np.ndarray) -> Point | None: ...
-
-
-class NoSuchCurve(ConvergenceError):
-    """The point is of the right kind, but no such curve leaves it."""
-
-
-@dataclass
-class Seed:
-    """A guess, and the normals of planes in which to try correcting it.
-
-    one_way: the curve begins at the point that gave this guess, and is followed away from it.
-    drift: how far the correction may move the parameters.
-    """
-
-    u: np.ndarray
-    aux: Any
-    directions: Sequence[np.ndarray]
-    one_way: bool = False
-    drift: float = np.inf
-
-
-class End(NamedTuple):
-    notice: Notice
-    point: Point | None = None
-    is_fault: bool = False
-
-
-def joined_rows(parts: Sequence[Rows]) -> Rows:
-    return Rows(*(np.concatenate(columns) for columns in zip(*parts, strict=True)))
-
-
-def some_rows(rows: Rows, which: Any) -> Rows:
-    return Rows(*(column[which] for column in rows))
-
-
-@dataclass
-class Tracer:
-    """One branch in the making. A kind of curve fills in the methods of the first group.
-
-    Every position begins with q. `reach` confines q around the start, for a short look around.
-    `which` picks one of several curves that leave the origin.
-    """
-
-    frame: Frame
-    origin: Point
-    neighbourhood: Neighbourhood
-    reach: float | None = None
-    which: int = 0
-    warnings: list[Notice] = field(default_factory=list)
-
-    kind: ClassVar[str]
-    #: The kinds of point from which this kind of curve can start.
-    starts_from: ClassVar[tuple[str, ...]]
-
-    def seeds(self) -> Iterator[Seed]:
-        """Guesses at a point of the curve near `origin`, the best first."""
-        raise NotImplementedError
-
-    def curve(self, seed: Seed) -> Curve:
-        raise NotImplementedError
-
-    def controls(self, seed: Seed) -> Controls:
-        raise NotImplementedError
-
-    def index_of(self, name: str) -> tuple[int, int]:
-        """Where a named quantity stands among the unknowns, and in the position."""
-        raise NotImplementedError
-
-    def scaled(self, name: str, value: float) -> float:
-        raise NotImplementedError
-
-    def place(self, position: np.ndarray) -> dict[str, float]:
-        raise NotImplementedError
-
-    def end_at_bound(self, rows: Rows, side: int, entry: int) -> End:
-        """For a bound other than the window's."""
-        raise NotImplementedError
-
-    def branch(self, rows: Rows, ends: tuple[End, End]) -> Branch:
-        raise NotImplementedError
-
-    @classmethod
-    def can_start(cls, point: Point) -> bool:
-        return point.kind in cls.starts_from
-
-    def take(self, run: Run, budget: int) -> Rows:
-        return run.advance(budget)
-
-    def watch(self, rows: Rows, fresh: int) -> tuple[int, End] | None:
-        """Looks at the last `fresh` rows for an end that the engine cannot see, and its row."""
-        return None
-
-    def backwards(self, rows: Rows) -> Rows:
-        return some_rows(rows, slice(None, None, -1))
-
-    def refined(self, run: Run, first: Rows, direction: np.ndarray) -> tuple[Run, Rows] | None:
-        """Improves on the first solution before the curve sets out from it."""
-        return run, first
-
-    def resumed(self, run: Run, rows: Rows) -> tuple[Run, Rows] | None:
-        """A way on from where the step became too small."""
-        return None
-
-    def end_at_stall(self, rows: Rows) -> End | None:
-        """The reason why the step became too small, if it is a proper end."""
-        return None
-
-    # What all kinds share.
+class Tracer(CurveKind):
+    """What all kinds share: the first point, the run both ways, and the reason for each end."""
 
     @property
     def settings(self) -> Settings:
@@ -208,11 +95,10 @@ class Tracer:
         return bool(margins.min() > -_SAME_ON_BOUND / 10)
 
     def regular_point(self, row: Rows) -> Point:
-        end = End(Notice("", {}, ""))
-        self.reach, reach = 0.0, self.reach  # As for a look around, nothing more is sought.
-        point = self.branch(row._replace(events=0 * row.events), (end, end)).point(0)
-        self.reach = reach
-        return point
+        """One row as a Point. As in a look around, nothing more is sought."""
+        look, end = copy.copy(self), End(Notice("", {}, ""))
+        look.reach, look.warnings = 0.0, []
+        return look.branch(row._replace(events=0 * row.events), (end, end)).point(0)
 
     def trace(self, start: tuple[Run, Rows, Seed] | None = None) -> Branch:
         with progress.doing(f"{BRANCH_KINDS[self.kind].title} curve"):
@@ -231,7 +117,7 @@ class Tracer:
             else:
                 behind.take_signs_from(ahead)
                 backward, first_end = self._one_way(behind, first)
-            rows = joined_rows([self.backwards(some_rows(backward, slice(1, None))), forward])
+            rows = Rows.joined([self.backwards(backward.at(slice(1, None))), forward])
             ends = (first_end, last_end)
             self.warnings += [end.notice for end in ends if end.is_fault]
             return self.branch(_without_repeats(rows), ends)
@@ -241,7 +127,7 @@ class Tracer:
 
     def _one_way(self, run: Run, first: Rows) -> tuple[Rows, End]:
         parts, count = [first], 0
-        budget = self.settings.max_points if self.reach is None else 96
+        budget = self.settings.max_points if self.reach is None else _LOOK_AROUND
         try:
             while count < budget:
                 parts.append(self.take(run, budget - count))
@@ -250,24 +136,24 @@ class Tracer:
                 if seen is not None:
                     return seen
                 if run.mode == Mode.STEP_TOO_SMALL:
-                    way_on = self.resumed(run, joined_rows(parts))
+                    way_on = self.resumed(run, Rows.joined(parts))
                     if way_on is not None:
                         run, count = way_on[0], count + 1
                         parts.append(way_on[1])
                 if run.mode >= Mode.BOUND:
                     break
-            rows = joined_rows(parts)
+            rows = Rows.joined(parts)
             return rows, self._end(run, rows)
         except progress.INTERRUPTIONS as cause:
-            rows = joined_rows(parts)
+            rows = Rows.joined(parts)
             return rows, End(stopped_early(cause, self.place(rows.position[-1])), is_fault=True)
 
     def _watched(self, parts: list[Rows]) -> tuple[Rows, End] | None:
         if type(self).watch is Tracer.watch or self.reach is not None or not len(parts[-1].events):
             return None
-        rows = joined_rows(parts)
+        rows = Rows.joined(parts)
         seen = self.watch(rows, len(parts[-1].events))
-        return None if seen is None else (some_rows(rows, slice(seen[0] + 1)), seen[1])
+        return None if seen is None else (rows.at(slice(seen[0] + 1)), seen[1])
 
     def _end(self, run: Run, rows: Rows) -> End:
         position, title = rows.position[-1], BRANCH_KINDS[self.kind].title
@@ -340,9 +226,8 @@ def _without_repeats(rows: Rows) -> Rows:
     """An event at the first point gives that point twice. The row with the event stays."""
     keep = np.ones(len(rows.events), bool)
     for row in np.flatnonzero(rows.events).tolist():
-        # An orbit that is solved again on a new mesh moves a little.
         within = _SAME_ON_BOUND if rows.events[row] & Event.BOUND else 1e-12
         for other in (k for k in (row - 1, row + 1) if 0 <= k < len(keep)):
             gap = np.abs(rows.position[other] - rows.position[row]).max()
             keep[other] &= bool(rows.events[other] or gap >= within)
-    return rows if keep.all() else some_rows(rows, keep)
+    return rows if keep.all() else rows.at(keep)

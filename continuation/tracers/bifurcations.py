@@ -12,8 +12,8 @@ from branches.point import Point
 from continuation.coordinates.probe import linearise
 from continuation.curves.equilibria import BranchPoint, Fold, Hopf, Sign
 from continuation.engine.state import Rows
-from continuation.tracers.base import End, NoSuchCurve, Seed
 from continuation.tracers.dense import DenseTracer
+from continuation.tracers.kind import End, NoSuchCurve, Seed
 
 # A singular value of the scaled Jacobian below this is zero.
 _RANK = 1e-7

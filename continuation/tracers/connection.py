@@ -17,7 +17,7 @@ from continuation.engine.driver import Run
 from continuation.engine.state import Rows
 from continuation.starters import connections as starters
 from continuation.starters.guess import Guess
-from continuation.tracers.base import End, Seed
+from continuation.tracers.kind import End, Seed
 from continuation.tracers.orbits import OrbitTracer, Piece
 from systems.piecewise import STRIDE
 

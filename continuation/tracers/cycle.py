@@ -16,7 +16,7 @@ from continuation.engine.state import Rows
 from continuation.stability import NONHYPERBOLIC, audit, stability_codes
 from continuation.starters import cycles as starters
 from continuation.starters.guess import Guess, sampled_orbit
-from continuation.tracers.base import End
+from continuation.tracers.kind import End
 from continuation.tracers.periodic import PeriodicTracer
 
 # A cycle that differs this little from itself half a period later is a shorter one run twice.

@@ -18,7 +18,7 @@ from continuation.engine.driver import Run
 from continuation.engine.state import Rows
 from continuation.starters import cycles as starters
 from continuation.starters.guess import Guess
-from continuation.tracers.base import End, Seed
+from continuation.tracers.kind import End, Seed
 from continuation.tracers.orbits import Piece
 from continuation.tracers.periodic import PeriodicTracer
 from detectors import cycles as floquet

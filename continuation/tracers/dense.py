@@ -16,7 +16,8 @@ from continuation.coordinates.probe import Probe, linearise
 from continuation.curves.equilibria import DenseCurve
 from continuation.engine.state import Controls, Rows
 from continuation.stability import NONHYPERBOLIC
-from continuation.tracers.base import End, Seed, Tracer
+from continuation.tracers.base import Tracer
+from continuation.tracers.kind import End, Seed
 from detectors import equilibria as normal_forms
 
 _NORMAL_FORMS: dict[str, Callable[..., dict[str, float]]] = {

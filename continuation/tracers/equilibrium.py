@@ -15,8 +15,8 @@ from continuation.engine.driver import Run
 from continuation.engine.state import Rows
 from continuation.stability import NONHYPERBOLIC, audit, stability_codes
 from continuation.starters.branch_points import crossing_near, other_tangents
-from continuation.tracers.base import End, Seed
 from continuation.tracers.dense import DenseTracer
+from continuation.tracers.kind import End, Seed
 from detectors.spectra import ROUNDING
 
 # How far from a branch point the other branch is picked up, and how far past a corner.

@@ -20,7 +20,8 @@ from continuation.coordinates.frame import Frame
 from continuation.engine.driver import Run
 from continuation.engine.state import Controls, Mode, Rows
 from continuation.starters.guess import PERIOD, SIZE, UNUSED_SLOT, Guess
-from continuation.tracers.base import End, Seed, Tracer
+from continuation.tracers.base import Tracer
+from continuation.tracers.kind import End, Seed
 from systems.errors import InputError
 from systems.piecewise import STRIDE, node_times
 

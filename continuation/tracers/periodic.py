@@ -17,7 +17,7 @@ from continuation.curves.cycles import multiplier_noise
 from continuation.engine.state import Rows
 from continuation.stability import NONHYPERBOLIC, SADDLE
 from continuation.starters.connections import passages
-from continuation.tracers.base import End, Seed
+from continuation.tracers.kind import End, Seed
 from continuation.tracers.orbits import LONGER, OrbitTracer
 from detectors import cycles as normal_forms
 from systems.piecewise import node_times

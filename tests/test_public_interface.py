@@ -4,19 +4,35 @@ To add the present interface to it, run `python -m tests.test_public_interface`.
 """
 
 import argparse
+import ast
 import dataclasses
 import inspect
 from pathlib import Path
 
 import continuation as ct
+from branches.notice import Notice
+from branches.orbit import Orbit
+from branches.portrait import Manifold
+from branches.region import Region
+from branches.sweeps.sweep import SweptPoints
 from continuation import command
+from continuation.comparison.result import Comparison, CurveComparison
 
 PINNED = Path(__file__).with_name("public_interface.txt")
 # Shared between the package's folders, and no part of the manual.
 INTERNAL = {
     *("System.model", "Point.tangent"),
     *("Branch.columns", "Branch.measures", "Branch.special", "Branch.stability_codes"),
+    *(f"Diagram(keyword: {name} = ())" for name in ("points", "warnings", "regions")),
+    *(f"Diagram(keyword: {name} = None)" for name in ("system", "vary", "box", "settings")),
+    *("Orbit.names", "Orbit.values", "Orbit.mesh", "Orbit.extremes"),
+    *("Sweep.path", "Sweep.system", "Sweep.vary", "Sweep.box", "SweptPoints.columns"),
+    "Comparison.diagrams",
+    *(f"CurveComparison.{name}" for name in ("foreign", "diagram", "kind", "name")),
+    *(f"CurveComparison.{name}" for name in ("tolerance", "mostly_in", "agrees")),
 }
+# The manual describes these, though they are only handed out and not exported.
+HANDED_OUT = (Orbit, Notice, Region, Comparison, CurveComparison, SweptPoints, Manifold)
 
 
 def arguments(name, function):
@@ -28,12 +44,21 @@ def arguments(name, function):
             yield f"{name}({place}: {parameter.name}{default})"
 
 
+def attributes(kind):
+    """Those that the class's own code sets on an instance."""
+    for node in ast.walk(ast.parse(inspect.getsource(kind))):
+        match node:
+            case ast.Attribute(ast.Name("self"), name, ast.Store()) if name[0] != "_":
+                yield name
+
+
 def members(name, kind):
     yield name
     if name in ("System", "Diagram", "Settings"):  # The others are only ever handed out.
         yield from arguments(name, kind)
     if dataclasses.is_dataclass(kind):
         yield from (f"{name}.{f.name}" for f in dataclasses.fields(kind) if f.name[0] != "_")
+    yield from (f"{name}.{attribute}" for attribute in attributes(kind))
     for member in [] if issubclass(kind, Exception) else vars(kind):
         value = getattr(kind, member)
         if member[0] != "_":
@@ -63,6 +88,8 @@ def interface():
             lines.update(members(name, value))
         else:
             lines.update(arguments(name, value) if callable(value) else [name])
+    for kind in HANDED_OUT:  # Their names are not public, only their members.
+        lines.update(set(members(kind.__name__, kind)) - {kind.__name__})
     return lines - INTERNAL
 
 

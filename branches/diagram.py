@@ -3,14 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from os import PathLike
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from branches.branch import Branch
 from branches.kinds import check_branch_kind, check_point_kind
 from branches.notice import Notice
-from branches.point import Point, Ranges, distinct_points
+from branches.point import Point, Ranges, distinct_points, period_gap, same_point
 from branches.region import Region
 from branches.tabulated import Tabulated
 from systems.errors import InputError
@@ -23,6 +23,9 @@ if TYPE_CHECKING:
 
 #: The codes of the warnings that say a run stopped before it was done.
 STOPPED_EARLY = ("interrupted", "time_budget")
+
+# The kinds of point at which a curve can cross itself.
+_CROSSINGS = ("BP", "BPC", "HH", "NSNS")
 
 Item = TypeVar("Item")
 
@@ -95,7 +98,11 @@ class Diagram(Tabulated):
 
     @cached_property
     def _distinct_points(self) -> list[Point]:
-        return distinct_points(self._held_points)
+        found: list[Point] = []
+        for branch in self._branches:
+            found += _not_among(found, _own_points(branch))
+        loose = distinct_points(self._loose_points)
+        return found + [p for p in loose if not any(same_point(p, other) for other in found)]
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write an HDF5 file. Whatever goes wrong, an earlier file at `path` stays whole."""
@@ -149,6 +156,30 @@ class Diagram(Tabulated):
             f"{len(self._branches)} branches, {len(self.points())} special points, "
             f"{len(self.warnings)} warnings>"
         )
+
+
+def _own_points(branch: Branch) -> list[Point]:
+    """Two rows are two points, however alike, unless the curve returns or crosses itself there."""
+    kept: list[tuple[int, Point]] = []
+    for row, point in branch.special:
+        # The point from which a closed curve set out may be located a row from either end.
+        returned = row >= len(branch) - 2
+        if not any(
+            (row == first or (returned and first <= 1) or point.kind in _CROSSINGS)
+            and same_point(point, other)
+            for first, other in kept
+        ):
+            kept.append((row, point))
+    return [point for _, point in kept]
+
+
+def _not_among(known: Sequence[Point], points: Sequence[Point]) -> list[Point]:
+    """One branch's points that are new. A known point stands for one of them at most."""
+    new = list(points)
+    for other in known:
+        if twins := [point for point in new if same_point(point, other)]:
+            new.remove(min(twins, key=partial(period_gap, other)))
+    return new
 
 
 def _list_of(kind: type[Item], items: Iterable[Item], argument: str) -> list[Item]:

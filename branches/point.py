@@ -19,6 +19,8 @@ STABILITIES = ("sink", "source", "saddle", "nonhyperbolic")
 # As shares of a range. Located points agree far better than this; distinct ones lie further apart.
 SAME_PLACE = 2e-6
 SAME_SHAPE = 2e-3
+# Of the period's logarithm, which is far less sharp than the parameters at a flat fold.
+_SAME_PERIOD = 1e-2
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -80,6 +82,11 @@ def _yardstick(span: tuple[float, float] | None, value: float) -> float:
     return abs(value) * np.log(high / low) if is_logarithmic(low, high) else high - low
 
 
+def period_gap(a: Point, b: Point) -> float:
+    """Between the logarithms of the periods, and 0 unless both have one."""
+    return abs(float(np.log(a.period / b.period))) if a.period and b.period else 0.0
+
+
 def same_point(a: Point, b: Point) -> bool:
     """Whether two points are one, as when several branches meet at it."""
     if a.kind != b.kind or (a.state is None) != (b.state is None):
@@ -92,7 +99,7 @@ def same_point(a: Point, b: Point) -> bool:
         return False
     if a.orbit is None or b.orbit is None:
         return True
-    if a.period and b.period and abs(np.log(a.period / b.period)) > 0.1:
+    if period_gap(a, b) > _SAME_PERIOD:
         return False
     low, high = a.orbit.extremes
     sizes = [_yardstick(spans.get(n), top) for n, top in zip(a.orbit.names, high, strict=True)]

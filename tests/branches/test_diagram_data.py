@@ -21,6 +21,28 @@ def test_a_point_where_branches_meet_is_listed_once():
     assert [point.kind for point in Diagram([REST, CYCLES]).points()] == ["H", "LPC"]
 
 
+def snaking(*periods, rows=None, kind="LPC"):
+    """A branch with a point of each period, all at one place and of one shape."""
+    points = [replace(CYCLES.points("LPC")[0], kind=kind, period=period) for period in periods]
+    return replace(CYCLES, special=list(zip(rows or range(2, 99, 2), points, strict=False)))
+
+
+@pytest.mark.parametrize(
+    ("branches", "periods"),
+    [
+        ([snaking(100, 100.5, 100.5, 108)], [100, 100.5, 100.5, 108]),
+        ([snaking(100, 100.5), snaking(100.5, 100)], [100, 100.5]),
+        ([snaking(100.51), snaking(100, 100.5)], [100.51, 100]),
+        ([snaking(100), snaking(105)], [100, 105]),
+        ([snaking(100, 100.01, rows=(0, len(CYCLES) - 1))], [100]),
+        ([snaking(100, 100.01, kind="BPC")], [100]),
+    ],
+    ids=["one branch", "met twice", "one met twice", "two branches", "returning", "crossing"],
+)
+def test_points_that_look_alike_are_one_only_where_curves_meet(branches, periods):
+    assert [point.period for point in Diagram(branches).points()] == periods
+
+
 def test_windows_and_boxes_merge_in_the_order_of_the_two_parameter_branch():
     along_b = replace(REST, vary={"b": (0.0, 3.0)}, box={"x": (0.0, 5.0)})
     diagram = Diagram([along_b, *two_parameters().branches()])

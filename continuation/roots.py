@@ -28,8 +28,12 @@ _MAX_CLIPS = 12
 _CONVERGED, _SETTLED, _RESIDUAL = 1e-14, 1e-7, 1e-9
 # Roots nearer than this are one. A multiple root is found less sharply, so its reach is wider.
 SAME_ROOT, SAME_SINGULAR_ROOT = 1e-7, 1e-4
-# A root is singular if its Jacobian changes by its own size within this distance.
-_SINGULAR_WITHIN = 1e-6
+# A root is singular if its Jacobian can lose rank within the first distance, or jumps within
+# the second, which is just beyond the error of a simple root.
+_SINGULAR_WITHIN, _JUMPS_WITHIN = 1e-6, 1e-11
+# Singular values of the scaled Jacobian. Above the first a root is sharp, however the model bends
+# beside it. Below the second, rounding moves it by a tenth of SAME_ROOT. The third is rounding.
+_WEAK, _BLURRED, _ZERO = 1e-4, 1e-8, 1e-13
 # As a share of the Jacobian's norm, a real part below this is zero.
 _ZERO_REAL_PART = 1e-10
 _MOST_SINGULAR = 4
@@ -171,16 +175,35 @@ def _merged(y: np.ndarray, singular: np.ndarray) -> Roots:
 
 
 def is_singular(frame: Frame, y: np.ndarray, q: np.ndarray) -> np.ndarray:
-    """Kantorovich's measure, which no scaling of the equations changes."""
+    """Whether each root is multiple, or the model has no derivative there."""
+
+    def jacobians(shift: np.ndarray | float) -> np.ndarray:
+        return frame.chart.rows[:, None] * linearise(frame, y + shift, q)[1]
+
     inward = np.where(y < frame.chart.centre, 1.0, -1.0) * (1 + np.cos(np.arange(frame.size)) / 3)
-    rows = frame.chart.rows[:, None]
-    here, near = (rows * linearise(frame, v, q)[1] for v in (y, y + _SINGULAR_WITHIN * inward))
-    smooth = np.isfinite(here + near).all(axis=(1, 2))
-    here, near = (np.where(smooth[:, None, None], a, 0.0) for a in (here, near))
-    sizes = np.maximum(np.abs(here).max(axis=2), np.abs(near).max(axis=2))[..., None] + 1e-300
-    left, values, _ = np.linalg.svd(here / sizes)
-    change = np.abs(left.transpose(0, 2, 1) @ ((near - here) / sizes)).max(axis=2)
-    return (values <= np.maximum(change, 1e-13)).any(axis=1)
+    probes = np.stack([jacobians(r * inward) for r in (0.0, _SINGULAR_WITHIN, _JUMPS_WITHIN)])
+    here, near, nearer = np.where(np.isfinite(probes).all(axis=(0, 2, 3))[:, None, None], probes, 0)
+    sizes = np.maximum(np.abs(here).max(axis=2), np.abs(near).max(axis=2))[..., None] + 1e-100
+    left, values, right = np.linalg.svd(here / sizes)
+    left = (left / sizes).mT
+    # The least change of the Jacobian that takes each singular value to zero.
+    margins = values / np.linalg.norm(left, axis=2)
+    # At a jump, or where rounding blurs the root, singular vectors are vague: any change counts.
+    jumps = np.abs(nearer - here).max(axis=(1, 2)) > np.abs(near - here).max(axis=(1, 2)) / 10
+    vague = jumps[:, None] | (margins < _BLURRED)
+    singular = values <= np.maximum(vague * np.abs(left @ (near - here)).max(axis=2), _ZERO)
+    weak = (margins < _WEAK)[..., None]
+    if weak.any():
+        # Kantorovich's measure, along the weak singular vectors alone: a slow rate in one
+        # direction and a sharp bend in another make no multiple root.
+        left, right = weak * left, weak * right
+        along = (right.mT @ right @ inward[..., None])[..., 0]
+        along /= np.abs(along).max(axis=1, keepdims=True) + 1e-100
+        for reach in (_SINGULAR_WITHIN, -_SINGULAR_WITHIN):
+            bend = left @ np.nan_to_num(jacobians(reach * along) - here, posinf=0, neginf=0)
+            growth = np.linalg.eigvals(bend @ right.mT / np.maximum(values, _ZERO)[..., None])
+            singular |= np.abs(growth) >= 1
+    return singular.any(axis=1)
 
 
 def _on_faces(frame: Frame, y: np.ndarray, q: np.ndarray, reach: np.ndarray) -> np.ndarray:

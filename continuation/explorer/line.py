@@ -98,7 +98,7 @@ class Line:
             for notice in roots.notices(frame, q, found):
                 self.worklist.warn(notice)
                 return
-        lists = [list(found.y[found.singular]) for _, found in self._found]
+        lists = [list(self._unheld(q, found.y[found.singular])) for q, found in self._found]
         for first, here in enumerate(lists):
             for y in here:
                 chain = [y]
@@ -108,6 +108,13 @@ class Line:
                     chain.append(later.pop(int(np.argmin(np.abs(later - chain[-1]).max(axis=1)))))
                 if len(chain) > 2:
                     self.singular.append(self._singular_branch(first, np.array(chain)))
+
+    def _unheld(self, q: np.ndarray, y: np.ndarray) -> np.ndarray:
+        """Without the roots through which a branch was followed after all."""
+        for branch in self.worklist.atlas.of_kind("equilibrium"):
+            if len(y):
+                y = y[~self._are_on(branch, np.tile(q, (len(y), 1)), y)]
+        return y
 
     def _singular_branch(self, first: int, y: np.ndarray) -> Branch:
         frame = self.frame

@@ -15,6 +15,8 @@ _SUSPECT, _LOST = 1e-3, 1e-7
 # Two branches cross only if no more than rounding need be added to the equations to make them.
 _ROUNDING = 1e-13
 _NEAR = 1e-4
+# This far from a multiple root of any usual order, the equations are not met to rounding.
+_FAR = 0.05
 
 
 class Crossing(NamedTuple):
@@ -68,6 +70,34 @@ def crossing_near(frame: Frame, u: np.ndarray) -> Crossing | None:
     if not (abs(unfolding) < rounding and np.abs(left @ jacobian).max() < _LOST * _SUSPECT):
         return None
     return Crossing(u, np.linalg.svd(jacobian)[2][-2:], left)
+
+
+def crossing_in_plane(
+    frame: Frame, q: np.ndarray, y: np.ndarray
+) -> tuple[np.ndarray, np.ndarray] | None:
+    """q and y of a branch point near a guess in two parameters, with one or the other held."""
+    for name, span in frame.vary.items():
+        line = frame.through(frame.system_at(q), {name: span})
+        crossing = crossing_near(line, np.append(y, line.to_q(line.system)[0]))
+        if crossing is not None:
+            return frame.to_q(line.system_at(crossing.at[-1:])), crossing.at[:-1]
+    return None
+
+
+def is_on_line_of_equilibria(frame: Frame, y: np.ndarray, q: np.ndarray) -> bool:
+    """Whether another equilibrium lies at a set distance along the null vector, either way."""
+    rows = frame.chart.rows
+    null = np.linalg.svd(rows[:, None] * np.nan_to_num(linearise(frame, y, q)[1][0]))[2][-1]
+    for guess in (y + _FAR * null, y - _FAR * null):
+        for _ in range(8):
+            value, by_y, _ = (part[0] for part in linearise(frame, guess, q))
+            if not np.isfinite(by_y + value).all():
+                break
+            if np.abs(rows * value).max() < _ROUNDING:
+                return True
+            across = rows[:, None] * (by_y - np.outer(by_y @ null, null))
+            guess = guess - np.linalg.lstsq(across, rows * value, rcond=_ROUNDING)[0]
+    return False
 
 
 def other_tangents(frame: Frame, crossing: Crossing, known: np.ndarray | None) -> list[np.ndarray]:

@@ -5,13 +5,16 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import numpy as np
+from numpy.polynomial import polynomial
 
 from branches.branch import Branch
 from branches.notice import Notice
 from branches.point import Point
+from continuation import roots
 from continuation.coordinates.probe import linearise
 from continuation.curves.equilibria import BranchPoint, Fold, Hopf, Sign
 from continuation.engine.state import Rows
+from continuation.starters.branch_points import crossing_in_plane, is_on_line_of_equilibria
 from continuation.tracers.dense import DenseTracer
 from continuation.tracers.kind import End, NoSuchCurve, Seed
 
@@ -23,6 +26,12 @@ _VANISHES = 1e-2
 _UNFOLDED = 1e-9
 # Two curves locate the point at which they meet to this, in shares of the ranges.
 _SAME_POINT = 1e-8
+# A step this short is near the shortest that a vanishing test asks for.
+_CRAWL = 3e-5
+# A curve is extrapolated from so many rows at most, chosen among so many before its trouble.
+_FITTED, _LOOK_BACK = 5, 40
+# A branch point this near an edge of the window lies on it.
+_ON_EDGE = 1e-6
 
 
 def _without(eigenvalues: np.ndarray, *critical: complex) -> np.ndarray:
@@ -76,6 +85,53 @@ class FoldTracer(_BifurcationTracer):
         if np.abs(left[:, -1] * self.frame.chart.rows @ by_q).max() < _UNFOLDED:
             raise NoSuchCurve(f"{self.origin!r} lies on a curve of branch points, not of folds.")
         yield self.seed_in_plane(y, q, right[-1], left[:, -1])
+
+    def watch(self, rows: Rows, fresh: int) -> tuple[int, End] | None:
+        """Ends the curve at a degenerate pitchfork, where it meets its mirror image.
+
+        Pitchforks solve the equations of a fold too. So near that point Newton's method wanders
+        in rounding, and may come out on their curve.
+        """
+        steps = np.abs(np.diff(rows.position, axis=0, prepend=np.inf)).max(axis=1)
+        troubled = (rows.events & Sign.COEFFICIENT > 0) | (steps < _CRAWL)
+        onsets = np.flatnonzero(troubled[1:] & ~troubled[:-1]) + 1
+        for onset in onsets[onsets >= len(steps) - fresh].tolist():
+            if (found := self._pitchfork_ahead(rows, onset)) is not None:
+                row, q, y = found
+                values = roots.spectra(self.frame, y, q)[0][0]
+                dropped = self.frame.to_state(y)[list(self.frame.model.dropped)]
+                rows.position[row] = np.concatenate([q, y, dropped])
+                rows.record[row], rows.events[row] = np.append(values.real, values.imag), 0
+                return row, self.end_at_point(self.special("BP", rows, row))
+        return None
+
+    def _pitchfork_ahead(self, rows: Rows, onset: int) -> tuple[int, np.ndarray, np.ndarray] | None:
+        """The first row not to trust, and q and y of the point to which those before it lead."""
+        recent = np.arange(max(onset - _LOOK_BACK, 0), onset + 1)
+        recent = recent[(rows.events[recent] == 0) | (recent == onset)]
+        q, y = self.split(rows.position[recent])
+        whole = self.frame.chart.rows[:, None] * np.dstack(linearise(self.frame, y, q)[1:])
+        # The least singular value of [g_y g_q] falls in step with the distance to the point.
+        sizes = np.linalg.svd(np.nan_to_num(whole), compute_uv=False)[:, -1]
+        clear = np.flatnonzero(sizes > 2 * sizes[-1])
+        clear = clear[1 + np.flatnonzero(np.diff(sizes[clear]) >= 0).max(initial=-1) :]
+        if len(clear) < 3:
+            return None
+        sharp = np.sum(sizes[clear] > _VANISHES * sizes[clear[0]])
+        fitted = clear[: max(sharp, _FITTED)][-_FITTED:]
+        chord = y[fitted[0]] - y[fitted[-1]]
+        along = (y[fitted] - y[fitted[-1]]) @ chord / (chord @ chord + 1e-300)
+        if not np.all(np.diff(along) < 0):
+            return None
+        fit = polynomial.polyfit(along, np.column_stack([sizes, q, y])[fitted], len(fitted) - 1)
+        zero = min(polynomial.polyroots(fit[:, 0]), key=abs, default=1.0).real
+        # The parameters come to rest there. Through a transcritical point they move on.
+        rates = np.abs(polynomial.polyval([zero, 1.0], polynomial.polyder(fit[:, 1:3]))).max(axis=0)
+        if not (zero < 0 and rates[0] < _VANISHES * rates[1]):
+            return None
+        guess = zero ** np.arange(len(fit)) @ fit[:, 1:]
+        found = crossing_in_plane(self.frame, *self.split(guess))
+        return None if found is None else (int(recent[fitted[-1]]) + 1, *found)
 
     def classify(self, rows: Rows, row: int) -> Point | None:
         if not rows.events[row] & Sign.SPECTRUM:
@@ -145,6 +201,15 @@ class BranchPointTracer(_BifurcationTracer):
 
     def seeds(self) -> Iterator[Seed]:
         y, q, by_y, _ = self.start()
+        for edge in self.frame.window_bounds:
+            on_edge = np.abs(q - edge) < _ON_EDGE
+            if on_edge.any() and is_on_line_of_equilibria(
+                self.frame, y, np.where(on_edge, edge, q)
+            ):
+                raise NoSuchCurve(
+                    f"{self.origin!r} lies on an edge of the window at which the equilibria form "
+                    "a line, as where a rate is zero. That edge is no curve of bifurcations."
+                )
         left = np.linalg.svd(self.frame.chart.rows[:, None] * by_y)[0][:, -1]
         seed = self.seed_in_plane(y, q, np.append(left, 0.0), None)
         for direction in seed.directions:

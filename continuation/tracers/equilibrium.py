@@ -23,6 +23,12 @@ from detectors.spectra import ROUNDING
 _ASIDE, _PAST_CORNER = 2e-4, 1e-6
 # An eigenvalue that changes sign further than this from zero, against the matrix, has jumped.
 _CONTINUOUS = 1e-5
+# A branch whose parameter moves less than this stays at one value, to Newton's tolerance.
+_UPRIGHT = 1e-9
+_LINE_OF_EQUILIBRIA = (
+    "At this value of {name} the equilibria form a line, as where a rate is zero. Distrust every "
+    "special point and end of a curve at or beside that value, and keep it out of the window."
+)
 
 
 class EquilibriumTracer(DenseTracer):
@@ -127,15 +133,18 @@ class EquilibriumTracer(DenseTracer):
 
     def branch(self, rows: Rows, ends: tuple[End, End]) -> Branch:
         special: list[tuple[int, Point]] = []
+        real = rows.record[:, : self.frame.size]
+        codes = stability_codes(real, rows.record[:, -1])
         for row in np.flatnonzero(rows.events & (Sign.TURN | Sign.SPECTRUM)).tolist():
             for point in self.classify(rows, row):
                 if not (special and _repeats(special[-1], row, point)):
                     special.append((row, point))
-        real = rows.record[:, : self.frame.size]
-        codes = stability_codes(real, rows.record[:, -1])
-        codes[[row for row, _ in special]] = NONHYPERBOLIC
+                # Between the repeats of a point, the critical eigenvalue's sign is rounding.
+                codes[special[-1][0] : row + 1] = NONHYPERBOLIC
         for row, code, message in audit(real, codes, [row for row, _ in special]):
             place = self.place(rows.position[row])
+            if code == "degenerate" and np.ptp(rows.position[:, 0]) < _UPRIGHT:
+                message = _LINE_OF_EQUILIBRIA.format(name=next(iter(self.frame.vary)))
             if not any(_is_beside(w, place, self.frame.vary) for w in self.warnings):
                 self.warnings.append(Notice(code, place, message))
         return self.assemble(rows, ends, special, stability_codes=codes)

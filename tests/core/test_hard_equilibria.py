@@ -9,6 +9,7 @@ import continuation as ct
 
 CUBIC = ct.System({"x": "h + r*x + s*x^2 - x^3"}, {"h": 0, "r": 1, "s": 0})
 BOX = {"x": (-2, 2.1)}
+LOCAL = ["fold", "branch_point"]
 
 
 def equilibria_only(system, vary, box):
@@ -192,3 +193,67 @@ def test_too_many_states_are_refused():
     system = ct.System({f"x{k}": f"a - x{k}" for k in range(401)}, {"a": 1})
     with pytest.raises(ct.InputError, match="limit is 400"):
         ct.explore(system, {"a": (0, 1)})
+
+
+TREATED = ct.System.from_text("""
+    S' = mu*(1e7 - S) - beta*S*I/1e7
+    I' = beta*S*I/1e7 - (0.1 + mu)*I - 0.1*I/(1 + I/h)
+    par beta=0.5, mu=2e-4, h=1000
+""")
+PEOPLE = {"S": (0, 1e7), "I": (0, 1e7)}
+
+
+@pytest.mark.parametrize("h", [1000, 1])
+@pytest.mark.parametrize(
+    ("beta", "stability"), [(0.19, "sink"), (0.2002, "nonhyperbolic"), (0.21, "saddle")]
+)
+def test_a_slow_rate_beside_a_sharp_bend_is_no_multiple_root(h, beta, stability):
+    """The eigenvalues of the disease-free state are -mu and beta - 0.2 - mu."""
+    found = ct.equilibria(TREATED.with_parameters({"beta": beta, "h": h}), PEOPLE)
+    assert only([p for p in found if p["I"] < 1e-3]).stability == stability
+
+
+def test_a_saddle_a_few_people_from_a_face_is_simple():
+    found = ct.equilibria(TREATED.with_parameters({"beta": 0.19, "h": 100}), PEOPLE)
+    assert only([p for p in found if 1 < p["I"] < 100]).stability == "saddle"
+
+
+def test_a_branch_with_a_slow_rate_is_held_once():
+    system = TREATED.with_parameters({"mu": 4e-5, "h": 100})
+    diagram = equilibria_only(system, {"beta": (0, 1)}, PEOPLE)
+    assert len(diagram.branches()) == 2 and not diagram.warnings
+    assert only(diagram.points("BP"))["beta"] == approx(0.20004)
+
+
+# With y = x^2, x' = x (a + c x + b x^2 - x^4).
+QUINTIC = ct.System({"x": "x*(a + c*x + b*y - y^2)", "y": "x^2 - y"}, {"a": 0, "b": 0.5, "c": 0})
+QUINTIC_BOX = {"x": (-2, 2.1), "y": (-1, 4)}
+
+
+@pytest.mark.parametrize("b", [(-1, 1), (-0.3, 2), (-2, 0.2)])
+def test_folds_end_at_a_degenerate_pitchfork(b):
+    """The folds a = -b^2/4 at x^2 = b/2 meet the pitchforks a = 0 at b = 0."""
+    diagram = ct.explore(QUINTIC, {"a": (-1.1, 1), "b": b}, QUINTIC_BOX, kinds=LOCAL)
+    point = only(diagram.points())
+    assert point.kind == "BP" and list(point.place.values()) == approx([0] * 4, abs=1e-6)
+    assert only(diagram.branches("branch_point"))["a"] == approx(0, abs=1e-9)
+    assert [ends(fold) for fold in diagram.branches("fold")] == [["BP", "bound"]] * 2
+    for fold in diagram.branches("fold"):
+        assert fold["x"] ** 2 == approx(fold["b"] / 2, abs=1e-6)
+    assert not diagram.warnings
+
+
+def test_folds_go_on_through_a_transcritical_point():
+    system = QUINTIC.with_parameters({"b": -1})
+    diagram = ct.explore(system, {"a": (-1.1, 1), "c": (-1, 1.2)}, QUINTIC_BOX, kinds=LOCAL)
+    assert ends(only(diagram.branches("fold"))) == ["bound", "bound"]
+    assert only(diagram.points()).kind == "BP"
+
+
+def test_an_edge_at_which_a_rate_is_zero_is_no_curve():
+    """At mu = 0 every state without infection is at rest."""
+    system = TREATED.with_parameters({"h": 1e6})
+    diagram = ct.explore(system, {"beta": (0.05, 1), "mu": (0, 0.1)}, PEOPLE, kinds=LOCAL)
+    threshold = only(diagram.branches("branch_point"))
+    assert threshold["beta"] == approx(0.2 + threshold["mu"])
+    assert any("value of mu the equilibria form a line" in w.message for w in diagram.warnings)

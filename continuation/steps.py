@@ -13,7 +13,7 @@ from branches.kinds import BRANCH_KINDS, check_branch_kind
 from branches.point import Point, Ranges
 from continuation import checks, progress, roots
 from continuation.coordinates.frame import Frame
-from continuation.explorer.manifolds import connections_between
+from continuation.explorer.connections import connections_between
 from continuation.locating import coordinates, points_at
 from continuation.settings import Settings
 from continuation.tracers.workshop import TRACERS, Workshop

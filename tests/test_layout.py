@@ -18,8 +18,8 @@ FOLDERS = {
 # Within continuation/, each part may import those before it.
 PARTS = [
     *("progress", "settings", "stability", "compiling", "engine", "coordinates", "collocation"),
-    *("curves", "roots", "starters", "tracers", "locating", "checks", "explorer", "steps"),
-    *("phase", "sweeps", "comparison", "papers", "command"),
+    *("curves", "roots", "starters", "simulating", "tracers", "locating", "checks", "phase"),
+    *("explorer", "steps", "sweeps", "comparison", "papers", "command"),
 ]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -17,17 +17,16 @@ from continuation import checks
 from continuation import progress as reporting
 from continuation.compiling import kernels
 from continuation.coordinates.frame import Frame
-from continuation.explorer import flow
 from continuation.explorer.line import Line
 from continuation.explorer.plane import LOCAL_KINDS, Plane
 from continuation.settings import Settings
+from continuation.simulating import flow
+from continuation.simulating.attractors import MOST_STATES_FOR_ORBITS
 from continuation.tracers.base import stopped_early
 from continuation.tracers.workshop import Workshop
 from systems.errors import InputError
 from systems.system import System
 
-#: With more states than this, orbits are followed only if `kinds` asks for them.
-MOST_STATES_FOR_ORBITS = 24
 # A diagram in one parameter is searched this many times as closely as a slice.
 _DENSITY = 3
 

@@ -13,8 +13,9 @@ from continuation import progress, roots
 from continuation.coordinates.frame import Frame
 from continuation.explorer import manifolds
 from continuation.explorer.atlas import is_similar
-from continuation.explorer.attractors import simulated_cycles
+from continuation.explorer.connections import connections
 from continuation.explorer.worklist import Worklist
+from continuation.simulating import attractors
 from continuation.stability import NONHYPERBOLIC
 from continuation.tracers.workshop import Workshop
 
@@ -152,7 +153,7 @@ class Line:
         if {"homoclinic", "heteroclinic"} & set(self.kinds):
             branches, shots = worklist.atlas.of_kind("equilibrium"), _SHOTS * self.density + 1
             with progress.doing("searching for connections"):
-                for point, passes in manifolds.connections(
+                for point, passes in connections(
                     worklist.workshop, frame, branches, shots, worklist.warn, self._is_met
                 ):
                     self.connections.append(point)
@@ -160,10 +161,55 @@ class Line:
             worklist.work()
         if "cycle" in self.kinds:
             with progress.doing("searching for cycles"):
-                for q, found in self._found[:: _SEARCHES // _SIMULATIONS]:
-                    for guess in simulated_cycles(frame, q, found.y[~found.singular]):
-                        worklist.offer(guess)
-                        worklist.work()
+                self._simulate(self._found[:: _SEARCHES // _SIMULATIONS])
+
+    def _simulate(self, samples: list[tuple[np.ndarray, roots.Roots]]) -> None:
+        places = np.array([q for q, _ in samples])
+        rests = [found.y[~found.singular] for _, found in samples]
+        search = attractors.CycleSearch(self.frame, places, rests)
+        for guess in search.guesses():
+            self.worklist.offer(guess)
+            self.worklist.work()
+        for row, ends in search.moving.items():
+            self._audit_attractors(*samples[row], ends)
+
+    def _audit_attractors(self, q: np.ndarray, found: roots.Roots, ends: list[np.ndarray]) -> None:
+        """An orbit that stays in the box tends to something, which the diagram should hold."""
+        frame, worklist = self.frame, self.worklist
+        if self._may_attract(q) or any(
+            attractors.attracts(frame, q, rest) for rest in found.y[found.singular]
+        ):
+            return
+        for end in ends:
+            motion = attractors.lasting_motion(frame, q, end)
+            if motion is None:
+                continue
+            y, guess = motion
+            if guess is not None:
+                worklist.offer(guess)
+                worklist.work()
+                if self._may_attract(q):
+                    return
+                if worklist.atlas.resembles_cycle(guess):
+                    continue
+            message = (
+                "The diagram holds no attractor here, yet a simulated orbit stays in the box. It "
+                "may tend to chaos, a torus, a heteroclinic cycle, or a cycle that was missed."
+            )
+            worklist.warn(Notice("unknown_attractor", frame.place(q, y), message))
+            return
+
+    def _may_attract(self, q: np.ndarray) -> bool:
+        """Whether a branch is stable at q, or neutral as at a centre."""
+        (name,) = self.frame.vary
+        value = self.frame.place(q)[name]
+        for branch in self.worklist.atlas.branches:
+            assert branch.stability is not None
+            rows = np.flatnonzero((branch[name][:-1] - value) * (branch[name][1:] - value) <= 0)
+            pairs = branch.stability[np.stack([rows, rows + 1])]
+            if (pairs == "sink").any() or (pairs == "nonhyperbolic").all(axis=0).any():
+                return True
+        return False
 
     def _is_met(self, candidate: manifolds.Candidate) -> bool:
         """Whether a branch of cycles has led to this connection already."""

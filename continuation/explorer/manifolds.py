@@ -1,4 +1,4 @@
-"""Finds connecting orbits that no local point announces.
+"""Brackets connecting orbits that no local point announces.
 
 A saddle's one-dimensional manifold is followed for many values of the parameter, and each time
 that it passes a saddle, the side on which it leaves is noted. Where a side changes, the manifold
@@ -7,27 +7,21 @@ has swept over that saddle. The change is bracketed, and the orbit goes to collo
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
 from branches.branch import Branch
-from branches.notice import Notice
-from branches.orbit import Orbit
-from branches.point import Point, distinct_points, same_point
 from continuation import roots
 from continuation.coordinates.frame import Frame
 from continuation.coordinates.probe import linearise
-from continuation.explorer import flow
-from continuation.starters.connections import fitted
-from continuation.tracers.workshop import Workshop
-from systems.errors import ConvergenceError, InputError
+from continuation.simulating import flow
 
-MAX_SADDLES = 12
 #: How far the integrator may misplace a connection, as a share of the window.
 SHOOTING_ERROR = 3e-4
+# An orbit starts this far from its saddle, where the manifold is straight to the square of it.
 _OFFSET = 1e-6
 # Connections crowd where a saddle is born, so samples do too.
 _BESIDE_ENDS = np.array([1e-5, 2e-4, 2e-3])
@@ -36,7 +30,12 @@ _NO_CHANGE, _NARROWEST = 3e-5, 1e-12
 # How near an orbit must pass, against its size: to be solved for at once, to be solved for in the
 # narrowest bracket, and to be kept once the bracket is narrower than _NO_CHANGE.
 _CLOSE, _CLOSE_ENOUGH, _PROMISING = 3e-3, 0.1, 0.3
-_JUMP, _MUCH_CLOSER = 0.2, 30.0
+# A side jumps if it is this far from zero at both ends of a bracket.
+_JUMP = 0.2
+# After a pass so many times closer, a later one is not believed.
+_MUCH_CLOSER = 30.0
+# A bracket is cut into so many parts at once, since each round has a fixed cost. Chaos would
+# multiply brackets without end.
 _PARTS, _MOST_BRACKETS = 4, 200
 
 
@@ -107,12 +106,13 @@ class ManifoldSearch:
     def _geometry(self, q: np.ndarray) -> np.ndarray:
         """The shape is (values of q, 3, arcs, states), with NaN where an arc does not reach."""
         found = np.full((len(q), 3, len(self.arcs), self.frame.size), np.nan)
-        sample, arc = np.nonzero([[a.q[0] <= v <= a.q[-1] for a in self.arcs] for v in q])
-        for k, a in enumerate(self.arcs):
-            found[:, 0, k] = np.column_stack([np.interp(q, a.q, column) for column in a.y.T])
-        guess = found[sample, 0, arc]
-        found[:] = np.nan
-        y = roots.newton(self.frame, guess, q[sample, None])
+        spans = np.array([a.q[[0, -1]] for a in self.arcs])
+        arc, sample = np.nonzero((spans[:, :1] <= q) & (q <= spans[:, 1:]))
+        guesses = [
+            [np.interp(q[sample[arc == k]], a.q, column) for column in a.y.T]
+            for k, a in enumerate(self.arcs)
+        ]
+        y = roots.newton(self.frame, np.hstack(guesses).T, q[sample, None])
         jacobians = self.sense * linearise(self.frame, y, q[sample, None])[1]
         good = np.isfinite(jacobians).all(axis=(1, 2))
         vectors = []
@@ -126,29 +126,34 @@ class ManifoldSearch:
         found[sample[good], :, arc[good]] = parts
         return found
 
-    def _starts(self, source: np.ndarray, side: np.ndarray, geometry: np.ndarray) -> np.ndarray:
+    def _shots(
+        self, q: np.ndarray, source: np.ndarray, side: np.ndarray, geometry: np.ndarray
+    ) -> flow.Shots:
         own = geometry[np.arange(len(source)), :, source]
-        return own[:, 0] + _OFFSET * side[:, None] * own[:, 1]
+        y = own[:, 0] + _OFFSET * side[:, None] * own[:, 1]
+        # No orbit sweeps over a saddle whose manifold is an invariant face.
+        saddles, normals = geometry[:, 0], geometry[:, 2]
+        across = np.abs(normals) > (1 - 1e-12) * np.linalg.norm(normals, axis=2, keepdims=True)
+        faces = (self.frame.invariant & (saddles == 0) & across).any(axis=2)
+        watched, senses = np.where(faces[..., None], np.nan, saddles), np.full(len(q), self.sense)
+        return flow.Shots(y, q[:, None], senses, watched, normals, np.zeros(faces.shape))
 
     def _shoot(
         self, q: np.ndarray, source: np.ndarray, side: np.ndarray, geometry: np.ndarray
     ) -> _Samples:
-        y = self._starts(source, side, geometry)
+        shots = self._shots(q, source, side, geometry)
+        absent = np.isnan(shots.watched[..., 0])
         # An orbit that leaves the box through a face on which its saddle lies is of no interest.
-        live = self.frame.contains(y, slack=0.0)
-        found = np.full((len(q), len(self.arcs), flow.PASSAGES, 3), np.nan)
+        live = self.frame.contains(shots.y, slack=0.0) & ~absent.all(axis=1)
+        found = np.full((*absent.shape, self._passages, 3), np.nan)
         if live.any():
-            shots = flow.Shots(
-                y, q[:, None], np.full(len(q), self.sense), geometry[:, 0], geometry[:, 2]
-            )
-            found[live] = flow.passages(
-                self.frame, flow.Shots(*(p[live] for p in shots)), self._turns
-            )
-        # No orbit sweeps over a saddle whose manifold is an invariant face.
-        normals = np.abs(geometry[:, 2]) / np.linalg.norm(geometry[:, 2], axis=2, keepdims=True)
-        faces = self.frame.invariant & (geometry[:, 0] == 0) & (normals > 1 - 1e-12)
-        found[np.isnan(geometry[:, 0, :, 0]) | faces.any(axis=2)] = np.nan
-        return _Samples(q, source, side, geometry, found[:, :, : self.winding])
+            found[live] = flow.passages(self.frame, shots.at(live), self._turns, self._passages)
+        found[absent] = np.nan
+        return _Samples(q, source, side, geometry, found)
+
+    @property
+    def _passages(self) -> int:
+        return min(self.winding, flow.PASSAGES)
 
     @property
     def _turns(self) -> float:
@@ -248,87 +253,12 @@ class ManifoldSearch:
 
     def _candidate(self, sample: _Samples, target: int, step: int) -> tuple[Candidate, float]:
         q = np.array([sample.q, 0.0])
-        start = self._starts(sample.source[None], sample.side[None], sample.geometry[None])[0]
-        times, y = (
-            part[: step + 1]
-            for part in flow.trajectory(self.frame, start, q, self.sense, self._turns)
-        )
+        shot = self._shots(*(part[None] for part in sample[:4]))
+        path = flow.shot_path(self.frame, shot, self._turns, self._passages)
+        times, y = (part[: step + 1] for part in path)
         ends = self.frame.to_state(sample.geometry[0, [int(sample.source), target]])
         order = slice(None, None, int(self.sense))
         found = Candidate(
             q, (self.sense * times)[order], self.frame.to_state(y)[order], *ends[order]
         )
         return found, float(np.linalg.norm(np.ptp(y, axis=0)))
-
-
-def solved(workshop: Workshop, frame: Frame, candidate: Candidate) -> Point | None:
-    orbit: Orbit | None = fitted(frame, *candidate)
-    at = frame.point("EP", candidate.q)
-    return None if orbit is None else workshop.solve_connection(frame, at, orbit, drift=5e-3)
-
-
-def connections(
-    workshop: Workshop,
-    frame: Frame,
-    branches: Sequence[Branch],
-    samples: int,
-    warn: Callable[[Notice], None],
-    is_known: Callable[[Candidate], bool] = lambda candidate: False,
-) -> Iterator[tuple[Point, int]]:
-    """The connections between saddles on these branches, and how often each passes its target."""
-    for sense, unstable in ((1.0, 1), (-1.0, frame.size - 1))[: frame.size - 1]:
-        arcs = saddle_arcs(frame, branches, unstable)
-        if not arcs:
-            continue
-        arcs.sort(key=lambda arc: arc.q[0] - arc.q[-1])
-        search = ManifoldSearch(frame, arcs[:MAX_SADDLES], sense, workshop.settings.max_winding)
-        for candidate, passes in search.candidates(samples):
-            if is_known(candidate):
-                continue
-            point = solved(workshop, frame, candidate)
-            low, high = frame.window_bounds[:, 0]
-            if point is None:
-                message = "A saddle's manifold sweeps over a saddle, but no orbit was solved for."
-                warn(Notice("unsolved_connection", frame.place(candidate.q), message))
-            elif low <= frame.to_q(point.system)[0] <= high:
-                yield point, passes
-        if search.gave_up or len(arcs) > MAX_SADDLES:
-            message = "There are too many saddles or connections here to search them all."
-            warn(Notice("cap", frame.place(np.array([arcs[-1].q.mean()])), message))
-
-
-def connections_between(
-    workshop: Workshop, frame: Frame, source: Point, target: Point
-) -> list[Point]:
-    """Those from one saddle to another, as far as each of the two stays such a saddle."""
-    counts = [int((np.asarray(point.eigenvalues).real > 0).sum()) for point in (source, target)]
-    if counts[0] != counts[1]:
-        raise InputError(
-            f"The source has {counts[0]} unstable directions and the target {counts[1]}. An orbit "
-            "between them is a bifurcation in one parameter only if the two numbers are equal."
-        )
-    if counts[0] not in (1, frame.size - 1):
-        raise InputError(
-            "`connect` needs saddles with one unstable or one stable direction. Start other "
-            "homoclinic orbits from a BT point or from the end of a branch of cycles."
-        )
-    q, arcs = frame.to_q(source.system)[0], []
-    for end in (source, target)[: 2 - same_point(source, target)]:
-        y = frame.to_y(np.asarray(end.state))
-        around = saddle_arcs(frame, [workshop.tracer("equilibrium", frame, end).trace()], counts[0])
-        arcs.append(
-            min(around, key=lambda a: np.abs(np.column_stack([a.q - q, a.y - y])).max(axis=1).min())
-        )
-    forward = counts[0] == 1
-    search = ManifoldSearch(frame, arcs, 1.0 if forward else -1.0, workshop.settings.max_winding)
-    found = []
-    for candidate, _ in search.candidates(65, [0 if forward else len(arcs) - 1]):
-        if np.array_equal(candidate.source, candidate.target) == (len(arcs) == 1):
-            point = solved(workshop, frame, candidate)
-            if point is None:
-                raise ConvergenceError(
-                    f"The manifolds cross near {frame.place(candidate.q)}, but the connecting "
-                    "orbit could not be solved for."
-                )
-            found.append(point)
-    return sorted(distinct_points(found), key=lambda point: frame.to_q(point.system)[0])

@@ -11,11 +11,10 @@ from branches.notice import Notice
 from branches.point import STABILITIES, Point, same_point
 from continuation.coordinates.frame import Frame
 from continuation.coordinates.probe import linearise
-from continuation.explorer.attractors import simulated_cycles
-from continuation.explorer.explore import MOST_STATES_FOR_ORBITS
 from continuation.phase.capture import FIXED, states_of
 from continuation.phase.return_map import planar_cycles
 from continuation.settings import Settings
+from continuation.simulating.attractors import MOST_STATES_FOR_ORBITS, simulated_cycles
 from continuation.stability import stability_codes
 from continuation.starters.guess import UNUSED_SLOT, Guess
 from continuation.tracers.cycle import CycleTracer

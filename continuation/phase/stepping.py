@@ -23,7 +23,7 @@ from continuation.compiling.native import native
 from continuation.coordinates.chart import Chart, Model
 from continuation.coordinates.frame import Frame
 from continuation.engine.linalg import SMALL, put, take
-from continuation.explorer.flow import rosenbrock_step
+from continuation.simulating.flow import rosenbrock_step
 from detectors.spectra import norm
 
 # The budget of one orbit, and so the length of the buffer for its path.

@@ -19,7 +19,7 @@ from continuation.coordinates.frame import Frame
 from continuation.engine.driver import Run
 from continuation.engine.linalg import solve
 from continuation.engine.loop import follow_curve
-from continuation.explorer.flow import rosenbrock_step
+from continuation.simulating.flow import rosenbrock_step
 from continuation.tracers.workshop import Workshop
 
 

@@ -26,7 +26,11 @@ def test_lorenz_has_its_pitchfork_hopf_points_and_two_loops():
     assert [p["r"] for p in diagram.points("H")] == approx([470 / 19] * 2, abs=1e-9)
     assert [ends(b) for b in diagram.branches("cycle")] == [["H", "HOM"]] * 2
     left, right = diagram.points("HOM")
-    assert left["r"] == approx(right["r"], abs=1e-7) and not diagram.warnings
+    assert left["r"] == approx(right["r"], abs=1e-7)
+    # Beyond the Hopf points only chaos attracts.
+    assert {(w.code, w.place["r"] > 24.7) for w in diagram.warnings} == {
+        ("unknown_attractor", True)
+    }
 
     def side(r):
         """On which side the unstable manifold ends up."""

@@ -1,0 +1,1 @@
+"""Searches by simulation, which the explorer and the phase portraits share."""

@@ -91,7 +91,10 @@ def renewed(mesh: Mesh, error: Array) -> Mesh:
     total = jnp.sum(need)
     # On a plain orbit the total is MIN_INTERVALS itself, and rounding should not decide the count.
     most = jnp.minimum(capacity, mesh.most)
-    count = jnp.clip(jnp.ceil(total + 1e-9), MIN_INTERVALS, most).astype(jnp.int32)
+    count = jnp.ceil(total + 1e-9)
+    # A count that flips at every step turns the tangent each time, and steps shrink without end.
+    count = jnp.where(count == mesh.count - 1, mesh.count, count)
+    count = jnp.clip(count, MIN_INTERVALS, most).astype(jnp.int32)
 
     def place(i: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         edges, old, before = carry

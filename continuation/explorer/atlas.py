@@ -36,6 +36,10 @@ def _shape_gap(frame: Frame, a: np.ndarray, b: np.ndarray) -> float:
     return float(np.max(np.abs(a - b) / size))
 
 
+def _is_broken(branch: Branch) -> bool:
+    return any(end in branch.warnings for end in branch.ends)
+
+
 def is_similar(frame: Frame, outline: np.ndarray, orbit: Orbit) -> bool:
     """Whether an orbit has about these least and greatest states."""
     return _shape_gap(frame, outline, _outline(orbit)) < _SIMILAR
@@ -136,6 +140,18 @@ class Atlas:
         return bool(
             gaps[:count].max() < 3 * _SAME_PLACE and gaps.max() < 1e-3 and shape < _SAME_SHAPE
         )
+
+    def drop_pieces_of(self, branch: Branch) -> bool:
+        """Whether a whole curve replaces any that were given up part of the way along it."""
+        broken = [held for held in self.of_kind(branch.kind) if _is_broken(held)]
+        if not broken or _is_broken(branch):
+            return False
+        whole = Atlas(self.frame, self.settings)
+        whole.add(branch)
+        pieces = [self.branches.index(held) for held in broken if whole.has_copy_of(held)]
+        for index in reversed(pieces):
+            del self.branches[index], self._sketches[index]
+        return bool(pieces)
 
     def has_copy_of(self, branch: Branch) -> bool:
         rows = {len(branch) // 3, 2 * len(branch) // 3}

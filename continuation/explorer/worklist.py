@@ -47,6 +47,7 @@ STARTS: tuple[dict[str, tuple[str, ...]], ...] = (
         "NS": ("torus",),
         "HOM": ("homoclinic",),
         "HET": ("heteroclinic",),
+        "HC": ("homoclinic",),
         "NSS": ("cycle_fold",),
         "GPD": ("cycle_fold",),
         "R1": ("cycle_fold", "torus"),
@@ -64,6 +65,8 @@ _TENTATIVE = {("LC", "cycle"), ("NSS", "cycle_fold"), ("GPD", "cycle_fold")}
 # Towards a saddle-focus, a branch of cycles has folds and doublings without end. Of each kind,
 # only so many start anything: those of least period.
 _MOST_OF_A_KIND = 4
+# A branch through a PD or BPC is picked up this share of the window away, where it is hyperbolic.
+_ASIDE = 1e-3
 
 
 class _Task(NamedTuple):
@@ -161,12 +164,15 @@ class Worklist:
 
     def _is_done(self, task: _Task) -> bool:
         point, kind = self._origin(task), task.kind
-        if point.kind == "LC":
+        if point.kind == "LC" and point.multipliers is None:  # It was only simulated.
             return self.atlas.resembles_cycle(point)
         if point.kind == BRANCH_KINDS[kind].point or (point.kind, kind) == ("HH", "hopf"):
             return self.atlas.holds(kind, point)
         if (point.kind, kind) in _SEVERAL:
             return False
+        if point.kind == "HC":  # One loop that ends here implies a second.
+            ending = [p for b in self.atlas.of_kind(kind) for p in b.points("HC")]
+            return sum(same_point(point, other) for other in ending) != 1
         # A doubled branch has its PD at an end. The branch that doubles has it in the middle.
         at_ends = point.kind == "PD"
         return any(
@@ -198,9 +204,32 @@ class Worklist:
         if stopped:
             self.atlas.add(branch)
             raise KeyboardInterrupt if "interrupted" in stopped else progress.OutOfTime
-        if not self.atlas.has_copy_of(branch):
+        if self.atlas.drop_pieces_of(branch) or not self.atlas.has_copy_of(branch):
             self.atlas.add(branch)
             self._offer_points_of(branch, task.depth)
+            self._offer_parents_of(branch, task.depth)
+        if task.point.kind == "HC" and not self._is_done(task):
+            message = "A second homoclinic curve should end at this HC, and may be missing."
+            self.warn(Notice("not_started", self._place(task.point), message))
+
+    def _offer_parents_of(self, branch: Branch, depth: int) -> None:
+        """Cycles that end at a PD or a BPC end on another branch, which may not be held yet."""
+        for row, point in branch.special if branch.kind == "cycle" else ():
+            if point.kind not in ("PD", "BPC") or row not in (0, len(branch) - 1):
+                continue
+            if any(
+                0 < k < len(held) - 1 and same_point(point, other)
+                for held in self.atlas.of_kind("cycle")
+                for k, other in held.special
+            ):
+                continue
+            try:
+                piece = self.workshop.tracer("cycle", self.frame, point, reach=_ASIDE).trace()
+            except ConvergenceError:
+                message = f"The cycles through this {point.kind} could not be followed."
+                self.warn(Notice("not_started", self._place(point), message))
+            else:
+                self.offer(piece.point(len(piece) - 1), max(depth - 1, 0))
 
     def _offer_points_of(self, branch: Branch, depth: int) -> None:
         beyond = []

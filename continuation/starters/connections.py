@@ -12,7 +12,7 @@ from continuation import roots
 from continuation.coordinates.frame import Frame
 from continuation.coordinates.probe import linearise
 from continuation.starters.cycles import local_probe
-from continuation.starters.guess import SIZE, Guess, sampled_orbit
+from continuation.starters.guess import PERIOD, SIZE, Guess, sampled_orbit
 from detectors import predictors
 
 #: Each end of an orbit lies this far from its equilibrium, as a share of the orbit's length. The
@@ -25,6 +25,11 @@ _TAIL_SAMPLES = 40
 _TAIL_REACH = 10.0
 # A cycle that comes this near a saddle again, against its size, passes it twice.
 _PASSES_AGAIN = 1e-3
+# A connection lingers at an equilibrium if it comes within this share of its size.
+_LINGERS = 5e-2
+# Two legs are joined at these shares of the smaller from the saddle, tried in turn. The loop that
+# they make should lie within the last share of the window.
+_JOINED_AT, _BESIDE_CHAIN = (0.1, 3e-2, 0.3, 1e-2, 1e-3), 2e-2
 
 
 def from_takens(frame: Frame, point: Point) -> Iterator[Guess]:
@@ -43,6 +48,37 @@ def from_takens(frame: Frame, point: Point) -> Iterator[Guess]:
         orbit = fitted(frame, q, loop.times, states, end, end)
         if orbit is not None:
             yield Guess(frame.system_at(q), orbit, [SIZE], one_way=True, drift=2e-2)
+
+
+def inner_passage(frame: Frame, point: Point) -> tuple[int, np.ndarray] | None:
+    """The node at which a connection lingers longest on its way, and the equilibrium there."""
+    assert point.orbit is not None
+    y, q = frame.to_y(point.orbit.values), frame.to_q(point.system)
+    speeds = np.linalg.norm(linearise(frame, y, q)[0], axis=1)
+    # The tails are slow too, and one leg may be tiny. So take the deepest dip, not the lowest.
+    rims = np.minimum(np.maximum.accumulate(speeds), np.maximum.accumulate(speeds[::-1])[::-1])
+    node = int(np.argmin(speeds / rims))
+    rest = roots.newton(frame, y[node], q)[0]
+    is_near = np.linalg.norm(y[node] - rest) < _LINGERS * np.ptp(y, axis=0).max()
+    return (node, frame.onto_faces(rest)) if is_near and speeds[node] < rims[node] else None
+
+
+def from_chain(frame: Frame, point: Point, node: int, saddle: np.ndarray) -> Iterator[Guess]:
+    """At HC a loop has broken into two legs. Run in the other order, they make a second loop."""
+    orbit = point.orbit
+    assert orbit is not None and orbit.source is not None
+    times, end = orbit.times, frame.to_state(saddle)
+    distances = np.linalg.norm(frame.to_y(orbit.values) - frame.to_y(orbit.source), axis=1)
+    smaller = min(distances[: node + 1].max(), distances[node:].max())
+    for share in _JOINED_AT:
+        # The old tails overlap, so that they cross at this distance from their saddle.
+        first, last = np.flatnonzero(distances > share * smaller)[[0, -1]]
+        delay = times[last] - times[first]
+        t = np.append(times[node : last + 1], times[first + 1 : node + 1] + delay)
+        tails = (orbit.at(np.clip(t - lag, times[0], times[-1])) for lag in (0.0, delay))
+        loop = fitted(frame, frame.to_q(point.system), t, sum(tails) - orbit.source, end, end)
+        if loop is not None:
+            yield Guess(point.system, loop, [PERIOD], drift=_BESIDE_CHAIN)
 
 
 def fitted(

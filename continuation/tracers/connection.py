@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from branches.branch import Branch
 from branches.notice import Notice
-from branches.point import Point
+from branches.point import Point, same_point
 from continuation.collocation.mesh import GAUSS_WEIGHTS, SLOPES
 from continuation.coordinates.probe import linearise
 from continuation.curves.connections import Change, Connection, Ends
@@ -17,7 +18,7 @@ from continuation.engine.driver import Run
 from continuation.engine.state import Rows
 from continuation.starters import connections as starters
 from continuation.starters.guess import Guess
-from continuation.tracers.kind import End, Seed
+from continuation.tracers.kind import End, NoSuchCurve, Seed
 from continuation.tracers.orbits import OrbitTracer, Piece
 from systems.piecewise import STRIDE
 
@@ -28,6 +29,8 @@ _AT_REST = 1e-7
 # Towards a saddle-node they settle only as the inverse of the span, so it ends sooner: when the
 # leading eigenvalue is this share of the others, and they move less than this.
 _WEAK, _NEARLY_AT_REST = 2e-3, 1e-4
+# In a narrow window, the error of the orbits puts two curves' common HC this share of it apart.
+_SAME_CHAIN = 1e-4
 
 
 def _metric(jacobian: np.ndarray, offset: np.ndarray, outward: bool) -> np.ndarray:
@@ -53,8 +56,12 @@ class _ConnectionTracer(OrbitTracer):
     def guesses(self) -> Iterator[Guess]:
         if self.origin.kind == "BT":
             yield from starters.from_takens(self.base, self.origin)
-        else:
+        elif self.origin.kind != "HC":
             yield self.regular_guess()
+        elif (passage := starters.inner_passage(self.base, self.origin)) is not None:
+            if self.frame.size == 2 and np.any(self.base.invariant & (passage[1] == 0)):
+                raise NoSuchCurve("In the plane, a saddle on an invariant face has no loop.")
+            yield from starters.from_chain(self.base, self.origin, *passage)
 
     def completed(self, guess: Guess, piece: Piece) -> tuple[Piece, Any] | None:
         saddles = self.frame.to_y(np.array([guess.orbit.source, guess.orbit.target]))
@@ -131,13 +138,23 @@ class _ConnectionTracer(OrbitTracer):
         position = rows.position[row]
         weakest = int(np.argmin(position[-4:]))
         if position[-4:].min() > 10 * _WEAK:
-            return self.end_at_point(self.special("HC", rows, row))
+            return self.end_at_point(self._as_known(self.special("HC", rows, row)))
         saddle = self.base.to_y(self.saddles(position)[weakest % 2])
         values = np.linalg.eigvals(linearise(self.base, saddle, position[:2])[1][0])
         if values[np.argmin(np.abs(values.real))].imag == 0:
             return self.end_at_point(self.special("NCH", rows, row))
         message = "It ends where its saddle-focus has a Hopf bifurcation."
         return End(Notice("H", self.place(position), message))
+
+    def _as_known(self, point: Point) -> Point:
+        """Curves only tend to an HC, so each places it a little apart. The first place is kept."""
+        for known in self.neighbourhood.landmarks:
+            gap = np.abs(self.base.to_q(known.system) - self.base.to_q(point.system)).max()
+            if gap < _SAME_CHAIN and same_point(
+                moved := replace(point, system=known.system), known
+            ):
+                return moved
+        return point
 
     def watch(self, rows: Rows, fresh: int) -> tuple[int, End] | None:
         drifts, leading = self.drift_while_slowing(rows, fresh), rows.position[-fresh:, -4:]

@@ -11,17 +11,30 @@ from branches.branch import Branch
 from branches.notice import Notice
 from branches.orbit import Orbit
 from branches.point import Point
+from continuation.collocation.floquet import LARGEST_LOG
 from continuation.curves.cycles import Crossing, Cycle
+from continuation.engine.driver import Run
 from continuation.engine.state import Rows
 from continuation.stability import NONHYPERBOLIC, audit, stability_codes
 from continuation.starters import cycles as starters
 from continuation.starters.guess import Guess, sampled_orbit
-from continuation.tracers.kind import End
+from continuation.tracers.kind import End, Seed
+from continuation.tracers.orbits import Piece
 from continuation.tracers.periodic import PeriodicTracer
 
 # A cycle that differs this little from itself half a period later is a shorter one run twice.
 _TWICE_ROUND = 2e-2
 _NEAR_ONE = 0.1
+# The cosine below which two differences between laps count as opposite.
+_OPPOSITE = -0.3
+# The shares of a doubled period at which its first lap may close, and how many are tried.
+_FIRST_LAP = (0.45, 0.55, 2001)
+# The point at which a branch ends is sought this share of the window around, which is a step or so.
+_REACH = 2e-2
+# An event this near a PD is the PD itself. A cycle all but in a face is this near its BPC.
+_AT_DOUBLING, _AT_FACE = 1e-6, 1e-4
+# A curve never comes back to a place this far from its first position.
+_FAR = 1e3
 # With a larger error in the trivial multiplier, the others may have any sign.
 _UNRELIABLE = 0.3
 # The parameter's rate along the branch has no sign below this.
@@ -50,29 +63,107 @@ class CycleTracer(PeriodicTracer):
         elif origin.period is None:
             yield from starters.from_loop(origin)
         elif origin.kind in ("PD", "BPC") and self.reach is None:
-            yield from starters.from_floquet_function(self.base, origin, (-1) ** self.which)
+            sides = [list(starters.from_floquet_function(self.base, origin, s)) for s in (1, -1)]
+            yield from sorted(sides, key=lambda side: self._is_behind_wall(side[0]))[self.which]
         else:
             guess = self.regular_guess()
             outward = origin.orbit.values - origin.orbit.values.mean(axis=0)
             holds = [*guess.holds, outward]
             yield guess._replace(holds=holds[1:] if origin.kind in ("LPC", "CPC") else holds)
 
+    def _is_behind_wall(self, guess: Guess) -> bool:
+        mean, (low, high) = guess.orbit.values.mean(axis=0), self.frame.spans.T
+        return bool(np.any(self.walls & np.stack([mean < low, mean > high])[:, self.frame.kept]))
+
+    def settle(self, seeds: Iterator[Seed] | None = None) -> tuple[Run, Rows, Seed]:
+        run, first, seed = super().settle(seeds)
+        if seed.one_way and self.origin.kind == "PD":
+            # Its position at first changes less than its error, which would pass for closing.
+            run.state = run.state._replace(home=run.state.home + _FAR)
+        return run, first, seed
+
     def watch(self, rows: Rows, fresh: int) -> tuple[int, End] | None:
         """A doubled branch that comes back to a period doubling would go on to retrace itself."""
         near_one = np.abs(self.multipliers(rows.record) - 1).min(axis=1) < _NEAR_ONE
-        for row in range(max(len(near_one) - fresh, 3), len(near_one) * (self.frame.size > 2)):
-            if not near_one[row]:
+        rates = rows.record[:, 1]
+        for row in range(max(len(rates) - fresh, 1), len(rates) * (self.frame.size > 2)):
+            back = max(row - 3, 0)
+            turns = rates[back] * rates[row] < 0 or rates[row - 1] * rates[row] < 0
+            if not (turns or near_one[row]):
                 continue
-            orbit, earlier = self.orbit(rows.snapshot[row]), self.orbit(rows.snapshot[row - 3])
-            if repeat_gap(orbit) < min(_TWICE_ROUND, 0.6 * repeat_gap(earlier)):
-                first_half = orbit.times <= orbit.times[-1] / 2
-                times = np.append(orbit.times[first_half], orbit.times[-1] / 2)
-                half = sampled_orbit(self.base, times, orbit.at(times))
-                guess = replace(self.cycle("LC", rows, row), orbit=half, period=times[-1])
-                found = self.neighbourhood.special_point(self.base, guess, "cycle", ["PD"], 1e-2)
-                if found is not None:
-                    return row, self.end_at_point(found)
+            orbit, earlier = (self.orbit(rows.snapshot[k]) for k in (row, back))
+            has_passed = turns and self._laps_swapped(earlier, orbit)
+            if not has_passed and repeat_gap(orbit) >= min(_TWICE_ROUND, 0.6 * repeat_gap(earlier)):
+                continue
+            for near in range(row, back - 1 if has_passed else row - 1, -1):
+                if (doubling := self._doubling_near(rows, near)) is not None:
+                    return self._end_at_doubling(rows, row, doubling)
+            if has_passed:
+                message = "The cycle becomes a shorter one run twice, but no PD was located."
+                notice = Notice("unexplained_end", self.place(rows.position[row]), message)
+                return row, End(notice, is_fault=True)
         return super().watch(rows, fresh)
+
+    def _laps_swapped(self, before: Orbit, after: Orbit) -> bool:
+        """Whether y(t + T/2) - y(t) has changed sign. Unlike its size, no step can miss that."""
+        shares = np.concatenate([orbit.times / orbit.times[-1] for orbit in (before, after)]) % 0.5
+        a, b = (
+            self.base.to_y(orbit.at((shares + 0.5) * orbit.times[-1]))
+            - self.base.to_y(orbit.at(shares * orbit.times[-1]))
+            for orbit in (before, after)
+        )
+        return bool(np.sum(a * b) < _OPPOSITE * np.linalg.norm(a) * np.linalg.norm(b))
+
+    def _doubling_near(self, rows: Rows, row: int) -> Point | None:
+        """From the first lap, cut where it closes best. That of a spiking orbit is not at T/2."""
+        cycle = self.cycle("LC", rows, row)
+        orbit = cycle.orbit
+        assert orbit is not None
+        cuts = orbit.times[-1] * np.linspace(*_FIRST_LAP)
+        misses = self.base.to_y(orbit.at(cuts)) - self.base.to_y(orbit.values[0])
+        period = cuts[np.argmin(np.linalg.norm(misses, axis=1))]
+        times = np.append(orbit.times[orbit.times < period], period)
+        lap = replace(cycle, orbit=sampled_orbit(self.base, times, orbit.at(times)), period=period)
+        return self.neighbourhood.special_point(self.base, lap, "cycle", ["PD"], _REACH)
+
+    def _end_at_doubling(self, rows: Rows, row: int, doubling: Point) -> tuple[int, End]:
+        """Puts the PD's cycle, run twice, in place of the rows at or beyond it."""
+        orbit, multipliers = doubling.orbit, doubling.multipliers
+        assert orbit is not None and multipliers is not None
+        q, log_period = self.frame.to_q(doubling.system)[0], np.log(2 * orbit.times[-1])
+        while row > 1 and rows.events[row - 1] & (Crossing.PLUS | Crossing.CIRCLE):
+            if abs(rows.position[row - 1, 0] - q) > _AT_DOUBLING:
+                break
+            row -= 1  # The multiplier only touches 1 here, and error made it cross.
+        edges, y = orbit.mesh / (2 * orbit.times[-1]), self.frame.to_y(orbit.values)
+        rows.snapshot[row] = Piece(
+            np.array([log_period, q]), np.append(edges[:-1], edges + 0.5), np.vstack([y[:-1], y])
+        )
+        squares = np.minimum(np.abs(multipliers), np.exp(LARGEST_LOG / 2)) ** 2 * (
+            np.sign(multipliers) ** 2
+        )
+        rows.position[row, :2], rows.events[row] = (q, log_period), 0
+        rows.record[row, 1], rows.record[row, 3:] = 0.0, np.append(squares.real, squares.imag)
+        return row, self.end_at_point(doubling)
+
+    def end_at_bound(self, rows: Rows, side: int, entry: int) -> End:
+        """Cycles reach an invariant face at a branch point of the cycles that lie in it."""
+        state = entry - 3
+        if state >= 0 and self.frame.size > 2 and self.reach is None and self.walls[side, state]:
+            cycle, index = self.cycle("LC", rows, -1), self.frame.kept[state]
+            assert cycle.orbit is not None
+            values = cycle.orbit.values.copy()
+            values[:, index] = self.frame.spans[index, side]
+            flat = replace(cycle, orbit=Orbit(cycle.orbit.names, cycle.orbit.times, values))
+            found = self.neighbourhood.special_point(self.base, flat, "cycle", ["BPC"], _REACH)
+            if found and abs(self.base.to_q(found.system)[0] - rows.position[-1, 0]) < _AT_FACE:
+                # A multiplier may have passed 1 just before the bound, at this same point.
+                last = np.abs(rows.position - rows.position[-1]).max(axis=1) < _AT_FACE
+                rows.events[last] &= ~int(Crossing.PLUS | Crossing.CIRCLE)
+                if not self.frame.chart.states.log[state]:
+                    rows.snapshot[-1].values[:, state] = self.frame.box_bounds[side, state]
+                return self.end_at_point(found)
+        return super().end_at_bound(rows, side, entry)
 
     def classify(self, rows: Rows, row: int) -> list[str]:
         events, kinds = rows.events[row], []
@@ -115,6 +206,14 @@ class CycleTracer(PeriodicTracer):
         if self.frame.size > 2:
             special = sorted(special + self._turns_at_branch_points(rows), key=lambda pair: pair[0])
         logs, noise = self.growth(rows.record)
+        # Beside a PD the doubled cycle's multiplier is 1 to within its error, and may cross it.
+        vague = np.abs(self.multipliers(rows.record) - 1).min(axis=1) < noise
+        beside = np.zeros_like(vague)
+        for end, way in zip(ends, (1, -1), strict=True):
+            if end.notice.code == "PD":
+                vague[::way][0] = True
+                beside |= np.logical_and.accumulate(vague[::way])[::way]
+        special = [(r, p) for r, p in special if not (beside[r] and p.kind in ("LPC", "BPC"))]
         codes = stability_codes(logs, noise)
         codes[[row for row, _ in special]] = NONHYPERBOLIC
         for row, code, message in audit(logs, codes, [row for row, _ in special]):

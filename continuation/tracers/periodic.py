@@ -3,22 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 
 from branches.branch import Branch
 from branches.notice import Notice
+from branches.orbit import Orbit
 from branches.point import Point
 from continuation import roots
 from continuation.collocation.floquet import LARGEST_LOG
-from continuation.coordinates.probe import Probe
+from continuation.coordinates.probe import Probe, linearise
 from continuation.curves.cycles import multiplier_noise
 from continuation.engine.state import Rows
 from continuation.stability import NONHYPERBOLIC, SADDLE
 from continuation.starters.connections import passages
 from continuation.tracers.kind import End, Seed
-from continuation.tracers.orbits import LONGER, OrbitTracer
+from continuation.tracers.orbits import LONGER, OrbitTracer, Piece
 from detectors import cycles as normal_forms
 from systems.piecewise import node_times
 
@@ -32,6 +34,9 @@ _NORMAL_FORMS: dict[str, Callable[..., dict[str, float]]] = {
 }
 # A cycle may stray beyond the box, so long as its mean stays this near and its size below this.
 _STRAY, _LARGEST = 0.25, 300.0
+# Beyond an invariant face it would lie wholly outside, so there only Newton's error is allowed for.
+# A face is invariant if the flow across it is rounding, against the usual rate.
+_ON_WALL, _NO_FLOW = 1e-7, 1e-14
 # A cycle has become a connection once the parameters move less than the first as its period
 # grows, or it comes within the second share of its size of a saddle.
 _AT_REST, _TOUCHING = 1e-8, 1e-7
@@ -55,8 +60,27 @@ class PeriodicTracer(OrbitTracer):
         amplitude = np.linalg.norm(mesh.reference[: mesh.count, 0, : self.frame.size].std(axis=0))
         longest = seed.u[0] + np.log(self.settings.max_period_ratio)
         sizes = np.log([min(self.smallest, amplitude / 3), _LARGEST if self.frame.box else 1e6])
-        stray = np.where(self.frame.chart.states.log, 1.0, _STRAY)
-        return np.column_stack([[-np.inf, longest], sizes, box + np.outer([-1, 1], stray)])
+        log = self.frame.chart.states.log
+        out_of_reach = log & (self.frame.spans[self.frame.kept].T == 0)
+        stray = np.where(self.walls & ~out_of_reach, _ON_WALL, np.where(log, 1.0, _STRAY))
+        return np.column_stack([[-np.inf, longest], sizes, box + [[-1], [1]] * stray])
+
+    @cached_property
+    def walls(self) -> np.ndarray:
+        """Which of the box's lower and upper faces are invariant, in two rows."""
+        frame, n = self.base, self.base.size
+        if frame.box is None:
+            return np.zeros((2, n), bool)
+        low, high = faces = frame.box_bounds
+        inside = low + (high - low) * np.random.default_rng(0).uniform(size=(2, 1, 1, n))
+        y = np.where(np.eye(n, dtype=bool), faces[:, None], inside)
+        rates = linearise(frame, y.reshape(-1, n), frame.to_q(self.origin.system))[0]
+        across = np.diagonal(frame.chart.rows * rates.reshape(y.shape), axis1=2, axis2=3)
+        return np.all(np.abs(across) < _NO_FLOW, axis=0)
+
+    def orbit(self, piece: Piece) -> Orbit:
+        y = self.frame.onto_faces(piece.values[:, : self.frame.size])
+        return super().orbit(piece._replace(values=y))
 
     def multipliers(self, record: np.ndarray) -> np.ndarray:
         start, count = self.varied + 2, self.frame.size - 1
@@ -115,7 +139,13 @@ class PeriodicTracer(OrbitTracer):
         kind = "EP" if self.varied == 1 else "H"
         guess = self.base.point(kind, position, state=centre, coefficients={"omega": omega})
         found = self.neighbourhood.special_point(self.base, guess, *self.shrinks_to, reach=1e-2)
-        if found is not None:
+        if found is not None and found.state is not None:
+            low, high = self.base.box_bounds
+            y = self.base.to_y(found.state)
+            beyond = np.maximum(low - y, y - high)
+            if beyond.max() > _ON_WALL:
+                name = self.frame.system.states[self.frame.kept[beyond.argmax()]]
+                return self.end_at_edge(position, name, "box")
             return self.end_at_point(found)
         message = "The cycle shrinks to an equilibrium at which no bifurcation was located."
         return End(Notice("unexplained_end", place, message), is_fault=True)

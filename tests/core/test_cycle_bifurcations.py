@@ -6,9 +6,13 @@ from models import ends, only
 from pytest import approx
 
 import continuation as ct
+from continuation.coordinates.frame import Frame
+from continuation.explorer.worklist import Worklist
+from continuation.tracers.workshop import Workshop
 
 # The unit circle, of period 2 pi. Across it, a frame that makes `twist` half-turns a lap, in which
 # s' = s (a + c s^2 - h s^4) and w' = -k w. So the multipliers are +-exp(2 pi a), +-exp(-2 pi k).
+# For resonances, s' gains p w, and w' gains g s + n (e + s^2 + s w), the last without a twist.
 BAND = ct.System.from_text("""
     r = sqrt(x^2 + y^2)
     m = r - 1
@@ -18,11 +22,12 @@ BAND = ct.System.from_text("""
     along_z = (S*m + (1 - C)*z)/2
     square = m*along_m + z*along_z
     rate = a + c*square - h*square^2 + k
-    dm = rate*along_m - k*m - twist*z/2
+    dm = rate*along_m - k*m - (twist + g - p)*z/2 - (g + p)*(S*m - C*z)/2
+    dz = rate*along_z - k*z + (twist + g - p)*m/2 + (g + p)*(C*m + S*z)/2
     x' = dm*x/r - y
     y' = dm*y/r + x
-    z' = rate*along_z - k*z + twist*m/2
-    par a=-0.1, c=-1, h=0, k=1, twist=1
+    z' = dz + n*(e + m^2 + m*z)
+    par a=-0.1, c=-1, h=0, k=1, twist=1, p=0, g=0, n=0, e=0
 """)
 BAND_BOX = {"x": (-2, 2), "y": (-2, 2), "z": (-1, 1)}
 # Two oscillators. The first one's cycle, of period 2 pi, has the multipliers exp(2 pi (b + ...)).
@@ -37,13 +42,13 @@ PAIR = ct.System.from_text("""
 """)
 
 
-def circle(system):
+def circle(system, radius=1.0):
     times = np.linspace(0, 2 * np.pi, 17)
     from branches.orbit import Orbit
     from systems.piecewise import node_times
 
     t = node_times(times)
-    orbit = Orbit(system.states, t, np.column_stack([np.cos(t), np.sin(t), 0 * t]))
+    orbit = Orbit(system.states, t, radius * np.column_stack([np.cos(t), np.sin(t), 0 * t]))
     return ct.Point("LC", system, orbit=orbit, period=2 * np.pi, box=BAND_BOX)
 
 
@@ -106,3 +111,38 @@ def test_torus_curves_leave_a_double_hopf_point_with_their_resonances():
         ("R4", approx(0.2, abs=1e-6)),
         ("R3", approx(8 / 15, abs=1e-6)),
     ]
+
+
+def test_a_doubled_branch_leads_to_the_branch_that_doubles():
+    line = {"a": (-0.2, 0.1)}
+    doubled = ct.follow(only(ct.follow(circle(BAND), "cycle", line).points("PD")), "cycle", line)
+    work = Worklist(Frame.of(BAND, line, BAND_BOX), Workshop(ct.Settings()), ["cycle"])
+    work.offer(doubled.point(len(doubled) // 2))
+    work.work()
+    twice, once = work.atlas.branches
+    assert ends(twice) == ["PD", "bound"] and twice["a"].min() == approx(0, abs=1e-7)
+    assert ends(once) == ["bound", "bound"] and once.periods == approx(2 * np.pi)
+
+
+def test_a_torus_curve_meets_the_doublings_at_a_strong_resonance():
+    system = BAND.with_parameters({"a": 0, "p": 1, "g": -0.001, "k": 0.1})
+    window = {"g": (-0.02, 0.02), "k": (-0.1, 0.2)}
+    doubling = only(ct.follow(circle(system), "cycle", {"g": window["g"]}).points("PD"))
+    resonance = only(ct.follow(doubling, "period_doubling", window).points("R2"))
+    assert (resonance["g"], resonance["k"]) == approx((0, 0), abs=1e-6)
+    torus = ct.follow(resonance, "torus", window)
+    assert ends(torus) == ["R2", "bound"] and torus["k"] == approx(0, abs=1e-7)
+    assert torus["theta"] == approx(np.pi - 2 * np.pi * np.sqrt(-torus["g"]), abs=1e-4)
+
+
+def test_a_torus_curve_meets_the_folds_at_a_strong_resonance():
+    system = BAND.with_parameters(
+        {"twist": 0, "a": 0, "c": 0, "p": 1, "k": 0.1, "n": 1, "e": -1e-4}
+    )
+    window = {"e": (-0.002, 0.002), "k": (-0.03, 0.2)}
+    fold = only(ct.follow(circle(system, 1.01), "cycle", {"e": window["e"]}).points("LPC"))
+    resonance = only(ct.follow(fold, "cycle_fold", window).points("R1"))
+    assert (resonance["e"], resonance["k"]) == approx((0, 0), abs=1e-6)
+    torus = ct.follow(resonance, "torus", window)
+    assert ends(torus) == ["R1", "bound"] and torus["e"] == approx(-(torus["k"] ** 2), abs=1e-8)
+    assert torus["theta"] == approx(2 * np.pi * np.sqrt(-2 * torus["k"]), abs=1e-4)

@@ -32,6 +32,8 @@ _NO_CHANGE, _NARROWEST = 3e-5, 1e-12
 _CLOSE, _CLOSE_ENOUGH, _PROMISING = 3e-3, 0.1, 0.3
 # A side jumps if it is this far from zero at both ends of a bracket.
 _JUMP = 0.2
+# Two orbits fly by alike if their sides, and their distances as a share, differ by less than this.
+_ALIKE = 0.05
 # After a pass so many times closer, a later one is not believed.
 _MUCH_CLOSER = 30.0
 # A bracket is cut into so many parts at once, since each round has a fixed cost. Chaos would
@@ -91,6 +93,16 @@ def saddle_arcs(frame: Frame, branches: Sequence[Branch], unstable: int) -> list
             if q[rows[-1]] - q[rows[0]] > 2 * _BESIDE_ENDS[0]:
                 arcs.append(Arc(q[rows], y[rows]))
     return arcs
+
+
+def changes_side(a: np.ndarray, b: np.ndarray) -> np.ndarray:
+    """Whether a connection may lie between two passages. One may not have been made.
+
+    Where orbits fly by alike with a side near zero, its sign depends only on where steps fell.
+    """
+    gaps = np.abs(a - b)
+    alike = (gaps[..., 0] < _ALIKE) & (gaps[..., 1] < _ALIKE * a[..., 1])
+    return (np.abs(np.sign(a[..., 0]) - np.sign(b[..., 0])) > 0) & ~alike
 
 
 @dataclass
@@ -202,7 +214,7 @@ class ManifoldSearch:
         )
         while True:
             a, b = left.passages, right.passages
-            differs = (np.abs(np.sign(a[..., 0]) - np.sign(b[..., 0])) > 0).any(axis=(1, 2))
+            differs = changes_side(a, b).any(axis=(1, 2))
             # An orbit that merely flies by changes its side smoothly. One that meets it jumps.
             jumps = (a[..., 0] * b[..., 0] < 0) & (
                 np.minimum(abs(a[..., 0]), abs(b[..., 0])) > _JUMP

@@ -8,6 +8,7 @@ from scipy.integrate import solve_ivp
 
 import continuation as ct
 from continuation.coordinates.frame import Frame
+from continuation.explorer.manifolds import changes_side
 from continuation.simulating import flow
 from continuation.simulating.attractors import CycleSearch
 
@@ -125,3 +126,17 @@ def test_orbits_that_settle_cost_one_call_and_few_steps(monkeypatch):
     rests = [frame.to_y(np.array([[200, 200 * (1 - 200 / k)]])) for k in capacities]
     assert list(CycleSearch(frame, places, rests).guesses()) == []
     assert only(steps).max() < 400
+
+
+@pytest.mark.parametrize(
+    ("left", "right", "may_connect"),
+    [
+        ((0.7, 0.02), (-1.3, 0.02), True),
+        ((0.0, 0.0), (-0.01, 0.1), True),
+        ((0.01, 0.14), (-0.01, 0.05), True),
+        ((0.004, 0.144), (-0.001, 0.143), False),
+        ((np.nan, np.nan), (0.7, 0.02), False),
+    ],
+)
+def test_orbits_that_fly_by_alike_bracket_no_connection(left, right, may_connect):
+    assert changes_side(np.array(left), np.array(right)) == may_connect

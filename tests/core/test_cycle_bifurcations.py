@@ -102,7 +102,10 @@ def test_torus_curves_leave_a_double_hopf_point_with_their_resonances():
     )
     double = only(diagram.points("HH"))
     assert (double["a"], double["b"]) == approx((0, 0), abs=1e-10)
-    assert len(diagram.branches("hopf")) == 2 and not diagram.warnings
+    assert len(diagram.branches("hopf")) == 2
+    # Between the two curves only a torus attracts.
+    assert {w.code for w in diagram.warnings} == {"unknown_attractor"}
+    assert all(0.3 * w.place["a"] < w.place["b"] < 2 * w.place["a"] for w in diagram.warnings)
     first, second = sorted(diagram.branches("torus"), key=lambda b: -b["a"].max())
     assert first["b"] == approx(0.3 * first["a"], abs=1e-7) and ends(first) == ["HH", "bound"]
     assert second["a"] == approx(0.5 * second["b"], abs=1e-7)

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import itertools
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,8 +12,8 @@ import continuation as ct
 from benchmarks import models
 from benchmarks.auto import tasks, tuning
 from benchmarks.auto.program import Program, Task
-from benchmarks.measuring import relative_error, require, timed
-from benchmarks.table import Row, compile_row, speed_row
+from benchmarks.measuring import Timing, relative_error, require, timed
+from benchmarks.table import Row, compile_row, duration, speed_row
 
 # The stretches stop short of where the curves degenerate, since AUTO cannot tell that they do.
 CYCLE_WINDOW = {"S": (0.01, 0.126)}
@@ -26,6 +27,8 @@ _FINEST = 1e-9
 # With a larger error than this, our curve is not the reference's curve.
 _AGREEMENT = 1e-4
 _PROBES = 5
+# Longer steps leave the mesh further behind, which a tighter tolerance makes up for.
+_TOLERANCE_SHARES = (1, 0.4)
 
 
 @dataclass(frozen=True)
@@ -93,29 +96,52 @@ def _probe_rows(contest: Contest, branch: ct.Branch) -> np.ndarray:
     return beyond[np.linspace(0, len(beyond) - 1, _PROBES).round().astype(int)]
 
 
-def _compare(contest: Contest, compiled_before: float = 0.0) -> Iterator[Row]:
-    auto = contest.auto
-    ours = timed(lambda: ct.follow(contest.start, contest.kind, contest.vary))
-    branch, name = ours.result, next(iter(contest.vary))
-    rows = _probe_rows(contest, branch)
+def _errors(contest: Contest, branch: ct.Branch) -> tuple[float, Callable[[Task], float]]:
+    """That of our curve, and a function that gives AUTO's at the same places."""
+    name, rows = next(iter(contest.vary)), _probe_rows(contest, branch)
     folds = sorted(point[name] for point in branch.points("LPC"))
     probes = branch[name][rows[:-1]].tolist()
+    exact = tuning.measures(contest.auto, contest.reference.but(**_REFERENCE).scaled(0.5), probes)
 
     def error(task: Task) -> float:
-        return relative_error(tuning.measures(auto, task, probes), exact)
+        return relative_error(tuning.measures(contest.auto, task, probes), exact)
 
-    exact = tuning.measures(auto, contest.reference.but(**_REFERENCE).scaled(0.5), probes)
-    our_error = relative_error([*branch[contest.measured][rows], *folds], exact)
+    return relative_error([*branch[contest.measured][rows], *folds], exact), error
+
+
+def _follow(contest: Contest, settings: ct.Settings | None = None) -> Timing[ct.Branch]:
+    return timed(lambda: ct.follow(contest.start, contest.kind, contest.vary, settings=settings))
+
+
+def _quickest(contest: Contest, default: Timing[ct.Branch], allowed: float) -> tuple[float, str]:
+    """Our time with the steps that suit this curve, as AUTO has, and a note on that run."""
+    found, kinds = [], [point.kind for point in default.result.points()]
+    for step, tolerance in itertools.product(tuning.STEPS, _TOLERANCE_SHARES):
+        settings = ct.Settings(
+            max_step=step * ct.Settings.max_step,
+            orbit_tolerance=tolerance * ct.Settings.orbit_tolerance,
+        )
+        timing = _follow(contest, settings)
+        error = _errors(contest, timing.result)[0]
+        if error <= allowed and [point.kind for point in timing.result.points()] == kinds:
+            note = f"{len(timing.result)} points, error {error:.0e}"
+            found.append((timing.best, f"{note}; {duration(default.best)} by default"))
+    return min(found)
+
+
+def _compare(contest: Contest, compiled_before: float = 0.0) -> Iterator[Row]:
+    auto, ours = contest.auto, _follow(contest)
+    branch = ours.result
+    our_error, error = _errors(contest, branch)
     require(our_error < _AGREEMENT, f"{contest.title}: we differ from AUTO by {our_error:.1e}.")
-    task = tuning.cheapest(auto, contest.variants, error, max(our_error, _FINEST))
+    allowed = max(our_error, _FINEST)
+    task = tuning.cheapest(auto, contest.variants, error, allowed)
+    seconds, our_note = _quickest(contest, ours, allowed)
 
     count, mesh = len(auto.run(task)), "{NTST}×{NCOL} mesh".format(**task.constants)
-    notes = (
-        f"{len(branch)} points, error {our_error:.0e}",
-        f"{count} points, error {error(task):.0e}, {mesh}",
-    )
+    notes = our_note, f"{count} points, error {error(task):.0e}, {mesh}"
     whole = count * auto.per_point(task)
-    yield speed_row(f"{contest.title}, whole at equal accuracy", ours.best, whole, 2, notes)
+    yield speed_row(f"{contest.title}, whole at equal accuracy", seconds, whole, 2, notes)
 
     task = auto.with_points(
         task.but(**{key: contest.reference.constants[key] for key in ("DS", "DSMAX")}), len(branch)

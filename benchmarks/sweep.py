@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import multiprocessing
 import os
 import tempfile
 from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor, ProcessPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -44,22 +46,30 @@ def main() -> Iterator[Row]:
         yield speed_row(work, ours, theirs, target, (our_note, note))
 
 
-def run_sweep(members: int, kinds: Sequence[str]) -> tuple[float, list[ct.Diagram]]:
+def run_sweep(
+    members: int, kinds: Sequence[str], pool: Executor | None = None
+) -> tuple[float, list[ct.Diagram]]:
     """The time of one sweep into a new file, and a sample of its diagrams."""
     system, over = allee(), {"A": np.linspace(*_A_RANGE, members)}
     with tempfile.TemporaryDirectory() as folder:
         options = {"over": over, "path": Path(folder) / "sweep.h5", "kinds": list(kinds)}
-        swept, seconds = once(lambda: ct.sweep(system, ALLEE_WINDOW, ALLEE_BOX, **options))
+        swept, seconds = once(
+            lambda: ct.sweep(system, ALLEE_WINDOW, ALLEE_BOX, executor=pool, **options)
+        )
         require(not swept.failures, f"{len(swept.failures)} members of our sweep failed.")
         require(len(swept) == members, f"Our sweep has {len(swept)} of {members} members.")
         return seconds, [swept[round(k)] for k in np.linspace(0, members - 1, _AUTO_SAMPLE)]
 
 
 def _our_sweep(kinds: Sequence[str]) -> tuple[float, str, list[ct.Diagram]]:
-    first, _ = run_sweep(_PILOT, kinds)
-    pilot, _ = run_sweep(_PILOT, kinds)
-    seconds, sample = run_sweep(MEMBERS, kinds)
-    return seconds, f"{duration(max(first - pilot, 0))} more at the first call", sample
+    """Warm, on a worker process for each core. The note gives the time with no executor."""
+    run_sweep(_PILOT, kinds)
+    alone, _ = run_sweep(MEMBERS, kinds)
+    cores = len(os.sched_getaffinity(0))
+    with ProcessPoolExecutor(cores, multiprocessing.get_context("spawn")) as pool:
+        run_sweep(_PILOT * cores, kinds, pool)
+        seconds, sample = run_sweep(MEMBERS, kinds, pool)
+    return seconds, f"{cores} processes; {duration(alone)} in one", sample
 
 
 def _auto_seconds(auto: Program, diagram: ct.Diagram, kinds: Sequence[str]) -> float:

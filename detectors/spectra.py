@@ -7,8 +7,9 @@ takes no neutral saddle for a Hopf point.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -64,16 +65,32 @@ def norm(matrix: Array) -> Array:
     return jnp.sqrt(jnp.sum(matrix**2))
 
 
+@jax.custom_jvp
+def _left_eigenvectors(matrix: Array) -> tuple[Array, Array]:
+    values, vectors = jnp.linalg.eig(matrix.T)
+    order = jnp.argsort(-values.real)
+    return values[order], vectors.T[order]
+
+
+@_left_eigenvectors.defjvp
+def _turning(primals: tuple[Array], tangents: tuple[Array]) -> Any:
+    """First-order perturbation, but only across the imaginary axis. That is how the stable and
+    unstable subspaces turn, and it stays finite where two eigenvalues on one side meet."""
+    values, rows = _left_eigenvectors(*primals)
+    coupling = rows @ tangents[0] @ finite(jnp.linalg.inv(rows))
+    across = (values.real[:, None] > 0) != (values.real > 0)
+    rates = jnp.where(across, 1 / jnp.where(across, values[:, None] - values, 1.0), 0.0)
+    return (values, rows), (jnp.diagonal(coupling), (coupling * rates) @ rows)
+
+
 def left_basis(matrix: Array) -> tuple[Spectrum, Array]:
     """A saddle's eigenvalues, and real rows in their order that span its left eigenspaces."""
     if len(matrix) > CLOSED_FORM:
-        found, vectors = jnp.linalg.eig(finite(matrix.T))
-        order = jnp.argsort(-found.real)
-        rows = (vectors.real + vectors.imag).T
-        return Spectrum(found.real[order], found.imag[order]), rows[order]
+        found, rows = _left_eigenvectors(finite(matrix))
+        return Spectrum(found.real, found.imag), rows.real + rows.imag
     values = spectrum(matrix)
     (a, b), (c, d) = matrix
     one = jnp.stack([jnp.full(2, c), values.real - a], axis=1)
     other = jnp.stack([values.real - d, jnp.full(2, b)], axis=1)
-    sizes = [jnp.sqrt(jnp.sum(rows**2, axis=1, keepdims=True)) for rows in (one, other)]
-    return values, jnp.where(sizes[0] > sizes[1], one, other) / jnp.maximum(*sizes)
+    squares = [jnp.sum(rows**2, axis=1, keepdims=True) for rows in (one, other)]
+    return values, jnp.where(squares[0] > squares[1], one, other) / jnp.sqrt(jnp.maximum(*squares))

@@ -22,6 +22,8 @@ def sweep_report(sweep: Sweep, *, warnings: bool = True) -> Report:
         f"{len(sweep) - searched} tracked; {len(sweep.failures)} failed, "
         f"{len(sweep.warnings) - len(sweep.failures)} with warnings",
     ]
+    if searched < len(sweep):
+        heading.append("A tracked member lacks any curve that no searched member beside it holds.")
     names = [*sweep.over, *sweep.vary]
     rows = [
         [

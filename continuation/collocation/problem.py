@@ -54,6 +54,7 @@ class OrbitCurve:
     chunk: ClassVar[int] = 16
     directed: ClassVar[int] = 0
     periodic: ClassVar[bool] = True
+    overshoots: ClassVar[bool] = False
 
     @property
     def dimension(self) -> int:

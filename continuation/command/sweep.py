@@ -90,9 +90,11 @@ def run(arguments: argparse.Namespace) -> int:
     system = read_model(arguments)
     vary, box = read_ranges(arguments, system)
     over = by_name([(system.spelling(name), values) for name, values in arguments.over], "--over")
+    from continuation.sweeps.sweep import FailedMembers  # Other commands start without JAX.
+
     try:
         with _pool(arguments.workers) as executor, warnings.catch_warnings():
-            warnings.filterwarnings("ignore", r"\d+ of \d+ members failed")  # They are printed.
+            warnings.simplefilter("ignore", FailedMembers)  # They are printed.
             swept = continuation.sweep(
                 system,
                 vary,

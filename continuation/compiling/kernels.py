@@ -4,8 +4,9 @@ from __future__ import annotations
 
 import threading
 from collections import OrderedDict
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import Any
 
@@ -31,6 +32,13 @@ _executables: OrderedDict[Hashable, Future[tuple[Executable, Layout]]] = Ordered
 _background = ThreadPoolExecutor(1, thread_name_prefix="continuation-compile")
 _prepared: dict[Hashable, Future[None]] = {}
 _is_preparing: ContextVar[bool] = ContextVar("is_preparing", default=False)
+
+
+@contextmanager
+def in_float64() -> Iterator[None]:
+    """JAX's settings for this thread alone, whatever the user's are."""
+    with jax.enable_x64(), jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
+        yield
 
 
 def _compile(function: Kernel, subject: Any, layout: Layout) -> tuple[Executable, Layout]:
@@ -63,7 +71,7 @@ def _compile(function: Kernel, subject: Any, layout: Layout) -> tuple[Executable
 
 def _build(function: Kernel, subject: Any, layout: Layout) -> tuple[Executable, Layout]:
     key = repr((function.__module__, function.__qualname__, subject, layout.leaves))
-    with jax.enable_x64(), jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
+    with in_float64():
         found = cache.fetch(key)
         if found is None:
             with progress.doing("compiling", slow=True):

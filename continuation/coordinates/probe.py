@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import jax
 import jax.numpy as jnp
@@ -14,6 +15,7 @@ from continuation.compiling import kernels
 from continuation.compiling.native import native_if
 from continuation.coordinates.chart import Chart, Model
 from continuation.coordinates.frame import Frame
+from continuation.engine.linalg import value_and_jacobian
 
 
 def _joint(model: Model, chart: Chart) -> Callable[[Array], Array]:
@@ -28,7 +30,7 @@ def _along(function: Callable[[Array], Array], direction: Array) -> Callable[[Ar
 @native_if(lambda model: True)
 def _first_derivatives(model: Model, chart: Chart, points: Array) -> Array:
     def one(v: Array) -> Array:
-        jacobian, value = jax.jacfwd(lambda w: (_joint(model, chart)(w),) * 2, has_aux=True)(v)
+        value, jacobian = value_and_jacobian(_joint(model, chart), v)
         return jnp.column_stack([jacobian, value])
 
     return jax.vmap(one)(points)
@@ -50,17 +52,19 @@ def _higher_derivatives(subject: tuple[Model, int], chart: Chart, pairs: Array) 
 
 def _batched(kernel: kernels.Kernel, subject: object, frame: Frame, rows: np.ndarray) -> np.ndarray:
     batch = 64 if frame.size <= 4 else max(4, 512 // frame.size)
-    padded = np.concatenate([rows, np.repeat(rows[:1], -len(rows) % batch, axis=0)])
-    parts = [
-        kernels.run(kernel, subject, frame.chart, p)
-        for p in padded.reshape(-1, batch, *rows.shape[1:])
-    ]
-    return np.concatenate(parts)[: len(rows)]
+    parts = []
+    for start in range(0, len(rows), batch):
+        count = min(batch, len(rows) - start)
+        padded = np.empty((batch, *rows.shape[1:]))
+        padded[:count], padded[count:] = rows[start : start + batch], rows[0]
+        parts.append(kernels.run(kernel, subject, frame.chart, padded)[:count])
+    return np.concatenate(parts)
 
 
-def _any_coordinates(frame: Frame) -> Model:
+@lru_cache(maxsize=16)
+def _any_coordinates(model: Model) -> Model:
     # One kernel then serves a model with and without logarithms.
-    return replace(frame.model, logarithmic=True)
+    return replace(model, logarithmic=True)
 
 
 def joined(y: np.ndarray, q: np.ndarray) -> np.ndarray:
@@ -73,7 +77,7 @@ def joined(y: np.ndarray, q: np.ndarray) -> np.ndarray:
 
 def linearise(frame: Frame, y: np.ndarray, q: np.ndarray) -> tuple[np.ndarray, ...]:
     """g, g_y and g_q at each row."""
-    found = _batched(_first_derivatives, _any_coordinates(frame), frame, joined(y, q))
+    found = _batched(_first_derivatives, _any_coordinates(frame.model), frame, joined(y, q))
     return found[..., -1], found[..., :-3], found[..., -3:-1]
 
 

@@ -19,8 +19,8 @@ from continuation.collocation.mesh import Mesh
 from continuation.collocation.problem import OrbitCurve, Survey
 from continuation.coordinates.chart import Chart
 from continuation.engine.curve import Event, Reading
-from continuation.engine.linalg import product, take
-from detectors.spectra import CLOSED_FORM, Spectrum, left_basis, norm
+from continuation.engine.linalg import product, take, value_and_jacobian
+from detectors.spectra import CLOSED_FORM, Spectrum, finite, left_basis, norm
 
 
 class Change(IntFlag):
@@ -36,12 +36,14 @@ class Ends(NamedTuple):
     unstable: how many eigenvalues are so, at both equilibria.
     gap: the distance of each end from its equilibrium, as a share of the orbit's length.
     metrics: the matrices in which those two distances are measured.
+    offsets: of the ends from their equilibria, at the step's origin.
     """
 
     homoclinic: Any
     unstable: Any
     gap: Any
     metrics: Any
+    offsets: Any
 
 
 _NOISE = 1e-9
@@ -63,6 +65,8 @@ class Connection(OrbitCurve):
     """
 
     periodic: ClassVar[bool] = False
+    # In the tails the predictor's error swamps the flow, which misleads the first update of T.
+    overshoots: ClassVar[bool] = True
 
     @property
     def own_scalars(self) -> int:
@@ -85,19 +89,22 @@ class Connection(OrbitCurve):
         return jax.vmap(lambda y: left_basis(jacobian(y)))(z[4:-1].reshape(2, -1))
 
     def frozen(self, chart: Chart, mesh: Mesh, z: Array) -> Any:
-        # The projections multiply the tiny end distances, so Newton needs no derivative of them.
-        return mesh.own, self._saddles(chart, z)[1]
+        # The projections turn as the saddles move, fast beside a Bogdanov-Takens point.
+        bases, turning = value_and_jacobian(lambda v: self._saddles(chart, v)[1], z)
+        return mesh.own, z, bases, finite(turning)
 
     def pointwise(self, chart: Chart, y: Array, z: Array, near: Array, slope: Array) -> Array:
         flow = jnp.exp(z[0]) * self.model.at(chart, self.parameters(z))(y)
         return jnp.append(flow, jnp.sqrt(jnp.sum(flow**2) + 1e-300) * jnp.exp(-z[3]) - 1)
 
     def boundary(self, chart: Chart, fixed: Any, first: Array, last: Array, z: Array) -> Array:
-        ends, bases = fixed
+        ends, at, bases, turning = fixed
         saddles = z[4:-1].reshape(2, -1)
         rest = chart.rows * jax.vmap(self.model.at(chart, self.parameters(z)))(saddles)
         offsets = jnp.stack([first, last]) - saddles
         parts = jnp.sum(bases * offsets[:, None, :], axis=2)
+        # This adds only to the derivative. The predictor's error often exceeds the offsets.
+        parts += jnp.sum(jnp.sum(turning * (z - at), axis=3) * ends.offsets[:, None, :], axis=2)
         distances = jax.vmap(lambda metric, v: norm(product(metric, v)))(ends.metrics, offsets)
         return jnp.concatenate(
             [
@@ -112,7 +119,8 @@ class Connection(OrbitCurve):
     def observe(
         self, chart: Chart, mesh: Mesh, u: Array, tangent: Array, survey: Survey
     ) -> Reading:
-        z, n, k = self.split(u)[0], self.model.size, mesh.own.unstable
+        (z, orbit), n, k = self.split(u), self.model.size, mesh.own.unstable
+        offsets = jnp.stack([orbit[0, 0], take(orbit, mesh.count)[0]]) - z[4:-1].reshape(2, -1)
         values = self._saddles(chart, z)[0]
         source, target = (Spectrum(values.real[i], values.imag[i]) for i in (0, 1))
         sizes = jnp.sqrt(jnp.sum(values.real**2 + values.imag**2, axis=1))
@@ -129,4 +137,5 @@ class Connection(OrbitCurve):
             noise=jnp.full(len(tests), _NOISE),
             record=jnp.concatenate(source),
             limit=_MAX_RESIZE / jnp.abs(tangent[3]),
+            memo=mesh.own._replace(offsets=offsets),
         )

@@ -13,7 +13,7 @@ from jax import Array
 from continuation.compiling.native import native
 from continuation.coordinates.chart import Chart, Model
 from continuation.engine.curve import Event, Reading
-from continuation.engine.linalg import SMALL, product, solve
+from continuation.engine.linalg import SMALL, product, solve, value_and_jacobian
 from detectors.lyapunov import first_lyapunov
 from detectors.spectra import CLOSED_FORM, ROUNDING, norm, spectrum
 
@@ -37,6 +37,7 @@ class DenseCurve:
     model: Model
     varied: ClassVar[int] = 2
     directed: ClassVar[int] = Sign.TURN
+    overshoots: ClassVar[bool] = False
 
     @property
     def is_native(self) -> bool:
@@ -62,8 +63,7 @@ class DenseCurve:
 
     def newton(self, chart: Chart, aux: Array, u: Array, row: Array) -> tuple[Array, Array]:
         def step(chart: Chart, aux: Array, u: Array, row: Array) -> tuple[Array, Array]:
-            twice = jax.jacfwd(lambda v: (self.residual(chart, aux, v),) * 2, has_aux=True)
-            jacobian, value = twice(u)
+            value, jacobian = value_and_jacobian(lambda v: self.residual(chart, aux, v), u)
             top = jnp.column_stack([jacobian, -value, jnp.zeros_like(value)])
             solution = solve(jnp.vstack([top, jnp.append(row, jnp.array([0.0, 1.0]))]))
             return solution[:, 0], solution[:, 1]

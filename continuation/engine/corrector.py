@@ -48,14 +48,20 @@ def correct(
         converged = update * jnp.minimum(next_rate, 1.0) < tolerance
         converged |= stalled & (update < STALLED_BUT_CLOSE * tolerance)
         budget = jnp.where(rough, MAX_ITERATIONS_AT_START, MAX_ITERATIONS)
+        is_second, diverges = last.iterations == 1, stalled & ~rough
+        contraction = jnp.where(is_second & ~converged, rate, last.contraction)
+        if curve.overshoots:  # The third update then shows the rate, as its square.
+            diverges &= ~is_second | (update > DAMPED_LENGTH / 2)
+            shown = jnp.minimum(contraction, jnp.sqrt(rate))
+            contraction = jnp.where(last.iterations == 2, shown, contraction)
         return Correction(
             u=last.u + du * jnp.minimum(1.0, DAMPED_LENGTH / update),
             tangent=tangent,
             update=update,
-            contraction=jnp.where((last.iterations == 1) & ~converged, rate, last.contraction),
+            contraction=contraction,
             iterations=last.iterations + 1,
             converged=converged,
-            failed=jnp.isinf(update) | (stalled & ~rough) | (last.iterations + 1 >= budget),
+            failed=jnp.isinf(update) | diverges | (last.iterations + 1 >= budget),
         )
 
     no, zero = jnp.array(False), jnp.zeros(())

@@ -51,6 +51,10 @@ class Curve(Protocol):
         """The events whose tests change sign when the curve is run the other way."""
 
     @property
+    def overshoots(self) -> bool:
+        """Whether Newton's second update may undo much of the first, even close to the curve."""
+
+    @property
     def is_native(self) -> bool:
         """Whether it makes no call to LAPACK."""
 

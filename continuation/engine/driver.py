@@ -43,7 +43,9 @@ class Run:
         controls = self.controls._replace(budget=budget)
         follow = shared_run.get() or partial(kernels.run, follow_curve)
         self.state, rows, count = follow(self.curve, self.chart, controls, self.state)
-        return Rows(*(column[: int(count)].copy() for column in rows))
+        # NumPy is slow across short rows, so keep columns together. A snapshot is read whole.
+        position, record, found, snapshot = rows.at(slice(int(count)))
+        return Rows(position.copy("F"), record.copy("F"), found.copy(), snapshot.copy())
 
     def reversed(self) -> Run:
         """From a run that has only settled on its first point, the one that goes the other way."""

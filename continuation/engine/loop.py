@@ -182,11 +182,12 @@ def _trip(curve: Curve, chart: Any, controls: Controls, state: State) -> tuple[S
 
 @native_if(lambda curve: curve.is_native)
 def follow_curve(
-    curve: Curve, chart: Any, controls: Controls, state: State
+    curve: Curve, chart: Any, controls: Controls, state: State, most_rows: int | None = None
 ) -> tuple[State, Rows, Array]:
     """Runs until the curve ends or the buffer is full. Gives the state, rows and their count."""
     trip = jax.jit(lambda *arguments: _trip(curve, *arguments), inline=True)
-    budget = jnp.minimum(controls.budget, curve.chunk)
+    chunk = min(curve.chunk, most_rows or curve.chunk)
+    budget = jnp.minimum(controls.budget, chunk)
 
     def unfinished(carry: tuple[State, Rows, Array]) -> Array:
         return (carry[0].mode < Mode.BOUND) & (carry[2] < budget)
@@ -197,5 +198,5 @@ def follow_curve(
         return state, jax.tree.map(lambda a, b: put(a, count, b), rows, row), count + kept
 
     shapes = trip.eval_shape(chart, controls, state)[1]
-    rows = jax.tree.map(lambda s: jnp.zeros((curve.chunk, *s.shape), s.dtype), shapes)
+    rows = jax.tree.map(lambda s: jnp.zeros((chunk, *s.shape), s.dtype), shapes)
     return lax.while_loop(unfinished, advance, (state, rows, jnp.int32(0)))

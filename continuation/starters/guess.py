@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline
 
 from branches.orbit import Orbit
 from continuation.coordinates.frame import Frame
@@ -35,6 +34,17 @@ class Guess(NamedTuple):
 PERIOD, SIZE, UNUSED_SLOT = "<period>", "<size>", "<unused>"
 
 
+def _cubic(times: np.ndarray, y: np.ndarray, at: np.ndarray) -> np.ndarray:
+    """Neville's scheme on the four nearest samples. SciPy's splines take long to import."""
+    count = min(4, len(times))
+    first = np.clip(np.searchsorted(times, at) - 2, 0, len(times) - count)
+    near = first + np.arange(count)[:, None]
+    lags, values = (at - times[near])[..., None], y[near]
+    for k in range(1, count):
+        values = values[:-1] + np.diff(values, axis=0) * lags[:-k] / (lags[:-k] - lags[k:])
+    return values[0]
+
+
 def sampled_orbit(
     frame: Frame, times: np.ndarray, states: np.ndarray, ends: Sequence[np.ndarray] = ()
 ) -> Orbit:
@@ -47,4 +57,4 @@ def sampled_orbit(
     share = np.linspace(0, 2, len(times)) + length / length[-1] + times / times[-1]
     mesh = np.interp(np.linspace(0, share[-1], _INTERVALS + 1), share, times)
     nodes = node_times(mesh)
-    return Orbit(frame.system.states, nodes, frame.to_state(CubicSpline(times, y)(nodes)), *ends)
+    return Orbit(frame.system.states, nodes, frame.to_state(_cubic(times, y, nodes)), *ends)

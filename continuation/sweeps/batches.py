@@ -14,7 +14,7 @@ from jax import lax
 from jax.sharding import Mesh, PartitionSpec
 
 from continuation.compiling import kernels
-from continuation.compiling.native import native_if
+from continuation.curves.equilibria import DenseCurve
 from continuation.engine.curve import Curve
 from continuation.engine.loop import follow_curve
 from continuation.engine.state import Controls, State
@@ -26,16 +26,17 @@ Lane = tuple[Any, Controls, State]
 DEVICES = ("cpu", "gpu")
 # Curves in a batch, for each device. A core runs them in turn, and a GPU side by side.
 _LANES = {"cpu": 8, "gpu": 128}
+# Every lane hands back its whole buffer, and few curves have more rows than this each way.
+_MOST_ROWS = 96
 
 
-@native_if(lambda curve: curve.is_native)
 def follow_curves(curve: Curve, lanes: Lane) -> Any:
     """One after the other, so that no curve waits for another's steps."""
-    return lax.map(lambda lane: follow_curve(curve, *lane), lanes)
+    return lax.map(lambda lane: follow_curve(curve, *lane, _MOST_ROWS), lanes)
 
 
 def follow_side_by_side(curve: Curve, lanes: Lane) -> Any:
-    return jax.vmap(lambda lane: follow_curve(curve, *lane))(lanes)
+    return jax.vmap(lambda lane: follow_curve(curve, *lane, _MOST_ROWS))(lanes)
 
 
 @lru_cache(maxsize=64)
@@ -72,13 +73,14 @@ class Devices:
             return cls(kind, tuple(jax.local_devices(backend=kind)))
         except RuntimeError:
             raise InputError(
-                f"JAX finds no {kind.upper()} on this machine. For an NVIDIA card, install "
-                "ode-continuation[cuda]."
+                f"JAX finds no {kind.upper()} on this machine. For an NVIDIA card, install this "
+                'package with its extra, as by `pip install ".[cuda]"` in a checkout.'
             ) from None
 
     @property
     def lanes(self) -> int:
-        return _LANES[self.kind] * len(self.devices)
+        """One processor gains nothing from a batch, which would be one more kernel to compile."""
+        return 1 if self._is_one_processor else _LANES[self.kind] * len(self.devices)
 
     @property
     def _is_one_processor(self) -> bool:
@@ -90,19 +92,18 @@ class Devices:
         cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
         return 1 + ((cores or 1) if self._is_one_processor else 1)
 
+    def is_quick(self, curve: Curve) -> bool:
+        """Whether a run takes less time than turning to another thread would."""
+        return self._is_one_processor and isinstance(curve, DenseCurve) and curve.is_native
+
     def follow(self, curve: Any, lanes: Sequence[Lane]) -> list[Any]:
         """What `follow_curve` gives for each lane."""
-        batch = stacked(lanes, self.lanes)
         if self._is_one_processor:
-            result = kernels.run(follow_curves, curve, batch)
-        else:
-            kernel = follow_curves if self.kind == "cpu" else follow_side_by_side
-            mesh = Mesh(np.array(self.devices), ("lanes",))
-            with (
-                jax.enable_x64(),
-                jax.numpy_rank_promotion("allow"),
-                jax.numpy_dtype_promotion("standard"),
-            ):
-                result = jax.tree.map(np.array, sharded(kernel, curve, mesh)(batch))
+            return [kernels.run(follow_curve, curve, *lane) for lane in lanes]
+        kernel = follow_curves if self.kind == "cpu" else follow_side_by_side
+        mesh = Mesh(np.array(self.devices), ("lanes",))
+        with kernels.in_float64():
+            result = sharded(kernel, curve, mesh)(stacked(lanes, self.lanes))
+            result = jax.tree.map(np.array, result)
         leaves, tree = jax.tree.flatten(result)
         return [jax.tree.unflatten(tree, [leaf[k] for leaf in leaves]) for k in range(len(lanes))]

@@ -38,6 +38,10 @@ MAX_MEMBERS = 10**6
 _BLOCK_BYTES, _BLOCK_MEMBERS = 24 * 2**20, 256
 
 
+class FailedMembers(UserWarning):
+    """Some members of a sweep have no diagram."""
+
+
 def sweep(
     system: System,
     vary: Ranges,
@@ -87,7 +91,7 @@ def sweep(
     if swept.failures:
         first = next(iter(swept.failures.values()))
         message = f"{len(swept.failures)} of {len(swept)} members failed. The first: {first}"
-        warnings.warn(message, stacklevel=2)
+        warnings.warn(message, FailedMembers, stacklevel=2)
     return swept
 
 

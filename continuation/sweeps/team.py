@@ -84,6 +84,8 @@ class Team:
             self._baton.acquire()
 
     def _follow(self, curve: Curve, *lane: Any) -> Any:
+        if self._error is None and self._devices.is_quick(curve):
+            return self._devices.follow(curve, [lane])[0]
         request = _Request(lane)
         self._waiting.setdefault(curve, []).append(request)
         self._run_batches()

@@ -230,4 +230,7 @@ def _without_repeats(rows: Rows) -> Rows:
         for other in (k for k in (row - 1, row + 1) if 0 <= k < len(keep)):
             gap = np.abs(rows.position[other] - rows.position[row]).max()
             keep[other] &= bool(rows.events[other] or gap >= within)
-    return rows if keep.all() else rows.at(keep)
+    if keep.all():
+        return rows
+    edges = np.flatnonzero(np.diff(keep, prepend=False, append=False)).reshape(-1, 2)
+    return Rows.joined([rows.at(slice(*stretch)) for stretch in edges])

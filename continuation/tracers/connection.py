@@ -78,7 +78,7 @@ class _ConnectionTracer(OrbitTracer):
             [_metric(*pair) for pair in zip(jacobians, offsets, (True, False), strict=True)]
         )
         gaps = np.linalg.norm(offsets, axis=1) / length
-        ends = Ends(self.kind == "homoclinic", int(unstable[0]), gaps, metrics)
+        ends = Ends(self.kind == "homoclinic", int(unstable[0]), gaps, metrics, offsets)
         return piece._replace(z=np.concatenate([piece.z, [np.log(length)], *saddles])), ends
 
     def seed(self, piece: Piece, own: Any) -> Seed:
@@ -104,8 +104,9 @@ class _ConnectionTracer(OrbitTracer):
     def saddles(self, position: np.ndarray) -> np.ndarray:
         return self.frame.to_state(position[4:-4].reshape(2, -1))
 
-    def equilibria(self, piece: Piece) -> tuple[np.ndarray, ...]:
-        source, target = self.frame.to_state(self.frame.onto_faces(piece.z[4:].reshape(2, -1)))
+    def equilibria(self, z: np.ndarray) -> tuple[np.ndarray, ...]:
+        saddles = z[:, 4:].reshape(len(z), 2, -1).swapaxes(0, 1)
+        source, target = self.frame.to_state(self.frame.onto_faces(saddles))
         return source, source if self.kind == "homoclinic" else target
 
     def eigenvalues(self, record: np.ndarray) -> np.ndarray:

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, NamedTuple
 
@@ -25,8 +24,9 @@ from continuation.tracers.kind import End, Seed
 from systems.errors import InputError
 from systems.piecewise import STRIDE, node_times
 
-#: Meshes have room for this many intervals, or for four times as many, and so on.
-FIRST_CAPACITY = 128
+#: Meshes have room for this many intervals, or for four times as many, and so on. Each size is a
+#: kernel to compile, which costs far more than the unused room does.
+FIRST_CAPACITY = 200
 #: The most components of a boundary-value problem, since an interval costs their cube.
 MAX_DIMENSION = 64
 # An orbit may change this many times as much in a step as the parameters.
@@ -215,14 +215,26 @@ class OrbitTracer(Tracer):
         rows.record[:, 1 : 1 + self.varied] *= -1
         return super().backwards(rows)
 
-    def equilibria(self, piece: Piece) -> tuple[np.ndarray, ...]:
-        """Those that the orbit joins."""
+    def equilibria(self, z: np.ndarray) -> tuple[np.ndarray, ...]:
+        """Those that the orbits join, for rows of their scalars."""
         return ()
 
+    def orbits(self, pieces: Sequence[Piece]) -> list[Orbit]:
+        """All in one pass, and each a view of the result."""
+        z, counts = np.array([piece.z for piece in pieces]), [len(piece.edges) for piece in pieces]
+        edges = np.concatenate([piece.edges for piece in pieces]) * np.exp(z[:, 0]).repeat(counts)
+        values = np.concatenate([piece.values for piece in pieces])
+        times, states = node_times(edges), self.frame.to_state(values[:, : self.frame.size])
+        orbits, first_time, first_state = [], 0, 0
+        for count, *ends in zip(counts, *self.equilibria(z), strict=True):
+            nodes = STRIDE * (count - 1) + 1
+            parts = times[first_time:][:nodes], states[first_state:][:nodes]
+            orbits.append(Orbit(self.frame.system.states, *parts, *ends))
+            first_time, first_state = first_time + STRIDE * count, first_state + nodes
+        return orbits
+
     def orbit(self, piece: Piece) -> Orbit:
-        states = self.frame.to_state(piece.values[:, : self.frame.size])
-        times = node_times(piece.edges * math.exp(piece.z[0]))
-        return Orbit(self.frame.system.states, times, states, *self.equilibria(piece))
+        return self.orbits([piece])[0]
 
     def point(self, kind: str, rows: Rows, row: int, **parts: Any) -> Point:
         orbit = self.orbit(rows.snapshot[row])
@@ -257,8 +269,7 @@ class OrbitTracer(Tracer):
                 Notice("coarse_mesh", self.place(rows.position[error.argmax()]), message)
             )
         parts["measures"] = parts.get("measures", {}) | {"error": error}
-        orbits = [self.orbit(piece) for piece in rows.snapshot]
-        return super().assemble(rows, ends, special, orbits=orbits, **parts)
+        return super().assemble(rows, ends, special, orbits=self.orbits(rows.snapshot), **parts)
 
 
 def _enlarge(run: Run, capacity: int) -> None:

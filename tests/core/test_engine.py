@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from collections import OrderedDict
 from concurrent.futures import ThreadPoolExecutor
 
 import jax
@@ -13,7 +14,7 @@ from models import ALLEE, ALLEE_BOX
 from pytest import approx
 
 import continuation as ct
-from continuation.compiling import cache, kernels
+from continuation.compiling import cache, executables, kernels
 from continuation.compiling.native import native
 from continuation.coordinates.frame import Frame
 from continuation.engine.driver import Run
@@ -41,6 +42,20 @@ def test_the_loop_runs_under_vmap_without_the_hint_and_gives_the_same_rows():
         assert counts[k] == len(alone.events) > 20
         assert np.array(rows.events)[k, : counts[k]].tolist() == alone.events.tolist()
         assert np.array(rows.position)[k, : counts[k]] == approx(alone.position, abs=1e-9)
+
+
+def test_kernels_go_to_jaxlib_directly_and_the_public_interface_gives_the_same(monkeypatch):
+    assert executables._direct_client() is not None
+    focus = ct.equilibria(ALLEE, ALLEE_BOX)[3]
+    direct = ct.follow(focus, "equilibrium", {"Q": (0.19, 0.22)})
+    monkeypatch.setenv("CONTINUATION_CACHE", "off")
+    monkeypatch.setattr(kernels, "_executables", OrderedDict())
+    monkeypatch.setattr(executables._Client, "compile", None)
+    monkeypatch.setattr(executables, "_direct_client", executables._direct_client.__wrapped__)
+    public = ct.follow(focus, "equilibrium", {"Q": (0.19, 0.22)})
+    assert public["u"] == approx(direct["u"], abs=1e-9)
+    executable, _ = next(iter(kernels._executables.values())).result()
+    assert isinstance(executables.load(executable.saved()), executables._Public)
 
 
 def ignores_an_argument(subject, a, b):

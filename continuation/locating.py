@@ -19,6 +19,7 @@ from systems.errors import ConvergenceError
 
 # A located orbit is solved on a finer mesh than its branch, by this factor in the error.
 _FINER = 30.0
+# The target lies within one step of the branch, but a new run begins with short ones.
 _MOST_STEPS = 64
 
 

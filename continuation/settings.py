@@ -14,7 +14,7 @@ class Settings:
     """Lengths are shares of the window and the box, so none depends on the model's units.
 
     max_step: the longest step along a curve of equilibria. On a curve of orbits it limits the
-        change of the parameters, and the orbit may change five times as much.
+        change of the parameters, and the orbit may change six times as much.
     min_step: a curve ends, with a warning, where no step this short succeeds.
     max_points: the most points in each direction along a curve.
     tolerance: the error left by Newton's method on a curve of equilibria.

@@ -1,8 +1,9 @@
-"""A program as JAX operations, one for each node."""
+"""A program as JAX operations."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
+from functools import cache
 from typing import Any
 
 import jax.numpy as jnp
@@ -14,6 +15,8 @@ from systems import smooth
 from systems.graph import Program
 from systems.operations import ELEMENTARY, RELATIONS
 
+#: Up to this many states, scalars run faster than vectors and compile in little more time.
+MOST_SCALAR_STATES = 8
 _LARGEST_WHOLE_EXPONENT = 1024  # Beyond it, repeated squaring loses more digits than pow.
 
 
@@ -43,23 +46,77 @@ def trace(program: Program, x: ArrayLike, p: ArrayLike) -> Array:
     """The program's outputs at the states x and the parameters p."""
     dtype = jnp.result_type(float)
     inputs = {"state": jnp.asarray(x, dtype), "parameter": jnp.asarray(p, dtype)}
+    groups, places = _groups(program)
     values: list[Any] = []
-    has_states: list[bool] = []
-    for operation, arguments, value in program.nodes:
-        has_states.append(operation == "state" or any(has_states[k] for k in arguments))
+
+    @cache
+    def gathered(positions: tuple[int, ...]) -> Any:
+        """Nodes of one group: a scalar for one node, else a vector."""
+        operation, _, _ = program.nodes[positions[0]]
+        leaves = np.array([program.nodes[position].value for position in positions])
         if operation == "number":
-            values.append(np.asarray(value, dtype))
-        elif operation in inputs:
-            values.append(lax.index_in_dim(inputs[operation], int(value), keepdims=False))
+            return leaves.astype(dtype).reshape(len(leaves) if len(leaves) > 1 else ())
+        if operation in inputs:
+            return _entries(inputs[operation], leaves.astype(int))
+        group = places[positions[0]][0]
+        return _entries(values[group], np.array([places[position][1] for position in positions]))
+
+    has_states: list[bool] = []
+    for members in groups:
+        operation, arguments, _ = program.nodes[members[0]]
+        has_states.append(operation == "state" or any(has_states[places[k][0]] for k in arguments))
+        columns = zip(*(program.nodes[member].arguments for member in members), strict=True)
+        operands = [gathered(column) for column in columns]
+        if not arguments:
+            values.append(None)
         elif operation == "^" and (whole := _whole_exponent(program, arguments[1])) is not None:
-            values.append(lax.integer_pow(values[arguments[0]], whole))
-        elif operation in ("sqrt", "^") and not has_states[arguments[0]]:
-            values.append(_of_parameters(_JAX[operation], *(values[k] for k in arguments)))
+            values.append(lax.integer_pow(operands[0], whole))
+        elif operation in ("sqrt", "^") and not has_states[places[arguments[0]][0]]:
+            values.append(_of_parameters(_JAX[operation], *operands))
         elif operation == "^" and program.nodes[arguments[1]].operation == "number":
-            values.append(lax.pow(values[arguments[0]], values[arguments[1]]))
+            values.append(lax.pow(*operands))
         else:
-            values.append(_JAX[operation](*(values[argument] for argument in arguments)))
-    return jnp.stack([values[output] for output in program.outputs])
+            values.append(_JAX[operation](*operands))
+
+    alike: dict[int, list[int]] = {}
+    for state, output in enumerate(program.outputs):
+        alike.setdefault(places[output][0], []).append(state)
+    parts = [gathered(tuple(program.outputs[k] for k in states)) for states in alike.values()]
+    if len(parts) == len(program.outputs):
+        return jnp.stack(parts)
+    return _entries(jnp.hstack(parts), np.argsort(np.concatenate(list(alike.values()))))
+
+
+def _groups(program: Program) -> tuple[list[list[int]], list[tuple[int, int]]]:
+    """The nodes that one operation computes together, and each node's group and place in it.
+
+    A large model mostly repeats a few formulas, as on a grid or a network. Nodes whose formulas
+    have the same form then make a group, and compile as fast as one.
+    """
+    is_large = len(program.outputs) > MOST_SCALAR_STATES
+    numbers: dict[Hashable, int] = {}
+    groups: list[list[int]] = []
+    places: list[tuple[int, int]] = []
+    for position, (operation, arguments, _) in enumerate(program.nodes):
+        exponent = _whole_exponent(program, arguments[1]) if operation == "^" else None
+        form = operation, exponent, *(places[argument][0] for argument in arguments)
+        group = numbers.setdefault(form if is_large else position, len(groups))
+        if group == len(groups):
+            groups.append([])
+        places.append((group, len(groups[group])))
+        groups[group].append(position)
+    return groups, places
+
+
+def _entries(values: Array, indices: np.ndarray) -> Array:
+    """In the cheapest way. A single index gives a scalar."""
+    first, steps = int(indices[0]), np.unique(np.diff(indices))
+    if not steps.any():
+        value = lax.index_in_dim(values, first, keepdims=False) if values.ndim else values
+        return lax.broadcast(value, indices.shape) if len(steps) else value
+    if len(steps) == 1 and steps[0] > 0:
+        return lax.slice(values, (first,), (int(indices[-1]) + 1,), (int(steps[0]),))
+    return values.at[indices].get(mode="promise_in_bounds")
 
 
 def _of_parameters(root: Callable[..., Array], base: Array, *rest: Array) -> Array:

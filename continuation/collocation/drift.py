@@ -20,6 +20,7 @@ from continuation.collocation.mesh import GAUSS_WEIGHTS, NODE_SLOPES, Mesh
 from continuation.engine.linalg import product, put, take
 from systems.piecewise import NODES
 
+#: Small enough for the mesh to follow a pulse, large enough to hold it where the orbit is at rest.
 WEIGHT = 0.01
 _HATS = np.stack([1 - NODES, NODES])
 

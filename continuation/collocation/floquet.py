@@ -28,6 +28,8 @@ Field = Callable[[Array], Array]  # Multiplied by the period.
 
 # The variational equation is solved in steps with |lambda| h below this, up to so many of them.
 _LONGEST_STEP, _MAX_SUBSTEPS = 2.5, 256
+# Each lap parts two multipliers by their ratio. Those left together are close enough to share a
+# block.
 _LAPS = 3
 # Multipliers whose coupling has fallen below this after the laps are found apart from each other.
 _DECOUPLED = 1e-9

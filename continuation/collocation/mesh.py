@@ -23,6 +23,7 @@ NODE_SLOPES = np.vander(NODES, DEGREE, increasing=True) * np.arange(1, STRIDE) @
 SLOPES = NODE_SLOPES[1:]
 END = TO_POWERS.sum(axis=0)
 
+#: Fewer would hide a new feature of the orbit from the error estimate.
 MIN_INTERVALS = 12
 # The error between mesh points is this times h^5 x^(5) / 4!: the largest value of the integral
 # of the monic polynomial whose zeros are the Gauss points.

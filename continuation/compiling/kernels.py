@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterator
@@ -26,10 +27,16 @@ Kernel = Callable[..., Any]
 # Each executable maps memory, of which a process may hold only so many pieces.
 _KEPT_IN_MEMORY = 256
 
+
+def cores() -> int:
+    """How many this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 _lock = threading.Lock()
 _executables: OrderedDict[Hashable, Future[tuple[Executable, Layout]]] = OrderedDict()
-# XLA compiles outside the interpreter's lock, so one more thread keeps a second core busy.
-_background = ThreadPoolExecutor(1, thread_name_prefix="continuation-compile")
+# XLA compiles outside the interpreter's lock. Tracing does not, which leaves work for few threads.
+_background = ThreadPoolExecutor(min(cores(), 4), thread_name_prefix="continuation-compile")
 _prepared: dict[Hashable, Future[None]] = {}
 _is_preparing: ContextVar[bool] = ContextVar("is_preparing", default=False)
 
@@ -117,7 +124,7 @@ def run(function: Kernel, subject: Any, *arguments: Any) -> Any:
 
 
 def prepare(purpose: Hashable, job: Callable[[], Any]) -> None:
-    """Runs a job on the second thread, once for each purpose, for the kernels that it compiles."""
+    """Runs a job on another thread, once for each purpose, for the kernels that it compiles."""
 
     def quietly() -> None:
         _is_preparing.set(True)

@@ -11,6 +11,7 @@ from systems.system import System
 
 # A sum is conserved if it changes this much more slowly than its terms, everywhere sampled.
 _CONSERVED = 1e-12
+# A coefficient this near zero or a whole number is that, but for rounding.
 _NEGLIGIBLE = 1e-9
 
 

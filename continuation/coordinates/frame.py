@@ -22,8 +22,14 @@ _SMALLEST_SIZE, _LARGEST_GROWTH = 1e-2, 1e6
 # A population on an orbit is followed as exp(this * y). At half the box, y then changes as it
 # would without the logarithm.
 _POPULATION_SCALE = 2.0
-# Rounding leaves a state this near a face that it lies on.
-_ON_FACE = 1e-18
+# A row that was landed on a bound is this near it.
+_ON_BOUND = 1e-18
+# Newton's method leaves an equilibrium this near a face that it lies on.
+_ON_FACE = 1e-13
+# A population that never exceeds this share of its range is rounding, and has no logarithm.
+_EXTINCT = 1e-12
+# Where a population is followed in its logarithm, the box ends at this share of its range.
+_LOG_FLOOR = 1e-7
 # Sampling a model takes as long as a short curve, so the last few frames are kept.
 _KEPT_FRAMES = 32
 _recent: dict[Hashable, Frame] = {}
@@ -156,7 +162,7 @@ class Frame:
         Such a state may fall by many decades, and the time it needs to recover depends on how far.
         """
         x, (scale, log) = states[:, self.kept], self.chart.states
-        alive = self.invariant & ~log & (x.min(axis=0) > 0) & (x.max(axis=0) > 1e-12 * scale)
+        alive = self.invariant & ~log & (x.min(axis=0) > 0) & (x.max(axis=0) > _EXTINCT * scale)
         return self._with_states(Axes(np.where(alive, _POPULATION_SCALE, scale), log | alive))
 
     @property
@@ -176,7 +182,7 @@ class Frame:
     def box_bounds(self) -> np.ndarray:
         """Lower and upper y, in two rows. A logarithm never quite reaches a face at zero."""
         low, high = self.spans[self.kept].T
-        low = np.where(self.chart.states.log & (low <= 0), 1e-7 * high, low)
+        low = np.where(self.chart.states.log & (low <= 0), _LOG_FLOOR * high, low)
         return self.chart.states.to_scaled(np.stack([low, high]))
 
     def contains(self, y: np.ndarray, slack: float = 1e-9) -> np.ndarray:
@@ -190,7 +196,7 @@ class Frame:
 
     def onto_faces(self, y: np.ndarray) -> np.ndarray:
         """Equilibria that only rounding keeps off an invariant face are put on it."""
-        return np.where(self.invariant & ~self.chart.states.log & (np.abs(y) < 1e-13), 0.0, y)
+        return np.where(self.invariant & ~self.chart.states.log & (np.abs(y) < _ON_FACE), 0.0, y)
 
     def to_y(self, state: np.ndarray) -> np.ndarray:
         return self.chart.states.to_scaled(state[..., self.kept])
@@ -248,4 +254,4 @@ class Frame:
 
 def _make_exact(values: np.ndarray, scaled: np.ndarray, bounds: np.ndarray, exact: Any) -> None:
     for bound, value in zip(bounds, exact, strict=True):
-        np.copyto(values, value, where=np.abs(scaled - bound) <= _ON_FACE)
+        np.copyto(values, value, where=np.abs(scaled - bound) <= _ON_BOUND)

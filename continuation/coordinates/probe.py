@@ -51,6 +51,7 @@ def _higher_derivatives(subject: tuple[Model, int], chart: Chart, pairs: Array) 
 
 
 def _batched(kernel: kernels.Kernel, subject: object, frame: Frame, rows: np.ndarray) -> np.ndarray:
+    # Each size is a kernel to compile. This one costs about as much to run as the call itself.
     batch = 64 if frame.size <= 4 else max(4, 512 // frame.size)
     parts = []
     for start in range(0, len(rows), batch):

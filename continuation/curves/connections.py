@@ -46,6 +46,7 @@ class Ends(NamedTuple):
     offsets: Any
 
 
+# The tests are shares of the eigenvalues' size, and have no sign below the saddles' error.
 _NOISE = 1e-9
 # The most by which a step may change the logarithm of the orbit's length.
 _MAX_RESIZE = 0.3

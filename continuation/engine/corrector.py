@@ -9,8 +9,10 @@ from jax import Array, lax
 
 from continuation.engine.curve import Curve
 
-MAX_ITERATIONS = 7
-MAX_ITERATIONS_AT_START = 30
+# A step that needs more iterations is better shortened. A first guess has no such way out.
+MAX_ITERATIONS, MAX_ITERATIONS_AT_START = 7, 30
+# Towards a singular solution the updates still halve, so only a slower rate is a stall.
+STALLED = 0.7
 # A first guess may be rough, so its updates are cut to this length in any one unknown.
 DAMPED_LENGTH = 0.3
 # Before two updates show the rate of convergence, it is taken as this times the first update.
@@ -42,7 +44,7 @@ def correct(
         update = jnp.max(jnp.where(jnp.isfinite(du), jnp.abs(du), jnp.inf))
         first = last.iterations == 0
         rate = jnp.where(first, ASSUMED_NONLINEARITY * update, update / last.update)
-        stalled = ~first & (rate > 0.7)
+        stalled = ~first & (rate > STALLED)
         # Quadratic convergence makes the next rate the square of this one. Allow ten times that.
         next_rate = jnp.where(first, rate, rate * jnp.minimum(10 * rate, 1.0))
         converged = update * jnp.minimum(next_rate, 1.0) < tolerance

@@ -25,8 +25,16 @@ MAX_TURN = 0.35
 USUAL_TURN = 0.12
 # A correction longer than this share of the step may have reached another branch.
 MAX_CORRECTION = 0.2
+# At this rate, squared at each iteration, Newton's method needs three or four.
 USUAL_CONTRACTION = 0.2
-MAX_GROWTH = 2.5
+# Strain grows with the square of the step, and steps aim at this share of what would be refused.
+USUAL_STRAIN = 1 / 1.5**2
+# The least and the greatest factor from one step to the next, and that after a failure.
+MIN_GROWTH, MAX_GROWTH, AFTER_FAILURE = 0.5, 2.5, 0.4
+# A tangent this long is what a singular system gives.
+SINGULAR_STRETCH = 1e50
+# A secant step that leaves more than this share of a bracket is followed by a bisection.
+SLOW_NARROWING = 0.6
 # A curve is closed when it comes this near its first point, beyond the slack.
 CLOSED_WITHIN = 1e-6
 
@@ -55,7 +63,7 @@ def _solve(curve: Curve, chart: Any, controls: Controls, state: State) -> _Solve
     turn = jnp.sqrt(jnp.sum(weights * (found.tangent - state.origin[1]) ** 2))
     moved = jnp.sqrt(jnp.sum(weights * (found.u - guess) ** 2))
     near = (turn < MAX_TURN) & (moved < MAX_CORRECTION * jnp.abs(reach) + controls.slack)
-    sound = found.converged & (stretch < 1e50) & (near | starting)
+    sound = found.converged & (stretch < SINGULAR_STRETCH) & (near | starting)
     point = jnp.where(
         sound, jnp.stack([found.u, found.tangent]), jnp.stack([guess, state.anchor[1]])
     )
@@ -65,8 +73,8 @@ def _solve(curve: Curve, chart: Any, controls: Controls, state: State) -> _Solve
     sound &= jnp.all(jnp.isfinite(reading.position))
     sound &= (state.mode != Mode.STEP) | state.passed_event | (reading.strain < 1)
     demand = jnp.maximum(turn / USUAL_TURN, jnp.sqrt(found.contraction / USUAL_CONTRACTION))
-    demand = jnp.maximum(demand, 1.5 * jnp.sqrt(reading.strain))
-    return _Solve(point, stretch, sound, jnp.clip(1 / demand, 0.5, MAX_GROWTH), reading)
+    demand = jnp.maximum(demand, jnp.sqrt(reading.strain / USUAL_STRAIN))
+    return _Solve(point, stretch, sound, jnp.clip(1 / demand, MIN_GROWTH, MAX_GROWTH), reading)
 
 
 def _from_origin(state: State, step: Array, low: Array, at_low: Array) -> State:
@@ -102,7 +110,7 @@ def _accepted(controls: Controls, state: State, solve: _Solve, tests: Array, noi
 
 
 def _rejected(controls: Controls, state: State) -> State:
-    step = state.step * 0.4
+    step = state.step * AFTER_FAILURE
     stuck = jnp.where(step < controls.min_step, Mode.STEP_TOO_SMALL, Mode.STEP)
     mode = jnp.where(state.mode == Mode.START, Mode.NO_START, stuck).astype(jnp.int32)
     return _from_origin(state, step, jnp.zeros(()), state.at_origin)._replace(mode=mode)
@@ -112,9 +120,9 @@ def _bracketing(state: State, solve: _Solve, tests: Array, crossed: Array, bound
     bracket = _choose(
         solve.sound, events.narrowed(state.bracket, state.aim, tests, crossed), state.bracket
     )
-    width = bracket.high - bracket.low
+    width, before = bracket.high - bracket.low, state.bracket.high - state.bracket.low
     last = ~solve.sound | (width < jnp.minimum(events.NARROW, 1e-2 * state.step))
-    slow = (state.mode == Mode.BRACKET) & (width > 0.6 * (state.bracket.high - state.bracket.low))
+    slow = (state.mode == Mode.BRACKET) & (width > SLOW_NARROWING * before)
     return state._replace(
         mode=jnp.where(last, Mode.EVENT, Mode.BRACKET).astype(jnp.int32),
         anchor_at=jnp.where(solve.sound, state.aim, state.anchor_at),

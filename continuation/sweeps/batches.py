@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache, partial
@@ -89,8 +88,7 @@ class Devices:
     @property
     def batches_at_once(self) -> int:
         """One for each core of a processor, and one more that is being prepared."""
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-        return 1 + ((cores or 1) if self._is_one_processor else 1)
+        return 1 + (kernels.cores() if self._is_one_processor else 1)
 
     def is_quick(self, curve: Curve) -> bool:
         """Whether a run takes less time than turning to another thread would."""

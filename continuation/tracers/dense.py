@@ -31,6 +31,8 @@ _NORMAL_FORMS: dict[str, Callable[..., dict[str, float]]] = {
 }
 # A correction this short is no jump to another branch, however short the step.
 _SLACK = 1e-8
+# A located point lies on its curve, so a correction that moves it further has found another.
+_DRIFT = 1e-3
 
 
 class DenseTracer(Tracer):
@@ -65,15 +67,13 @@ class DenseTracer(Tracer):
         """Corrects with one parameter held, or the other, or failing both in a skew plane."""
         u = np.concatenate([y, q, vectors.ravel()])
         held = [self.index_of(name)[0] for name in self.frame.vary]
-        if len(self.origin.vary) != 1 or next(iter(self.origin.vary)) == next(
-            iter(self.frame.vary)
-        ):
+        if len(self.origin.vary) != 1 or [*self.origin.vary] == [*self.frame.vary][:1]:
             held.reverse()
         skew = np.where(np.arange(len(u)) < len(y) + 2, np.cos(np.arange(len(u)) + 1.0), 0.0)
         directions = [*np.eye(len(u))[held], skew]
         # At a point of codimension two the curve may be tangent to either axis, or have a cusp.
         regular = self.origin.kind == BRANCH_KINDS[self.kind].point
-        return Seed(u, aux, directions if regular else directions[::-1], drift=self.reach or 1e-3)
+        return Seed(u, aux, directions if regular else directions[::-1], drift=self.reach or _DRIFT)
 
     def index_of(self, name: str) -> tuple[int, int]:
         if name in self.frame.vary:
@@ -89,9 +89,8 @@ class DenseTracer(Tracer):
         return float(Axes(axes.scale[k], axes.log[k]).to_scaled(value))
 
     def split(self, position: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        return position[..., : self.varied], position[
-            ..., self.varied : self.varied + self.frame.size
-        ]
+        count = self.varied
+        return position[..., :count], position[..., count : count + self.frame.size]
 
     def place(self, position: np.ndarray) -> dict[str, float]:
         return self.frame.place(*self.split(position))

@@ -33,6 +33,10 @@ MAX_DIMENSION = 64
 _STEP_FACTOR = 6.0
 # Newton's error, and the jump that a change of mesh may cause, in tolerances of the mesh.
 _NEWTON_SHARE, _SLACK_FACTOR = 1e-2, 100.0
+# A first mesh can grow fourfold in each renewal, so this many reach any size.
+_REFINEMENTS = 8
+# Along a curve the mesh lags by a step, which leaves errors of up to this many tolerances.
+_USUAL_EXCESS = 3.0
 # A curve that stalls is taken up again with a tolerance down to this share of the given one.
 _FINEST = 5e-3
 # An error this many times the tolerance earns a warning.
@@ -186,9 +190,9 @@ class OrbitTracer(Tracer):
         """Solves again on each new mesh, until the error is met."""
         scalars = len(first.snapshot[0].z)
         held = direction[:scalars]
-        for _ in range(8):
+        for _ in range(_REFINEMENTS):
             mesh = run.state.aux
-            if first.record[0, 0] < 3 * mesh.tolerance or mesh.count >= mesh.most:
+            if first.record[0, 0] < _USUAL_EXCESS * mesh.tolerance or mesh.count >= mesh.most:
                 break
             u, tangent = run.state.origin
             normal = np.append(held, np.zeros(len(u) - scalars)) if held.any() else tangent

@@ -115,3 +115,31 @@ def test_an_idle_arm_puts_no_nan_into_derivatives(differentiate):
         slope = jax.jit(jax.vmap(differentiate(model.field, (0, 1)), (0, None)))(x, np.ones(1))
     assert np.ravel(slope[0]) == approx([-1, 4, 3.25, 1 / 6 + math.log(4) / 6 + 0.75])
     assert np.ravel(slope[1]) == approx([0, 0.25, 5, 1.5 + 1.5 * math.log(4)])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_network_is_traced_by_its_few_formulas_and_keeps_its_derivatives(seed):
+    rng, size = np.random.default_rng(seed), 40
+    forms = [
+        "{c}*{a}/(1 - exp(-{a})) - {b}^3 + k",
+        "sqrt(k)*{a}^2*{b} - {c}*{a}^1.5",
+        "if({a} > 1)then({b})else({c}*{a}*{b}) + 1/(1 + exp(-{b}*h))",
+        "{a}",
+        "{c}",
+    ]
+    equations = {
+        f"x{i}": rng.choice(forms).format(
+            a=f"x{i}", b=f"x{(i + rng.integers(1, size)) % size}", c=rng.uniform(2, 3)
+        )
+        for i in range(size)
+    }
+    model, x, p = System(equations, {"k": 2, "h": 3}).model, rng.uniform(0.5, 2, size), [2.0, 3.0]
+    with jax.enable_x64():
+        value, jacobian = (
+            np.array(jax.jit(f)(x, p)) for f in (model.field, jax.jacfwd(model.field))
+        )
+        operations = len(jax.make_jaxpr(model.field)(x, p).eqns)
+    above, below = (model.evaluate(x + h * np.eye(size), np.array(p)) for h in (1e-6, -1e-6))
+    assert value == approx(model.evaluate(x, np.array(p)), rel=1e-13)
+    assert jacobian == approx((above - below).T / 2e-6, abs=1e-7)
+    assert operations < len(model.program.nodes)

@@ -20,6 +20,7 @@ from continuation.collocation.mesh import Mesh
 from continuation.collocation.problem import MINOR_WEIGHT, OrbitCurve, Survey
 from continuation.coordinates.chart import Chart
 from continuation.engine.curve import Event, Reading
+from continuation.engine.linalg import value_and_jacobian
 from detectors.spectra import CLOSED_FORM, descending, norm
 
 
@@ -145,12 +146,13 @@ class CycleFold(Cycle):
     def pointwise(self, chart: Chart, y: Array, z: Array, near: Array, slope: Array) -> Array:
         n, flow = self.model.size, self.flow(chart, z)
         if n == 2:
-            jacobian, value = jax.jacfwd(lambda x: (flow(x),) * 2, has_aux=True)(y)
+            value, jacobian = value_and_jacobian(flow, y)
             divergence = jacobian[0, 0] + jacobian[1, 1]
             return jnp.concatenate([value, self.phase(y, near, slope), divergence[None]])
         v, beta = y[n:], z[3]
         value, along = jax.jvp(flow, (y[:n],), (v,))
-        gauges = jnp.stack([jnp.sum(v * slope[:n]), jnp.sum(v**2) + MINOR_WEIGHT * beta**2 - 1])
+        # Against the flow itself: a solution would not be normal to the next step's reference.
+        gauges = jnp.stack([jnp.sum(v * value), jnp.sum(v**2) + MINOR_WEIGHT * beta**2 - 1])
         return jnp.concatenate([value, along + beta * value, self.phase(y, near, slope), gauges])
 
     def tests(self, found: Multipliers, z: Array) -> Array:

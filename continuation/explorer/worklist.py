@@ -18,8 +18,8 @@ from continuation.compiling import kernels
 from continuation.coordinates.frame import Frame
 from continuation.explorer.atlas import Atlas
 from continuation.tracers.base import Tracer
-from continuation.tracers.cycle import repeat_gap
 from continuation.tracers.kind import NoSuchCurve
+from continuation.tracers.laps import repeat_gap
 from continuation.tracers.workshop import Workshop
 from systems.errors import ConvergenceError
 

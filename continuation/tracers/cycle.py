@@ -13,40 +13,24 @@ from branches.orbit import Orbit
 from branches.point import Point
 from continuation.collocation.floquet import LARGEST_LOG
 from continuation.curves.cycles import Crossing, Cycle
-from continuation.engine.driver import Run
 from continuation.engine.state import Rows
 from continuation.stability import NONHYPERBOLIC, audit, stability_codes
 from continuation.starters import cycles as starters
-from continuation.starters.guess import Guess, sampled_orbit
-from continuation.tracers.kind import End, Seed
+from continuation.starters.guess import Guess
+from continuation.tracers.kind import End
+from continuation.tracers.laps import laps_swapped, repeat_gap
 from continuation.tracers.orbits import Piece
-from continuation.tracers.periodic import PeriodicTracer
+from continuation.tracers.periodic import REACH, PeriodicTracer
 
 # A cycle that differs this little from itself half a period later is a shorter one run twice.
 _TWICE_ROUND = 2e-2
 _NEAR_ONE = 0.1
-# The cosine below which two differences between laps count as opposite.
-_OPPOSITE = -0.3
-# The shares of a doubled period at which its first lap may close, and how many are tried.
-_FIRST_LAP = (0.45, 0.55, 2001)
-# The point at which a branch ends is sought this share of the window around, which is a step or so.
-_REACH = 2e-2
 # An event this near a PD is the PD itself. A cycle all but in a face is this near its BPC.
 _AT_DOUBLING, _AT_FACE = 1e-6, 1e-4
-# A curve never comes back to a place this far from its first position.
-_FAR = 1e3
 # With a larger error in the trivial multiplier, the others may have any sign.
 _UNRELIABLE = 0.3
 # The parameter's rate along the branch has no sign below this.
 _FLAT = 1e-5
-
-
-def repeat_gap(orbit: Orbit, laps: int = 2) -> float:
-    """How far a cycle is from being a shorter one run so many times, against its size."""
-    later = (orbit.times + orbit.times[-1] / laps) % orbit.times[-1]
-    gaps, sizes = np.abs(orbit.at(later) - orbit.values).max(axis=0), np.ptp(orbit.values, axis=0)
-    moving = sizes > 1e-12 * np.abs(orbit.values).max()
-    return float(np.max(gaps[moving] / sizes[moving]))
 
 
 class CycleTracer(PeriodicTracer):
@@ -75,13 +59,6 @@ class CycleTracer(PeriodicTracer):
         mean, (low, high) = guess.orbit.values.mean(axis=0), self.frame.spans.T
         return bool(np.any(self.walls & np.stack([mean < low, mean > high])[:, self.frame.kept]))
 
-    def settle(self, seeds: Iterator[Seed] | None = None) -> tuple[Run, Rows, Seed]:
-        run, first, seed = super().settle(seeds)
-        if seed.one_way and self.origin.kind == "PD":
-            # Its position at first changes less than its error, which would pass for closing.
-            run.state = run.state._replace(home=run.state.home + _FAR)
-        return run, first, seed
-
     def watch(self, rows: Rows, fresh: int) -> tuple[int, End] | None:
         """A doubled branch that comes back to a period doubling would go on to retrace itself."""
         near_one = np.abs(self.multipliers(rows.record) - 1).min(axis=1) < _NEAR_ONE
@@ -92,39 +69,17 @@ class CycleTracer(PeriodicTracer):
             if not (turns or near_one[row]):
                 continue
             orbit, earlier = (self.orbit(rows.snapshot[k]) for k in (row, back))
-            has_passed = turns and self._laps_swapped(earlier, orbit)
+            has_passed = turns and laps_swapped(self.base, earlier, orbit)
             if not has_passed and repeat_gap(orbit) >= min(_TWICE_ROUND, 0.6 * repeat_gap(earlier)):
                 continue
             for near in range(row, back - 1 if has_passed else row - 1, -1):
-                if (doubling := self._doubling_near(rows, near)) is not None:
+                if (doubling := self.undoubled(rows, near, "PD")) is not None:
                     return self._end_at_doubling(rows, row, doubling)
             if has_passed:
                 message = "The cycle becomes a shorter one run twice, but no PD was located."
                 notice = Notice("unexplained_end", self.place(rows.position[row]), message)
                 return row, End(notice, is_fault=True)
         return super().watch(rows, fresh)
-
-    def _laps_swapped(self, before: Orbit, after: Orbit) -> bool:
-        """Whether y(t + T/2) - y(t) has changed sign. Unlike its size, no step can miss that."""
-        shares = np.concatenate([orbit.times / orbit.times[-1] for orbit in (before, after)]) % 0.5
-        a, b = (
-            self.base.to_y(orbit.at((shares + 0.5) * orbit.times[-1]))
-            - self.base.to_y(orbit.at(shares * orbit.times[-1]))
-            for orbit in (before, after)
-        )
-        return bool(np.sum(a * b) < _OPPOSITE * np.linalg.norm(a) * np.linalg.norm(b))
-
-    def _doubling_near(self, rows: Rows, row: int) -> Point | None:
-        """From the first lap, cut where it closes best. That of a spiking orbit is not at T/2."""
-        cycle = self.cycle("LC", rows, row)
-        orbit = cycle.orbit
-        assert orbit is not None
-        cuts = orbit.times[-1] * np.linspace(*_FIRST_LAP)
-        misses = self.base.to_y(orbit.at(cuts)) - self.base.to_y(orbit.values[0])
-        period = cuts[np.argmin(np.linalg.norm(misses, axis=1))]
-        times = np.append(orbit.times[orbit.times < period], period)
-        lap = replace(cycle, orbit=sampled_orbit(self.base, times, orbit.at(times)), period=period)
-        return self.neighbourhood.special_point(self.base, lap, "cycle", ["PD"], _REACH)
 
     def _end_at_doubling(self, rows: Rows, row: int, doubling: Point) -> tuple[int, End]:
         """Puts the PD's cycle, run twice, in place of the rows at or beyond it."""
@@ -155,7 +110,7 @@ class CycleTracer(PeriodicTracer):
             values = cycle.orbit.values.copy()
             values[:, index] = self.frame.spans[index, side]
             flat = replace(cycle, orbit=Orbit(cycle.orbit.names, cycle.orbit.times, values))
-            found = self.neighbourhood.special_point(self.base, flat, "cycle", ["BPC"], _REACH)
+            found = self.neighbourhood.special_point(self.base, flat, "cycle", ["BPC"], REACH)
             if found and abs(self.base.to_q(found.system)[0] - rows.position[-1, 0]) < _AT_FACE:
                 # A multiplier may have passed 1 just before the bound, at this same point.
                 last = np.abs(rows.position - rows.position[-1]).max(axis=1) < _AT_FACE

@@ -19,14 +19,23 @@ from continuation.engine.state import Rows
 from continuation.starters import cycles as starters
 from continuation.starters.guess import Guess
 from continuation.tracers.kind import End, Seed
+from continuation.tracers.laps import laps_swapped, repeat_gap
 from continuation.tracers.orbits import Piece
-from continuation.tracers.periodic import PeriodicTracer
+from continuation.tracers.periodic import REACH, PeriodicTracer
 from detectors import cycles as floquet
 
 # A torus curve stops when its angle is this near 0 or pi, short of the singular resonance.
 _NEAR_RESONANCE = 0.02
 # At a cusp the parameters stand still, to this.
 _STILL = 1e-4
+# Shares of its size by which a cycle's two laps differ. Below the first, error can turn a curve of
+# folds aside, so its GPD is sought. Below the second, the laps are one. The third is what is left
+# where a torus curve stops short of its resonance.
+_NEARLY_TWICE_ROUND, _TWICE_ROUND, _BESIDE_R2 = 5e-2, 1e-3, 0.2
+# The parameters then lie within this of the point, since they move as the square of that share.
+_ARRIVED = 1e-3
+# For so many rows from a GPD, the laps may still be all but one.
+_LEAVING = 8
 
 
 class _BifurcationTracer(PeriodicTracer):
@@ -40,6 +49,9 @@ class _BifurcationTracer(PeriodicTracer):
 
     def critical(self, rows: Rows, row: int) -> list[complex]:
         raise NotImplementedError
+
+    def _is_reached(self, rows: Rows, row: int, point: Point) -> bool:
+        return np.abs(self.base.to_q(point.system) - rows.position[row, :2]).max() < _ARRIVED
 
     def classify(self, rows: Rows, row: int) -> str | None:
         if not rows.events[row] & Crossing.CIRCLE:
@@ -87,6 +99,30 @@ class CycleFoldTracer(_BifurcationTracer):
         return Piece(
             np.append(piece.z, beta / size), piece.edges, np.hstack([piece.values, v / size])
         ), np.zeros(2)
+
+    def watch(self, rows: Rows, fresh: int) -> tuple[int, End] | None:
+        """A curve of folds of doubled cycles ends where it touches the doublings, at a GPD."""
+        first = max(len(rows.events) - fresh - 1, 0)
+        orbits = self.orbits(rows.snapshot[first:]) if self.frame.size > 2 else []
+        gaps = [repeat_gap(orbit) for orbit in orbits]
+        for k in range(1, len(orbits)):
+            row, (before, after) = first + k, rows.record[first + k - 1 : first + k + 1, 1:3]
+            has_passed = gaps[k] < _TWICE_ROUND or (
+                before @ after < 0 and laps_swapped(self.base, *orbits[k - 1 : k + 1])
+            )
+            if not (has_passed or gaps[k] < min(_NEARLY_TWICE_ROUND, gaps[k - 1])):
+                continue
+            if gaps[k] > gaps[k - 1] and self.origin.kind == "GPD" and row < _LEAVING:
+                continue
+            found = self.undoubled(rows, row, "GPD")
+            if found is not None and self._is_reached(rows, row, found):
+                rows.events[row] &= ~int(Crossing.CUSP)  # It turns back at the GPD itself.
+                return row - has_passed, self.end_at_point(found)
+            if has_passed:
+                message = "The cycle becomes a shorter one run twice, but no GPD was located."
+                notice = Notice("unexplained_end", self.place(rows.position[row]), message)
+                return row - 1, End(notice, is_fault=True)
+        return super().watch(rows, fresh)
 
     def critical(self, rows: Rows, row: int) -> list[complex]:
         return [1.0]
@@ -163,7 +199,7 @@ class PeriodDoublingTracer(_BifurcationTracer):
 
     def branch(self, rows: Rows, ends: tuple[End, End]) -> Branch:
         special = self.classified(rows)
-        if self.reach is not None:
+        if self.reach == 0:
             return self.assemble(rows, ends, special)
         c = np.array([self._coefficient(rows, row) for row in range(len(rows.events))])
         poles = {row for row, point in special if point.kind in ("R2", "LPPD")}
@@ -222,9 +258,14 @@ class TorusTracer(_BifurcationTracer):
     def end_at_bound(self, rows: Rows, side: int, entry: int) -> End:
         if entry < rows.position.shape[1] - 1:
             return super().end_at_bound(rows, side, entry)
+        # On doubled cycles the angle vanishes at the shorter cycle's R2.
+        if side == 0 and repeat_gap(self.orbit(rows.snapshot[-1])) < _BESIDE_R2:
+            found = self.undoubled(rows, -1, "R2")
+            if found is not None and self._is_reached(rows, -1, found):
+                return self.end_at_point(found)
         kind, on, wanted = (("LPC", "cycle_fold", "R1"), ("PD", "period_doubling", "R2"))[side]
         found = self.neighbourhood.special_point(
-            self.base, self.cycle(kind, rows, -1), on, [wanted], 2e-2
+            self.base, self.cycle(kind, rows, -1), on, [wanted], REACH
         )
         if found is not None:
             return self.end_at_point(found)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 
 from branches.branch import Branch
+from branches.kinds import BRANCH_KINDS
 from branches.notice import Notice
 from branches.orbit import Orbit
 from branches.point import Point
@@ -16,10 +17,12 @@ from continuation import roots
 from continuation.collocation.floquet import LARGEST_LOG
 from continuation.coordinates.probe import Probe, linearise
 from continuation.curves.cycles import multiplier_noise
+from continuation.engine.driver import Run
 from continuation.engine.state import Rows
 from continuation.stability import NONHYPERBOLIC, SADDLE
 from continuation.starters.connections import passages
 from continuation.tracers.kind import End, Seed
+from continuation.tracers.laps import first_lap
 from continuation.tracers.orbits import LONGER, OrbitTracer, Piece
 from detectors import cycles as normal_forms
 from systems.piecewise import node_times
@@ -45,6 +48,10 @@ _NEARLY_TOUCHING, _INVOLVED, _PASSING = 1e-4, 1e-3, 2e-2
 _SURE = 0.2
 # Towards a SNIC the parameters settle only as the inverse square of the period.
 _NEAR_FOLD = 2e-5
+#: The point at which a curve ends is sought this share of the window around, which is a step or so.
+REACH = 2e-2
+# A curve never comes back to a place this far from its first position.
+_FAR = 1e3
 
 
 class PeriodicTracer(OrbitTracer):
@@ -81,6 +88,19 @@ class PeriodicTracer(OrbitTracer):
     def orbit(self, piece: Piece) -> Orbit:
         y = self.frame.onto_faces(piece.values[:, : self.frame.size])
         return super().orbit(piece._replace(values=y))
+
+    def settle(self, seeds: Iterator[Seed] | None = None) -> tuple[Run, Rows, Seed]:
+        run, first, seed = super().settle(seeds)
+        if seed.one_way and self.origin.kind in ("PD", "GPD"):
+            # Its position at first changes less than its error, which would pass for closing.
+            run.state = run.state._replace(home=run.state.home + _FAR)
+        return run, first, seed
+
+    def undoubled(self, rows: Rows, row: int, kind: str) -> Point | None:
+        """The PD, GPD or R2 near a row whose cycle is nearly a shorter one run twice."""
+        on = "cycle" if self.varied == 1 else "period_doubling"
+        lap = first_lap(self.base, self.cycle(BRANCH_KINDS[on].point, rows, row))
+        return self.neighbourhood.special_point(self.base, lap, on, [kind], REACH)
 
     def multipliers(self, record: np.ndarray) -> np.ndarray:
         start, count = self.varied + 2, self.frame.size - 1

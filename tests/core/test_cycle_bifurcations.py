@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from models import ends, only
 from pytest import approx
+from scipy.integrate import solve_ivp
 
 import continuation as ct
 from continuation.coordinates.frame import Frame
@@ -89,6 +90,10 @@ def test_a_generalised_doubling_and_the_folds_that_leave_it():
     assert degenerate.kind == "GPD" and degenerate["c"] == approx(0, abs=1e-5)
     folds = ct.follow(degenerate, "cycle_fold", window)
     assert folds["a"] == approx(-(folds["c"] ** 2) / 40, abs=1e-7) and folds["c"].max() == 1
+    back = ct.follow(folds.point(len(folds) // 2), "cycle_fold", window)
+    assert ends(back) == ["GPD", "bound"] and not back.warnings
+    assert only(back.points())["c"] == approx(0, abs=1e-5)
+    assert back["a"] == approx(-(back["c"] ** 2) / 40, abs=1e-7) and back["c"].min() > 0
 
 
 def test_torus_curves_leave_a_double_hopf_point_with_their_resonances():
@@ -149,3 +154,43 @@ def test_a_torus_curve_meets_the_folds_at_a_strong_resonance():
     torus = ct.follow(resonance, "torus", window)
     assert ends(torus) == ["R1", "bound"] and torus["e"] == approx(-(torus["k"] ** 2), abs=1e-8)
     assert torus["theta"] == approx(2 * np.pi * np.sqrt(-2 * torus["k"]), abs=1e-4)
+
+
+def test_a_torus_curve_of_doubled_cycles_ends_at_the_shorter_cycles_resonance():
+    system = BAND.with_parameters({"a": 0.13, "p": 1, "g": -0.014, "k": 0.1})
+    line = {"g": (-0.016, -0.008)}
+    doubling = only(ct.follow(circle(system), "cycle", line).points("PD"))
+    start = only(ct.follow(doubling, "cycle", line).points("NS"))
+    torus = ct.follow(start, "torus", line | {"a": (0.05, 0.15)})
+    assert torus["g"] == approx(-0.1 * (0.1 + 2 * torus["a"]) / 3, abs=1e-7)
+    assert ends(torus) == ["R2", "bound"] and not torus.warnings
+    resonance = only(torus.points("R2"))
+    assert (resonance["a"], resonance["g"]) == approx((0.1, -0.01), abs=1e-6)
+    assert resonance.period == approx(2 * np.pi)
+
+
+def test_flat_folds_of_cycles_join_two_bautin_points_through_a_cusp():
+    # Bykov, Yablonskii and Kim (1978). Both GH points are in the MATCONT manual.
+    system = ct.System.from_text("""
+        z = 1 - x - y - s
+        x' = 5*z^2 - 2*x^2 - 10*x*y
+        y' = q2*z - 0.1*y - 10*x*y
+        s' = 0.0675*(z - k*s)
+        par q2=1.5, k=0.4
+    """)
+    window, box = {"q2": (0.5, 2), "k": (0.1, 1.2)}, dict.fromkeys("xys", (0, 1))
+    start = ct.explore(system, window, box, kinds=["hopf"]).points("GH")[0]
+    folds = ct.follow(start, "cycle_fold", window)
+    assert [point.kind for point in folds.points()] == ["GH", "CPC", "GH"] and not folds.warnings
+    places = np.array(sorted([p["q2"], p["k"]] for p in folds.points("GH")))
+    assert places == approx(np.array([[0.891319, 0.232487], [0.924255, 0.305879]]), abs=1e-6)
+    cusp = only(folds.points("CPC"))
+    lap = solve_ivp(
+        lambda _, x: cusp.system.rhs(x),
+        (0, cusp.period),
+        cusp.orbit.values[0],
+        "DOP853",
+        rtol=1e-11,
+        atol=1e-13,
+    )
+    assert lap.y[:, -1] == approx(cusp.orbit.values[0], abs=1e-5)

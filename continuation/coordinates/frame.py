@@ -195,8 +195,9 @@ class Frame:
         return inside
 
     def onto_faces(self, y: np.ndarray) -> np.ndarray:
-        """Equilibria that only rounding keeps off an invariant face are put on it."""
-        return np.where(self.invariant & ~self.chart.states.log & (np.abs(y) < _ON_FACE), 0.0, y)
+        """States that only rounding keeps off an invariant face are put on it."""
+        faces = self.invariant & ~self.chart.states.log
+        return np.where(faces & (np.abs(y) < _ON_FACE), 0.0, y) if faces.any() else y
 
     def to_y(self, state: np.ndarray) -> np.ndarray:
         return self.chart.states.to_scaled(state[..., self.kept])

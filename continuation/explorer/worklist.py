@@ -78,11 +78,11 @@ class _Task(NamedTuple):
     which: int
 
 
-def _is_no_limit_cycle(point: Point) -> bool:
+def _is_no_limit_cycle(frame: Frame, point: Point) -> bool:
     """Simulation may give one of a family around a centre, or a cycle that is run several times."""
     return point.orbit is not None and (
         point.stability == "nonhyperbolic"
-        or any(repeat_gap(point.orbit, laps) < 1e-4 for laps in (2, 3))
+        or any(repeat_gap(frame, point.orbit, laps) < 1e-4 for laps in (2, 3))
     )
 
 
@@ -197,7 +197,7 @@ class Worklist:
             return
         if task.point.kind in ("BP", "LC"):
             first = tracer.regular_point(start[1])
-            if _is_no_limit_cycle(first) or self.atlas.holds(task.kind, first):
+            if _is_no_limit_cycle(self.frame, first) or self.atlas.holds(task.kind, first):
                 return
         branch = tracer.trace(start)
         stopped = [end.code for end in branch.ends if end.code in STOPPED_EARLY]

@@ -85,7 +85,10 @@ class Team:
 
     def _follow(self, curve: Curve, *lane: Any) -> Any:
         if self._error is None and self._devices.is_quick(curve):
-            return self._devices.follow(curve, [lane])[0]
+            try:
+                return self._devices.follow(curve, [lane])[0]
+            except Exception as error:  # It is the device's, and says nothing of this member.
+                self._error = error
         request = _Request(lane)
         self._waiting.setdefault(curve, []).append(request)
         self._run_batches()

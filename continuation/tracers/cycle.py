@@ -70,7 +70,9 @@ class CycleTracer(PeriodicTracer):
                 continue
             orbit, earlier = (self.orbit(rows.snapshot[k]) for k in (row, back))
             has_passed = turns and laps_swapped(self.base, earlier, orbit)
-            if not has_passed and repeat_gap(orbit) >= min(_TWICE_ROUND, 0.6 * repeat_gap(earlier)):
+            if not has_passed and repeat_gap(self.base, orbit) >= min(
+                _TWICE_ROUND, 0.6 * repeat_gap(self.base, earlier)
+            ):
                 continue
             for near in range(row, back - 1 if has_passed else row - 1, -1):
                 if (doubling := self.undoubled(rows, near, "PD")) is not None:

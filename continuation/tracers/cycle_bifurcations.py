@@ -104,7 +104,7 @@ class CycleFoldTracer(_BifurcationTracer):
         """A curve of folds of doubled cycles ends where it touches the doublings, at a GPD."""
         first = max(len(rows.events) - fresh - 1, 0)
         orbits = self.orbits(rows.snapshot[first:]) if self.frame.size > 2 else []
-        gaps = [repeat_gap(orbit) for orbit in orbits]
+        gaps = [repeat_gap(self.base, orbit) for orbit in orbits]
         for k in range(1, len(orbits)):
             row, (before, after) = first + k, rows.record[first + k - 1 : first + k + 1, 1:3]
             has_passed = gaps[k] < _TWICE_ROUND or (
@@ -259,7 +259,7 @@ class TorusTracer(_BifurcationTracer):
         if entry < rows.position.shape[1] - 1:
             return super().end_at_bound(rows, side, entry)
         # On doubled cycles the angle vanishes at the shorter cycle's R2.
-        if side == 0 and repeat_gap(self.orbit(rows.snapshot[-1])) < _BESIDE_R2:
+        if side == 0 and repeat_gap(self.base, self.orbit(rows.snapshot[-1])) < _BESIDE_R2:
             found = self.undoubled(rows, -1, "R2")
             if found is not None and self._is_reached(rows, -1, found):
                 return self.end_at_point(found)

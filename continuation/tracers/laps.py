@@ -15,18 +15,21 @@ from branches.point import Point
 from continuation.coordinates.frame import Frame
 from continuation.starters.guess import sampled_orbit
 
+# A state may move only by what the laps differ in. So each counts as at least this share of the
+# largest.
+_SMALLEST_SIZE = 0.3
 # The cosine below which two differences between laps count as opposite.
 _OPPOSITE = -0.3
 # The shares of a doubled period at which its first lap may close, and how many are tried.
 _FIRST_LAP = (0.45, 0.55, 2001)
 
 
-def repeat_gap(orbit: Orbit, laps: int = 2) -> float:
+def repeat_gap(frame: Frame, orbit: Orbit, laps: int = 2) -> float:
     """How far a cycle is from being a shorter one run so many times, against its size."""
     later = (orbit.times + orbit.times[-1] / laps) % orbit.times[-1]
-    gaps, sizes = np.abs(orbit.at(later) - orbit.values).max(axis=0), np.ptp(orbit.values, axis=0)
-    moving = sizes > 1e-12 * np.abs(orbit.values).max()
-    return float(np.max(gaps[moving] / sizes[moving]))
+    y = frame.to_y(orbit.values)
+    gaps, sizes = np.abs(frame.to_y(orbit.at(later)) - y).max(axis=0), np.ptp(y, axis=0)
+    return float(np.max(gaps / np.maximum(sizes, _SMALLEST_SIZE * sizes.max())))
 
 
 def laps_swapped(frame: Frame, before: Orbit, after: Orbit) -> bool:

@@ -228,7 +228,8 @@ class OrbitTracer(Tracer):
         z, counts = np.array([piece.z for piece in pieces]), [len(piece.edges) for piece in pieces]
         edges = np.concatenate([piece.edges for piece in pieces]) * np.exp(z[:, 0]).repeat(counts)
         values = np.concatenate([piece.values for piece in pieces])
-        times, states = node_times(edges), self.frame.to_state(values[:, : self.frame.size])
+        states = self.frame.to_state(self.frame.onto_faces(values[:, : self.frame.size]))
+        times = node_times(edges)
         orbits, first_time, first_state = [], 0, 0
         for count, *ends in zip(counts, *self.equilibria(z), strict=True):
             nodes = STRIDE * (count - 1) + 1

@@ -60,15 +60,9 @@ class Line:
             q = np.append(np.clip(frame.to_q(frame.system)[0], low, high), q)
         places = np.column_stack([q, np.zeros_like(q)])
         with progress.doing("equilibria"):
-            self._found = list(
-                zip(
-                    places,
-                    roots.search(frame, places, worklist.workshop.settings.starts),
-                    strict=True,
-                )
-            )
-        where = np.repeat(places, [np.sum(~found.singular) for _, found in self._found], axis=0)
-        waiting = np.concatenate([found.y[~found.singular] for _, found in self._found])
+            found = roots.search(frame, places, worklist.workshop.settings.starts)
+        self._found = list(zip(places, found, strict=True))
+        _, where, waiting = self._roots(singular=False)
         while len(waiting):
             known = len(worklist.atlas.branches)
             worklist.offer(frame.point("EP", where[0], state=frame.to_state_in_box(waiting[0])))
@@ -78,6 +72,12 @@ class Line:
                 keep &= ~self._are_on(branch, where, waiting)
             where, waiting = where[keep], waiting[keep]
         self._keep_singular()
+
+    def _roots(self, singular: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """For each root of this sort: the number of its place, its q and its y."""
+        parts = [found.y[found.singular == singular] for _, found in self._found]
+        index = np.repeat(np.arange(len(parts)), [len(part) for part in parts])
+        return index, np.array([q for q, _ in self._found])[index], np.concatenate(parts)
 
     def _are_on(self, branch: Branch, where: np.ndarray, y: np.ndarray) -> np.ndarray:
         """Solves the branch at all the places at once."""
@@ -99,7 +99,7 @@ class Line:
             for notice in roots.notices(frame, q, found):
                 self.worklist.warn(notice)
                 return
-        lists = [list(self._unheld(q, found.y[found.singular])) for q, found in self._found]
+        lists = self._unheld_singular()
         for first, here in enumerate(lists):
             for y in here:
                 chain = [y]
@@ -110,12 +110,12 @@ class Line:
                 if len(chain) > 2:
                     self.singular.append(self._singular_branch(first, np.array(chain)))
 
-    def _unheld(self, q: np.ndarray, y: np.ndarray) -> np.ndarray:
-        """Without the roots through which a branch was followed after all."""
-        for branch in self.worklist.atlas.of_kind("equilibrium"):
-            if len(y):
-                y = y[~self._are_on(branch, np.tile(q, (len(y), 1)), y)]
-        return y
+    def _unheld_singular(self) -> list[list[np.ndarray]]:
+        """At each place, the singular roots but those through which a branch was followed."""
+        index, where, y = self._roots(singular=True)
+        for branch in self.worklist.atlas.of_kind("equilibrium") if len(y) else []:
+            index[self._are_on(branch, where, y)] = -1
+        return [list(y[index == k]) for k in range(len(self._found))]
 
     def _singular_branch(self, first: int, y: np.ndarray) -> Branch:
         frame = self.frame

@@ -116,12 +116,14 @@ def _rejected(controls: Controls, state: State) -> State:
     return _from_origin(state, step, jnp.zeros(()), state.at_origin)._replace(mode=mode)
 
 
-def _bracketing(state: State, solve: _Solve, tests: Array, crossed: Array, bounds: Any) -> State:
+def _bracketing(
+    state: State, solve: _Solve, tests: Array, crossed: Array, bounds: Any, slack: Array
+) -> State:
     bracket = _choose(
         solve.sound, events.narrowed(state.bracket, state.aim, tests, crossed), state.bracket
     )
     width, before = bracket.high - bracket.low, state.bracket.high - state.bracket.low
-    last = ~solve.sound | (width < jnp.minimum(events.NARROW, 1e-2 * state.step))
+    last = ~solve.sound | (width < jnp.minimum(events.NARROW + slack, 1e-2 * state.step))
     slow = (state.mode == Mode.BRACKET) & (width > SLOW_NARROWING * before)
     return state._replace(
         mode=jnp.where(last, Mode.EVENT, Mode.BRACKET).astype(jnp.int32),
@@ -166,7 +168,9 @@ def _trip(curve: Curve, chart: Any, controls: Controls, state: State) -> tuple[S
     row = Rows(position, solve.reading.record, found, curve.snapshot(state.aux, solve.point[0]))
 
     following = _choose(at_event, _past_event(state, found), _rejected(controls, state))
-    following = _choose(bracketing, _bracketing(state, solve, tests, crossed, is_bound), following)
+    following = _choose(
+        bracketing, _bracketing(state, solve, tests, crossed, is_bound, controls.slack), following
+    )
     following = _choose(accept, _accepted(controls, state, solve, tests, noise), following)
     fitted = (solve.point[1] - state.origin[1]) / (2 * state.step)
     bend = jnp.where(

@@ -8,7 +8,7 @@ from jax import Array, lax
 
 from continuation.collocation.lanes import LANES, combined
 from continuation.collocation.mesh import END, SLOPES
-from continuation.engine.linalg import SMALL, put, take
+from continuation.engine.linalg import SMALL, in_turn, put, solve, take
 from systems.piecewise import DEGREE
 
 
@@ -39,7 +39,7 @@ def stages(jacobians: Array, forcing: Array) -> Array:
 
     matrix = lax.fori_loop(jnp.int32(0), jnp.int32(DEGREE), fill, matrix)
     if size > SMALL:
-        return jnp.linalg.solve(matrix[:size].T, matrix[size:].T).transpose(1, 2, 0)
+        return jnp.moveaxis(in_turn(solve, matrix.T), 0, -1)
     rows = jnp.arange(size, dtype=jnp.int32)[:, None]
 
     # All lanes share their pivots, which lie on the diagonal. One is small only where width times

@@ -19,7 +19,7 @@ from continuation.collocation.mesh import Mesh
 from continuation.collocation.problem import OrbitCurve, Survey
 from continuation.coordinates.chart import Chart
 from continuation.engine.curve import Event, Reading
-from continuation.engine.linalg import product, take, value_and_jacobian
+from continuation.engine.linalg import in_turn, product, take, value_and_jacobian
 from detectors.spectra import CLOSED_FORM, Spectrum, finite, left_basis, norm
 
 
@@ -87,7 +87,8 @@ class Connection(OrbitCurve):
 
     def _saddles(self, chart: Chart, z: Array) -> tuple[Spectrum, Array]:
         jacobian = jax.jacfwd(self.model.at(chart, self.parameters(z)))
-        return jax.vmap(lambda y: left_basis(jacobian(y)))(z[4:-1].reshape(2, -1))
+        matrices = jax.vmap(jacobian)(z[4:-1].reshape(2, -1))
+        return jax.vmap(left_basis)(matrices) if self.is_native else in_turn(left_basis, matrices)
 
     def frozen(self, chart: Chart, mesh: Mesh, z: Array) -> Any:
         # The projections turn as the saddles move, fast beside a Bogdanov-Takens point.

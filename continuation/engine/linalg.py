@@ -7,6 +7,7 @@ from compiling as one native function. So these are written in JAX.
 from __future__ import annotations
 
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -29,6 +30,15 @@ def put(array: Array, index: Array | int, value: Array) -> Array:
 def put_rows(array: Array, start: Array, rows: Array, axis: int = 0) -> Array:
     """`array` with `rows` from `start` on."""
     return lax.dynamic_update_slice_in_dim(array, rows, start, axis, allow_negative_indices=False)
+
+
+def in_turn(function: Callable[[Array], Any], items: Array) -> Any:
+    """As `vmap`, for a function that calls LAPACK.
+
+    jaxlib shares a batch of such calls among its threads and waits for them. Two kernels that do
+    so at once can hold every thread, and then wait for ever.
+    """
+    return lax.map(function, items)
 
 
 def value_and_jacobian(function: Callable[[Array], Array], at: Array) -> tuple[Array, Array]:

@@ -69,3 +69,10 @@ def test_a_guess_is_interpolated_exactly_if_it_is_a_cubic():
     times, at = np.sort(np.random.default_rng(0).uniform(size=9)), np.linspace(0, 1, 30)
     found = _cubic(times, np.column_stack([times**3, 1 - times]), at)
     assert found == approx(np.column_stack([at**3, 1 - at]), abs=1e-10)
+
+
+def test_lapack_is_never_given_a_batch_on_which_two_kernels_could_deadlock():
+    with jax.enable_x64():
+        lowered = jax.jit(stages).lower(np.zeros((4, 13, 13, LANES)), np.zeros((4, 13, 2, LANES)))
+    calls = [line for line in lowered.as_text().splitlines() if "@lapack_" in line]
+    assert calls and all(": (tensor<52x52xf64>" in line for line in calls)

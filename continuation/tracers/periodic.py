@@ -11,7 +11,6 @@ import numpy as np
 from branches.branch import Branch
 from branches.kinds import BRANCH_KINDS
 from branches.notice import Notice
-from branches.orbit import Orbit
 from branches.point import Point
 from continuation import roots
 from continuation.collocation.floquet import LARGEST_LOG
@@ -23,7 +22,7 @@ from continuation.stability import NONHYPERBOLIC, SADDLE
 from continuation.starters.connections import passages
 from continuation.tracers.kind import End, Seed
 from continuation.tracers.laps import first_lap
-from continuation.tracers.orbits import LONGER, OrbitTracer, Piece
+from continuation.tracers.orbits import LONGER, OrbitTracer
 from detectors import cycles as normal_forms
 from systems.piecewise import node_times
 
@@ -84,10 +83,6 @@ class PeriodicTracer(OrbitTracer):
         rates = linearise(frame, y.reshape(-1, n), frame.to_q(self.origin.system))[0]
         across = np.diagonal(frame.chart.rows * rates.reshape(y.shape), axis1=2, axis2=3)
         return np.all(np.abs(across) < _NO_FLOW, axis=0)
-
-    def orbit(self, piece: Piece) -> Orbit:
-        y = self.frame.onto_faces(piece.values[:, : self.frame.size])
-        return super().orbit(piece._replace(values=y))
 
     def settle(self, seeds: Iterator[Seed] | None = None) -> tuple[Run, Rows, Seed]:
         run, first, seed = super().settle(seeds)

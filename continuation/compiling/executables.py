@@ -8,7 +8,10 @@ promised to last: if it fails a trial, JAX's public one serves instead, with the
 
 from __future__ import annotations
 
+import sys
 import threading
+from collections.abc import Callable
+from contextlib import nullcontext
 from functools import cache
 from typing import Any, Protocol
 
@@ -37,6 +40,8 @@ _LLVM_OPTIONS = {
 _LAST_KNOWN = (0, 12)
 # The numbers of executable_build_options, debug_options and xla_backend_extra_options.
 _PATH_TO_LLVM_OPTIONS = (3, 3, 500)
+# In bytes. A larger table in a model is better left an argument.
+_LARGEST_CONSTANT = 2**24
 
 _lock = threading.Lock()
 
@@ -48,7 +53,7 @@ class Executable(Protocol):
         """What `load` takes. It can be pickled."""
 
 
-def processor() -> Any:
+def _processor() -> Any:
     return jax.local_devices(backend="cpu")[0]
 
 
@@ -87,7 +92,7 @@ class _Client:
         self.device_list = self.xla.DeviceList(tuple(self.devices))
         self.sharding = jax.sharding.make_single_device_sharding(self.devices[0])
 
-    def compile(self, lowered: Any, overrides: dict[str, Any]) -> _Direct:
+    def compile(self, program: Any, overrides: dict[str, Any]) -> _Direct:
         message = self.xla.CompileOptions().SerializeAsString()
         is_known = jax.__version_info__[:2] <= _LAST_KNOWN
         for name, value in _LLVM_OPTIONS.items() if is_known else ():
@@ -97,7 +102,7 @@ class _Client:
             message += entry  # Parsing merges what follows a message into it.
         options = self.xla.CompileOptions.ParseFromString(message)
         options.env_option_overrides = list(overrides.items())
-        loaded = self.client.compile_and_load(lowered.compiler_ir(), self.device_list, options)
+        loaded = self.client.compile_and_load(program.compiler_ir(), self.device_list, options)
         return _Direct(self, loaded)
 
     def load(self, code: bytes) -> _Direct:
@@ -133,17 +138,32 @@ def _direct_client() -> _Client | None:
     try:
         vector = np.array([1 / 3, -2.0])
         with jax.enable_x64():
-            trial = _own_client().compile(jax.jit(lambda v: -v).lower(vector), {})
+            trial = _own_client().compile(lowered(lambda v: -v, len(vector)), {})
         return _own_client() if np.array_equal(trial(vector), -vector) else None
     except Exception:
         return None
 
 
-def compiled(lowered: Any, options: dict[str, Any], direct: bool) -> Executable:
-    """A function that calls back into Python cannot be `direct`."""
+def lowered(function: Callable[[Any], Any], size: int) -> Any:
+    """With its constants inside, which newer releases of JAX would turn into more arguments."""
+    device = jax.sharding.make_single_device_sharding(_processor())
+    limit = getattr(sys.modules.get("jax._src.config"), "embedded_constants_max_bytes", nullcontext)
+    with limit(_LARGEST_CONSTANT):
+        argument = jax.ShapeDtypeStruct((size,), np.float64, sharding=device)
+        return jax.jit(function, keep_unused=True).lower(argument)
+
+
+def _stands_alone(program: Any) -> bool:
+    """Whether it needs nothing from JAX's wrapper: no further argument, no call back to Python."""
+    text = program.as_text()
+    heading = text[text.index("@main(") :].partition("\n")[0]
+    return heading.count("%arg") == 1 and "callback" not in text
+
+
+def compiled(program: Any, options: dict[str, Any], direct: bool = True) -> Executable:
     with _lock:
-        client = _direct_client() if direct else None
-    return client.compile(lowered, options) if client else _Public(lowered.compile(options))
+        client = _direct_client() if direct and _stands_alone(program) else None
+    return client.compile(program, options) if client else _Public(program.compile(options))
 
 
 @cache
@@ -161,7 +181,7 @@ def load(saved: Any) -> Executable:
         with _lock:
             client = _own_client()
         return client.load(saved)
-    device, (code, inputs, outputs) = processor(), saved
+    device, (code, inputs, outputs) = _processor(), saved
     return _Public(
         serialize_executable.deserialize_and_load(
             code, inputs, outputs, backend=device.client, execution_devices=[device]

@@ -17,7 +17,7 @@ import numpy as np
 
 from continuation import progress
 from continuation.compiling import cache
-from continuation.compiling.executables import COMPILER_OPTIONS, Executable, compiled, processor
+from continuation.compiling.executables import COMPILER_OPTIONS, Executable, compiled, lowered
 from continuation.compiling.native import as_one_piece, hints
 from continuation.compiling.packing import Layout, pack, unpack
 
@@ -50,8 +50,6 @@ def in_float64() -> Iterator[None]:
 
 def _compile(function: Kernel, subject: Any, layout: Layout) -> tuple[Executable, Layout]:
     results: list[Layout] = []
-    device = jax.sharding.make_single_device_sharding(processor())
-    argument = jax.ShapeDtypeStruct((layout.size,), jnp.float64, sharding=device)
 
     def lower(hinted: bool) -> Any:
         def packed(vector: jax.Array) -> jax.Array:
@@ -64,13 +62,12 @@ def _compile(function: Kernel, subject: Any, layout: Layout) -> tuple[Executable
 
         is_native = hinted and getattr(function, "is_native", lambda _: False)(subject)
         with hints(hinted):
-            return jax.jit(whole if is_native else packed, keep_unused=True).lower(argument)
+            return lowered(whole if is_native else packed, layout.size)
 
-    lowered = lower(hinted=True)
-    calls_back = "callback" in lowered.as_text()
+    program = lower(hinted=True)
     for options in COMPILER_OPTIONS:
         try:
-            return compiled(lowered, options, direct=not calls_back), results[0]
+            return compiled(program, options), results[0]
         except jax.errors.JaxRuntimeError:
             continue
     return compiled(lower(hinted=False), {}, direct=False), results[0]

@@ -58,6 +58,21 @@ def test_kernels_go_to_jaxlib_directly_and_the_public_interface_gives_the_same(m
     assert isinstance(executables.load(executable.saved()), executables._Public)
 
 
+def with_a_table(size, x):
+    return x * np.arange(float(size))
+
+
+def calling_back(subject, x):
+    return jax.pure_callback(np.negative, jax.ShapeDtypeStruct((), jnp.float32), jnp.float32(x))
+
+
+def test_a_kernel_may_hold_a_large_table_or_call_back_to_python(monkeypatch):
+    assert kernels.run(with_a_table, 5000, 2.0)[-1] == 9998
+    monkeypatch.setattr(executables, "_LARGEST_CONSTANT", 8)
+    assert kernels.run(with_a_table, 5001, 2.0)[-1] == 10000
+    assert kernels.run(calling_back, None, 2.0) == -2
+
+
 def ignores_an_argument(subject, a, b):
     return native(lambda x, y: jnp.cumsum(x) * subject + a[0])(a, b)
 

@@ -20,7 +20,8 @@ class Settings:
     tolerance: the error left by Newton's method on a curve of equilibria.
     orbit_tolerance: the error of an orbit between its mesh points, as a share of its size.
     max_intervals: the most mesh intervals of an orbit.
-    max_period_ratio: how many times its first period or time span an orbit may grow to.
+    max_period_ratio: how many times its first period a cycle may grow to. The time span of a
+        connection may grow by the square of this.
     slices: how many lines `explore` searches across the window, in each direction.
     starts: how many starts of Newton's method search the box for equilibria.
     max_doublings: how many period doublings `explore` follows in a row.

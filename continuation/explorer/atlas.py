@@ -154,5 +154,8 @@ class Atlas:
         return bool(pieces)
 
     def has_copy_of(self, branch: Branch) -> bool:
-        rows = {len(branch) // 3, 2 * len(branch) // 3}
+        """Tried at thirds of its length, since its rows may crowd where it is least sure."""
+        steps = np.linalg.norm(np.diff(self._sketch(branch), axis=0), axis=1)
+        length = np.cumsum([0.0, *steps])
+        rows = set(np.searchsorted(length, length[-1] * np.array([1, 2]) / 3).tolist())
         return all(self.holds(branch.kind, branch.point(row)) for row in rows)

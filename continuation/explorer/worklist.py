@@ -98,6 +98,7 @@ class Worklist:
     #: Each special point met, with its depth.
     met: list[tuple[Point, int]] = field(default_factory=list)
     _tasks: list[_Task] = field(default_factory=list)
+    _failed: list[tuple[_Task, Notice]] = field(default_factory=list)
     _serials: count = field(default_factory=count)
 
     def __post_init__(self) -> None:
@@ -191,7 +192,8 @@ class Worklist:
         except ConvergenceError:
             if (task.point.kind, task.kind) not in _TENTATIVE:
                 message = f"No {task.kind} curve could be started from this {task.point.kind}."
-                self.warn(Notice("not_started", self._place(task.point), message))
+                self._failed.append((task, Notice("not_started", self._place(task.point), message)))
+                self.warn(self._failed[-1][1])
             return
         if not tracer.is_inside(*start[:2]):
             return
@@ -208,9 +210,16 @@ class Worklist:
             self.atlas.add(branch)
             self._offer_points_of(branch, task.depth)
             self._offer_parents_of(branch, task.depth)
+            self._withdraw_warnings(branch.kind)
         if task.point.kind == "HC" and not self._is_done(task):
             message = "A second homoclinic curve should end at this HC, and may be missing."
             self.warn(Notice("not_started", self._place(task.point), message))
+
+    def _withdraw_warnings(self, kind: str) -> None:
+        """A curve that could not be started from a point may have reached it from elsewhere."""
+        for task, notice in self._failed:
+            if task.kind == kind and notice in self.warnings and self._is_done(task):
+                self.warnings.remove(notice)
 
     def _offer_parents_of(self, branch: Branch, depth: int) -> None:
         """Cycles that end at a PD or a BPC end on another branch, which may not be held yet."""

@@ -27,8 +27,10 @@ from systems.errors import InputError
 _JOINED, _BEYOND = 5e-3, 1e-8
 # A piece in which no circle of this radius fits is within the error of the curves.
 _THINNEST = 5e-6
-# Further samples keep this share of the first one's distance from the curves. A piece of more
-# than the given area gets several.
+# In one narrower than this, that error can let two curves cross, and so join two pieces.
+_SLIVER = 1e-4
+# Further samples keep this share of the first one's distance from the curves, and stay beyond the
+# curves' error. A piece of more than the given area gets several.
 _CLEARANCE, _LARGE, _MOST_CHECKS = 0.4, 0.05, 3
 _WINDOW = shapely.box(0, 0, 1, 1)
 
@@ -58,9 +60,12 @@ def regions(diagram: Diagram, *, settings: Settings | None = None) -> Diagram:
                 others = (_sampled(result, at, settings) for at in _checks(centre, piece))
                 other = next((o for o in others if o.contents != region.contents), None)
             if other is not None:
+                cause = "A curve is missing, or something leaves the box."
+                if piece.boundary.distance(centre) < _SLIVER:
+                    cause = "It is a sliver, whose curves may lie too close to be drawn apart."
                 message = (
                     f"A region holds {region.contents} at its centre, but {other.contents} here. "
-                    "A curve is missing, or something leaves the box."
+                    f"{cause}"
                 )
                 result.warnings.append(Notice("region_mixed", other.sample, message))
             outline, *holes = (
@@ -118,7 +123,7 @@ def _innermost(face: shapely.Polygon) -> shapely.Point:
 
 def _checks(centre: shapely.Point, piece: shapely.Polygon) -> Iterator[shapely.Point]:
     """Points of a piece that are far from its centre and from each other."""
-    core = piece.buffer(-_CLEARANCE * piece.boundary.distance(centre))
+    core = piece.buffer(-max(_CLEARANCE * piece.boundary.distance(centre), _THINNEST))
     corners = shapely.points(shapely.get_coordinates(core))
     distances = shapely.distance(centre, corners)
     for _ in range(_MOST_CHECKS if piece.area > _LARGE else 1):

@@ -29,6 +29,8 @@ _AT_REST = 1e-7
 # Towards a saddle-node they settle only as the inverse of the span, so it ends sooner: when the
 # leading eigenvalue is this share of the others, and they move less than this.
 _WEAK, _NEARLY_AT_REST = 2e-3, 1e-4
+# A curve whose parameters still move more than this has arrived nowhere, however slow its orbit.
+_ON_ITS_WAY = 2e-3
 # In a narrow window, the error of the orbits puts two curves' common HC this share of it apart.
 _SAME_CHAIN = 1e-4
 
@@ -94,8 +96,12 @@ class _ConnectionTracer(OrbitTracer):
     def own_bounds(self, seed: Seed) -> np.ndarray:
         sizes = [min(np.log(_SHORTEST), seed.u[3] - 1), np.log(_LONGEST if self.frame.box else 1e7)]
         leading = np.repeat([[0.0], [np.inf]], 4, axis=1)
-        longest = seed.u[0] + np.log(self.settings.max_period_ratio)
-        return np.column_stack([[-np.inf, longest], sizes, *[self.frame.box_bounds] * 2, leading])
+        # The span also grows as a saddle weakens, with no end of the curve in sight.
+        longest = seed.u[0] + 2 * np.log(self.settings.max_period_ratio)
+        box = self.frame.box_bounds.copy()
+        # A saddle that tends to a face at zero stays in the box, however far its logarithm falls.
+        box[0, self.frame.chart.states.log & (self.frame.spans[self.frame.kept, 0] <= 0)] = -np.inf
+        return np.column_stack([[-np.inf, longest], sizes, box, box, leading])
 
     def refined(self, run: Run, first: Rows, direction: np.ndarray) -> tuple[Run, Rows] | None:
         found = super().refined(run, first, direction)
@@ -118,6 +124,12 @@ class _ConnectionTracer(OrbitTracer):
     def end_at_bound(self, rows: Rows, side: int, entry: int) -> End:
         position, n = rows.position[-1], self.frame.size
         place = self.place(position)
+        if entry == 2 and self.drift_while_slowing(rows, 1)[0] > _ON_ITS_WAY:
+            message = (
+                "The orbit's time span has reached its limit beside a weak saddle, so this curve "
+                "may go on. Raise max_period_ratio."
+            )
+            return End(Notice("infinite_period", place, message), is_fault=True)
         if entry >= 4 + 2 * n or entry == 2:
             return self._degenerate_end(rows, -1)
         if entry > 3:

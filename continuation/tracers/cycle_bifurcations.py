@@ -36,6 +36,9 @@ _NEARLY_TWICE_ROUND, _TWICE_ROUND, _BESIDE_R2 = 5e-2, 1e-3, 0.2
 _ARRIVED = 1e-3
 # For so many rows from a GPD, the laps may still be all but one.
 _LEAVING = 8
+# A fold is lost once its multiplier is the first off 1 and its cycle that near a saddle, while the
+# parameters move at less than the second rate.
+_LOST, _SLOW = 1e-3, 2e-2
 
 
 class _BifurcationTracer(PeriodicTracer):
@@ -101,9 +104,30 @@ class CycleFoldTracer(_BifurcationTracer):
         ), np.zeros(2)
 
     def watch(self, rows: Rows, fresh: int) -> tuple[int, End] | None:
+        if self.frame.size == 2:
+            return super().watch(rows, fresh)
+        ended = self._at_doublings(rows, fresh) or self._lost_at_saddle(rows, fresh)
+        return ended or super().watch(rows, fresh)
+
+    def _lost_at_saddle(self, rows: Rows, fresh: int) -> tuple[int, End] | None:
+        """Beside a connection, error comes to decide where the fold is, and makes false cusps.
+
+        The multipliers show that, since they are computed apart from the Floquet function.
+        """
+        record = rows.record[-fresh:]
+        misses = np.abs(self.multipliers(record) - 1).min(axis=1)
+        is_slow = np.abs(record[:, 1:3]).max(axis=1) < _SLOW
+        lost = np.flatnonzero(is_slow & (misses > _LOST + 10 * record[:, 3]))
+        if not len(lost):
+            return None
+        row = len(rows.events) - fresh + int(lost[0])
+        saddles = self._saddles_reached(rows, row, np.inf, _LOST)
+        return None if saddles is None else (row, self._at_connection(rows, row, saddles))
+
+    def _at_doublings(self, rows: Rows, fresh: int) -> tuple[int, End] | None:
         """A curve of folds of doubled cycles ends where it touches the doublings, at a GPD."""
         first = max(len(rows.events) - fresh - 1, 0)
-        orbits = self.orbits(rows.snapshot[first:]) if self.frame.size > 2 else []
+        orbits = self.orbits(rows.snapshot[first:])
         gaps = [repeat_gap(self.base, orbit) for orbit in orbits]
         for k in range(1, len(orbits)):
             row, (before, after) = first + k, rows.record[first + k - 1 : first + k + 1, 1:3]
@@ -122,7 +146,7 @@ class CycleFoldTracer(_BifurcationTracer):
                 message = "The cycle becomes a shorter one run twice, but no GPD was located."
                 notice = Notice("unexplained_end", self.place(rows.position[row]), message)
                 return row - 1, End(notice, is_fault=True)
-        return super().watch(rows, fresh)
+        return None
 
     def critical(self, rows: Rows, row: int) -> list[complex]:
         return [1.0]

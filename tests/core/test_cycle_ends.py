@@ -110,3 +110,36 @@ def test_one_big_loop_at_a_figure_of_eight_leads_to_the_other():
     assert ends(first) == ends(second) == ["HC", "bound"] and not work.warnings
     assert only(ct.Diagram([first, second]).points("HC"))["b"] == approx(0, abs=1e-6)
     assert only(ct.locate(second, "b", -0.1))["a"] == approx(big["a"], abs=1e-6)
+
+
+def test_a_loop_beside_a_weak_saddle_goes_on_to_the_bound():
+    # Group defence. The only fold is at d = 1/2, so the saddle is never a saddle-node below it.
+    system = ct.System.from_text("""
+        x' = x*(1 - x/K) - x*y/(1 + x^2)
+        y' = y*(x/(1 + x^2) - d)
+        par K=3, d=0.4
+    """)
+    window, box = {"K": (0.5, 7), "d": (0.15, 0.55)}, {"x": (0, 8), "y": (0, 12)}
+    (takens,) = ct.explore(system, window, box, kinds=["fold"]).points("BT")
+    loops = ct.follow(takens, "homoclinic", window)
+    assert ends(loops) == ["BT", "bound"] and not loops.warnings
+    saddle = (1 + np.sqrt(1 - 4 * 0.15**2)) / 0.3
+    assert loops["d"][-1] == 0.15 and loops["K"][-1] - saddle == approx(2.2e-5, abs=1e-6)  # SciPy.
+
+
+def test_folds_of_cycles_end_where_they_are_lost_beside_a_loop():
+    # Yamada's laser. Its saddle's intensity tends to zero, and stays in the box.
+    system = ct.System.from_text("""
+        G' = g*(A - G - G*I)
+        Q' = g*(5.8 - Q - 1.8*Q*I)
+        I' = (G - Q - 1)*I
+        par A=6.5, g=0.04
+    """)
+    window, box = {"A": (5.8, 7.6), "g": (0.02, 0.25)}, {"G": (0, 9), "Q": (0, 7), "I": (0, 30)}
+    local = ct.explore(system, window, box, kinds=["hopf"])
+    folds = ct.follow(local.points("GH")[0], "cycle_fold", window)
+    loops = ct.follow(local.points("BT")[0], "homoclinic", window)
+    assert ends(folds) == ["GH", "HOM"] and not folds.points("CPC")
+    (loop,) = ct.locate(loops, "g", folds["g"][-1])
+    assert folds["A"][-1] == approx(loop["A"], abs=1e-5)
+    assert ends(loops) == ["BT", "NCH"] and loops["A"][-1] == approx(6.8, abs=1e-4)

@@ -92,6 +92,7 @@ def test_ctrl_c_while_tracking_keeps_the_searches_and_leaves_no_thread(tmp_path,
         return follow(*arguments)
 
     monkeypatch.setattr(Devices, "follow", press_once)
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores Ctrl-C.
     with pytest.raises(KeyboardInterrupt):
         sweep_cusp(path)
     assert not [thread for thread in threading.enumerate() if thread.name == "continuation-sweep"]

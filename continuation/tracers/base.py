@@ -108,19 +108,23 @@ class Tracer(CurveKind):
                     f"The {self.kind} curve from {self.origin!r} lies outside the window or the "
                     "box from its first point on. Widen them."
                 )
-            behind = ahead.reversed()
-            forward, last_end = self._one_way(ahead, first)
-            if seed.one_way:
-                backward, first_end = first, self.end_at_point(self.origin)
-            elif last_end.notice.code in ("closed", *STOPPED_EARLY):
-                backward, first_end = first, End(self._notice_like(last_end, first))
-            else:
-                behind.take_signs_from(ahead)
-                backward, first_end = self._one_way(behind, first)
-            rows = Rows.joined([self.backwards(backward.at(slice(1, None))), forward])
-            ends = (first_end, last_end)
+            rows, ends = self._both_ways(ahead, first, seed)
             self.warnings += [end.notice for end in ends if end.is_fault]
-            return self.branch(_without_repeats(rows), ends)
+            rows = _without_repeats(rows)
+            return self.branch(rows, ends)
+
+    def _both_ways(self, ahead: Run, first: Rows, seed: Seed) -> tuple[Rows, tuple[End, End]]:
+        behind = ahead.reversed()
+        forward, last_end = self._one_way(ahead, first)
+        if seed.one_way:
+            backward, first_end = first, self.end_at_point(self.origin)
+        elif last_end.notice.code in ("closed", *STOPPED_EARLY):
+            backward, first_end = first, End(self._notice_like(last_end, first))
+        else:
+            behind.take_signs_from(ahead)
+            backward, first_end = self._one_way(behind, first)
+        rows = Rows.joined([self.backwards(backward.at(slice(1, None))), forward])
+        return rows, (first_end, last_end)
 
     def _notice_like(self, end: End, rows: Rows) -> Notice:
         return Notice(end.notice.code, self.place(rows.position[-1]), end.notice.message)

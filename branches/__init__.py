@@ -1,1 +1,4 @@
-"""Results as plain data, with their files, tables and plots. Nothing here imports JAX."""
+"""Results, with their files, tables and plots. Nothing here imports JAX.
+
+Tables, plots and writers read `data/` or plain arrays. The public classes stand above them.
+"""

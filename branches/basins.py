@@ -52,11 +52,11 @@ class Basins:
         legend: bool = True,
     ) -> Axes:
         """Shade the basins under their portrait, on `ax` or a new figure, and return the axes."""
-        from branches.plots.portrait import Parts, plot_portrait
+        from branches.plots.portrait import plot_portrait
 
         x, y = self.grid
-        parts = Parts(flow, nullclines, manifolds, legend)
-        return plot_portrait(self.portrait, ax, (x, y), (xlim, ylim), parts, self)
+        scene = self.portrait._scene(flow, nullclines, manifolds)
+        return plot_portrait(scene, ax, (x, y), (xlim, ylim), legend, self.attractors, self.index)
 
     def __repr__(self) -> str:
         shares = [f"{s:.1%} to {p!r}" for s, p in zip(self.shares, self.attractors, strict=True)]

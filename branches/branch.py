@@ -1,131 +1,26 @@
-"""One curve of a diagram, as columns."""
+"""A branch that prints, plots and saves itself."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
 from os import PathLike
 from typing import TYPE_CHECKING
 
-import numpy as np
-
-from branches.kinds import BRANCH_KINDS, check_point_kind
-from branches.notice import Notice
-from branches.orbit import Orbit, highest, lowest
-from branches.point import STABILITIES, Point, Ranges
-from branches.tabulated import Tabulated
-from systems.errors import InputError, suggestion
-from systems.names import listing
-from systems.system import System
+from branches.data.branch import BranchData
+from branches.data.diagram import DiagramData
+from branches.tables import Report, Tabulated, branch_report
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from branches.tables import Report
 
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Branch(Tabulated):
-    """A curve of equilibria, cycles or connections, in one or two parameters.
-
-    `columns` holds the varied parameters and, on a curve of equilibria, the states. `measures`
-    holds what else was computed in each row: period, omega, l1, error and the like.
-    `special` pairs each special point with its row. A point that a branch only tends to, such as
-    the homoclinic orbit at the end of a branch of cycles, is paired with the nearest row.
-    `stability_codes` indexes STABILITIES.
-    """
-
-    kind: str
-    system: System
-    vary: Ranges
-    box: Ranges | None
-    columns: Mapping[str, np.ndarray]
-    ends: tuple[Notice, Notice]
-    measures: Mapping[str, np.ndarray] = field(default_factory=dict)
-    special: Sequence[tuple[int, Point]] = ()
-    stability_codes: np.ndarray | None = None
-    eigenvalues: np.ndarray | None = None
-    multipliers: np.ndarray | None = None
-    orbits: Sequence[Orbit] = ()
-    warnings: Sequence[Notice] = ()
-
-    def __len__(self) -> int:
-        return len(next(iter(self.columns.values())))
-
-    # Without this, Python would iterate by asking for the columns 0, 1, 2, ...
-    __iter__ = None
-
-    def __getitem__(self, name: str) -> np.ndarray:
-        name = name if name in self.measures else self.system.spelling(name)
-        if name in self.columns:
-            return self.columns[name]
-        if name in self.system.parameters:
-            return np.full(len(self), self.system.parameters[name])
-        if name in self.system.states and not self.orbits:
-            held = listing([*self.columns, *self.measures])
-            raise InputError(f"This {self.kind} branch has no column {name!r}. It holds {held}.")
-        if name in self.system.states:
-            raise InputError(
-                f"{name!r} changes along each orbit of this {self.kind} branch: "
-                f"read branch.extremes({name!r}) or branch.orbits."
-            )
-        if name in self.measures:
-            return self.measures[name]
-        known = [*self.columns, *self.system.parameters, *self.measures]
-        raise InputError(f"The branch has no column {name!r}.{suggestion(str(name), known)}")
-
-    @property
-    def stability(self) -> np.ndarray | None:
-        """Each row's stability: sink, source, saddle or nonhyperbolic."""
-        codes = self.stability_codes
-        return None if codes is None else np.array(STABILITIES)[codes]
-
-    @property
-    def periods(self) -> np.ndarray | None:
-        """Each row's period, on a curve of cycles."""
-        return self.measures.get("period")
-
-    def extremes(self, name: str) -> tuple[np.ndarray, np.ndarray]:
-        """The least and the greatest value of a state in each row."""
-        name = self.system.spelling(name)
-        if lowest(name) in self.measures and highest(name) in self.measures:
-            return self.measures[lowest(name)], self.measures[highest(name)]
-        if not self.orbits or name not in self.system.states:
-            return self[name], self[name]
-        index = self.system.states.index(name)
-        low, high = np.array([orbit.extremes for orbit in self.orbits])[:, :, index].T
-        return low, high
-
-    def points(self, kind: str | None = None) -> list[Point]:
-        """The special points in their order along the branch: all, or those of one kind."""
-        check_point_kind(kind)
-        return [point for _, point in self.special if kind in (None, point.kind)]
-
-    def point(self, row: int) -> Point:
-        """Any row as a Point, from which another run can start."""
-        if not -len(self) <= row < len(self):
-            raise InputError(f"The branch has {len(self)} rows, so there is no row {row}.")
-        here = {name: float(column[row]) for name, column in self.columns.items()}
-        states, codes = self.system.states, self.stability_codes
-        return Point(
-            kind=BRANCH_KINDS[self.kind].point,
-            system=self.system.with_parameters({name: here[name] for name in self.vary}),
-            state=np.array([here[n] for n in states]) if set(states) <= set(here) else None,
-            orbit=self.orbits[row] if self.orbits else None,
-            period=None if self.periods is None else float(self.periods[row]),
-            stability=None if codes is None else STABILITIES[codes[row]],
-            eigenvalues=None if self.eigenvalues is None else self.eigenvalues[row],
-            multipliers=None if self.multipliers is None else self.multipliers[row],
-            coefficients={k: float(v[row]) for k, v in self.measures.items() if k != "period"},
-            box=self.box,
-            vary=self.vary,
-        )
+class Branch(BranchData, Tabulated):
+    """A curve of equilibria, cycles or connections, in one or two parameters."""
 
     def save(self, path: str | PathLike[str]) -> None:
         """Write an HDF5 file, as a diagram that holds this one branch."""
-        from branches.diagram import Diagram
+        from branches.storage.writer import save
 
-        Diagram([self]).save(path)
+        save(DiagramData([self]), path)
 
     def plot(
         self,
@@ -137,9 +32,9 @@ class Branch(Tabulated):
         labels: bool = True,
     ) -> Axes:
         """Draw this branch alone, as `Diagram.plot` does, and return the axes."""
-        from branches.diagram import Diagram
+        from branches.plots.diagram import plot_diagram
 
-        return Diagram([self]).plot(ax, x, y, legend=legend, labels=labels)
+        return plot_diagram(DiagramData([self]), ax, x, y, (None, None), legend, labels)
 
     def plot_orbits(
         self,
@@ -158,10 +53,4 @@ class Branch(Tabulated):
         return plot_orbits(self, ax, x, y, count)
 
     def _report(self) -> Report:
-        from branches.tables import branch_report
-
         return branch_report(self)
-
-    def __repr__(self) -> str:
-        ends = " to ".join(end.code for end in self.ends)
-        return f"<{self.kind} branch in {', '.join(self.vary)}: {len(self)} rows, {ends}>"

@@ -37,3 +37,9 @@ def load(path: str | PathLike[str], system: System | None = None) -> Diagram | S
     for member in {0, len(sweep) // 2, len(sweep) - 1} if system is not None else ():
         check_solutions(sweep[member])
     return sweep
+
+
+def load_diagram(path: str | PathLike[str], system: System | None = None) -> Diagram:
+    """As `load`, where only a diagram will do."""
+    with open_file(path, "diagram") as file:
+        return read_diagram(file, system)

@@ -5,6 +5,9 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+#: The codes of the warnings that say a run stopped before it was done.
+STOPPED_EARLY = ("interrupted", "time_budget")
+
 
 @dataclass(frozen=True)
 class Notice:

@@ -12,7 +12,7 @@ import numpy as np
 from branches.notice import Notice
 from branches.point import Point, Ranges
 from branches.smoothing import from_shares
-from branches.tabulated import Tabulated
+from branches.tables import Report, Tabulated, portrait_report
 from systems.errors import InputError
 from systems.names import unknown_name
 from systems.system import System
@@ -20,7 +20,7 @@ from systems.system import System
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from branches.tables import Report
+    from branches.plots.portrait import Scene
 
 _NULLCLINE_CELLS = 400  # Along each side: a cell is then thinner than a drawn line.
 
@@ -91,15 +91,22 @@ class Portrait(Tabulated):
         `x` and `y` name states, by default the first two. With more states the picture is a
         projection, without flow or nullclines. With one it is the rate against the state.
         """
-        from branches.plots.portrait import Parts, plot_portrait
+        from branches.plots.portrait import plot_portrait
 
-        parts = Parts(flow, nullclines, manifolds, legend)
-        return plot_portrait(self, ax, (x, y), (xlim, ylim), parts)
+        scene = self._scene(flow, nullclines, manifolds)
+        return plot_portrait(scene, ax, (x, y), (xlim, ylim), legend)
+
+    def _scene(self, flow: bool, nullclines: bool, manifolds: bool) -> Scene:
+        from branches.plots.portrait import Scene
+
+        is_planar = len(self.system.states) == 2
+        lines = self.nullclines if nullclines and is_planar else {}
+        paths = [(each.stable, each.values) for each in self.manifolds if manifolds]
+        points = self.equilibria, self.cycles
+        return Scene(self.system, self.box, *points, flow and is_planar, lines, paths)
 
     def _report(self) -> Report:
-        from branches.tables import portrait_report
-
-        return portrait_report(self)
+        return portrait_report(self.system, self.box, self.equilibria, self.cycles, self.warnings)
 
     def __repr__(self) -> str:
         return (

@@ -8,11 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from branches.branch import Branch
-from branches.diagram import Diagram
+from branches.data.branch import BranchData
+from branches.data.diagram import DiagramData
 from branches.notice import Notice
 from branches.point import Point, Ranges
-from branches.portrait import Portrait
+from systems.system import System
 
 # A table of a large model would otherwise be a hundred columns wide.
 MOST_STATES = 6
@@ -32,9 +32,22 @@ class Report(NamedTuple):
     tables: Sequence[Table]
 
 
-def diagram_report(diagram: Diagram, *, warnings: bool = True) -> Report:
+class Tabulated:
+    """What makes a result print as tables, in a terminal and in a notebook."""
+
+    def _report(self) -> Report:
+        raise NotImplementedError
+
+    def __str__(self) -> str:
+        return as_text(self._report())
+
+    def _repr_html_(self) -> str:
+        return as_html(self._report())
+
+
+def diagram_report(diagram: DiagramData[BranchData], *, warnings: bool = True) -> Report:
     branches, points = diagram.branches(), diagram.points()
-    parts: list[Branch | Point] = [*branches, *points]
+    parts: list[BranchData | Point] = [*branches, *points]
     systems = [part.system for part in parts] or [diagram.system]
     fixed = {k: v for k, v in systems[0].parameters.items() if k not in diagram.vary}
     # Gathered branches may have been computed at different values, which then get a column.
@@ -64,7 +77,7 @@ def diagram_report(diagram: Diagram, *, warnings: bool = True) -> Report:
     return Report(heading, [table for table in tables if table.rows])
 
 
-def branch_report(branch: Branch) -> Report:
+def branch_report(branch: BranchData) -> Report:
     rows = counted(len(branch), "row", "rows")
     tables = [
         _row_table(branch),
@@ -76,22 +89,28 @@ def branch_report(branch: Branch) -> Report:
     return Report(heading, [table for table in tables if table.rows])
 
 
-def portrait_report(portrait: Portrait) -> Report:
-    states = portrait.system.states
+def portrait_report(
+    system: System,
+    box: Ranges,
+    equilibria: list[Point],
+    cycles: list[Point],
+    warnings: Sequence[Notice],
+) -> Report:
+    states = system.states
     shown = states[:MOST_STATES]
-    rests = [[str(p.stability), *(f"{p[n]:z.8g}" for n in shown)] for p in portrait.equilibria]
-    cycles = [
+    rests = [[str(p.stability), *(f"{p[n]:z.8g}" for n in shown)] for p in equilibria]
+    orbits = [
         [str(p.stability), f"{p.period:z.8g}", *(extent_text(p.orbit[name]) for name in shown)]
-        for p in portrait.cycles
+        for p in cycles
         if p.orbit is not None
     ]
     tables = [
         Table("Equilibria" + _states_note(states), ["stability", *shown], rests),
-        Table("Cycles" + _states_note(states), ["stability", "period", *shown], cycles),
-        notice_table("Warnings", portrait.warnings),
+        Table("Cycles" + _states_note(states), ["stability", "period", *shown], orbits),
+        notice_table("Warnings", warnings),
     ]
-    values = _values(portrait.system.parameters)
-    heading = f"Portrait for {ranges_text(portrait.box)}" + (f" at {values}" if values else "")
+    values = _values(system.parameters)
+    heading = f"Portrait for {ranges_text(box)}" + (f" at {values}" if values else "")
     return Report([heading], [table for table in tables if table.rows])
 
 
@@ -121,7 +140,7 @@ def as_html(report: Report) -> str:
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
-def _branch_table(branches: Sequence[Branch], vary: Collection[str]) -> Table:
+def _branch_table(branches: Sequence[BranchData], vary: Collection[str]) -> Table:
     rows = [
         [
             str(index),
@@ -152,7 +171,7 @@ def _point_table(points: Sequence[Point], vary: Collection[str], states: Sequenc
     return _without_empty_columns("Special points" + _states_note(states), header, rows)
 
 
-def _row_table(branch: Branch) -> Table:
+def _row_table(branch: BranchData) -> Table:
     hidden = branch.system.states[MOST_STATES:]
     columns = [pair for pair in branch.columns.items() if pair[0] not in hidden]
     columns += branch.measures.items()

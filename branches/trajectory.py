@@ -49,7 +49,7 @@ class Trajectory:
         """
         from branches.plots.series import plot_series
 
-        return plot_series(self, ax, x, y, log, legend)
+        return plot_series(self.system.states, self.times, self.__getitem__, ax, x, y, log, legend)
 
     def __repr__(self) -> str:
         end = f" to time {self.times[-1]:g}" if len(self.times) else ""

@@ -14,7 +14,7 @@ from branches.notice import Notice
 from branches.orbit import Orbit
 from branches.portrait import Manifold
 from branches.region import Region
-from branches.sweeps.sweep import SweptPoints
+from branches.sweeps.stored import SweptPoints
 from continuation import command
 from continuation.comparison.result import Comparison, CurveComparison
 
@@ -58,8 +58,9 @@ def members(name, kind):
         yield from arguments(name, kind)
     if dataclasses.is_dataclass(kind):
         yield from (f"{name}.{f.name}" for f in dataclasses.fields(kind) if f.name[0] != "_")
-    yield from (f"{name}.{attribute}" for attribute in attributes(kind))
-    for member in [] if issubclass(kind, Exception) else vars(kind):
+    ours = [base for base in kind.__mro__ if base.__module__ not in ("builtins", "typing")]
+    yield from (f"{name}.{attribute}" for base in ours for attribute in attributes(base))
+    for member in [] if issubclass(kind, Exception) else (m for base in ours for m in vars(base)):
         value = getattr(kind, member)
         if member[0] != "_":
             yield from (

@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from branches.branch import Branch
+from branches.data.branch import STABLE
 from branches.kinds import BRANCH_KINDS
 from branches.notice import Notice
 from branches.orbit import Orbit, highest, lowest
@@ -17,8 +18,6 @@ from systems.errors import InputError
 from systems.system import System
 
 PERIOD = "period"
-#: The measure that is 1 in a stable row. These files tell no source from a saddle.
-STABLE = "stable"
 OF_EQUILIBRIA = ("equilibrium", "fold", "hopf", "branch_point")
 OF_CYCLES = ("cycle", "cycle_fold", "period_doubling", "torus")
 OF_CONNECTIONS = ("homoclinic", "heteroclinic")

@@ -8,8 +8,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.typing import LineStyleType
 
-from branches.branch import Branch
-from branches.foreign.curve import STABLE
+from branches.data.branch import STABLE, BranchData
 from branches.kinds import BRANCH_KINDS
 from branches.orbit import highest, lowest
 from branches.plots.style import COLOURS, CURVE_LAYER, DASHED, DOTTED, LINE_WIDTH, SOLID
@@ -25,7 +24,7 @@ _CRITICALITY_WORDS = {-1: "supercritical", 1: "subcritical", 0: "degenerate"}
 _SIGN_OF_STABILITY = np.array([{"sink": -1, "nonhyperbolic": 0}.get(s, 1) for s in STABILITIES])
 
 
-def traces(branch: Branch, x: str, y: str) -> list[tuple[np.ndarray, np.ndarray]]:
+def traces(branch: BranchData, x: str, y: str) -> list[tuple[np.ndarray, np.ndarray]]:
     """The lines that show a branch: one, two for an orbit's extremes, or none if it lacks x or y.
 
     The extremes of two states are reached at different times, so they make no line together.
@@ -35,7 +34,7 @@ def traces(branch: Branch, x: str, y: str) -> list[tuple[np.ndarray, np.ndarray]
     return [(a, b) for a in _columns(branch, x) for b in _columns(branch, y)]
 
 
-def draw_branches(ax: Axes, branches: Iterable[Branch], x: str, y: str) -> None:
+def draw_branches(ax: Axes, branches: Iterable[BranchData], x: str, y: str) -> None:
     """Draw each branch that has both quantities. The first line of each look gets a label."""
     pieces = [
         (list(BRANCH_KINDS).index(branch.kind), label, branch.kind, style, *line)
@@ -64,7 +63,7 @@ def draw_branches(ax: Axes, branches: Iterable[Branch], x: str, y: str) -> None:
 
 
 def between_rows(
-    branch: Branch, x: str, y: str, xs: np.ndarray, ys: np.ndarray
+    branch: BranchData, x: str, y: str, xs: np.ndarray, ys: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """In the parameter plane a curve is drawn as the regions are cut, so that the two agree."""
     if {x, y} != set(branch.vary):
@@ -74,7 +73,7 @@ def between_rows(
     return rows[:, 0], rows[:, 1]
 
 
-def _columns(branch: Branch, name: str) -> list[np.ndarray]:
+def _columns(branch: BranchData, name: str) -> list[np.ndarray]:
     if name in branch.system.states and name not in branch.columns:
         if branch.orbits:
             return list(branch.extremes(name))
@@ -85,7 +84,7 @@ def _columns(branch: Branch, name: str) -> list[np.ndarray]:
     return []
 
 
-def stretches(branch: Branch) -> Iterator[tuple[slice, LineStyleType, str]]:
+def stretches(branch: BranchData) -> Iterator[tuple[slice, LineStyleType, str]]:
     """The runs of rows that share a look. Neighbouring runs share a row, so the line is whole."""
     title = BRANCH_KINDS[branch.kind].title
     if not len(branch):
@@ -106,7 +105,7 @@ def stretches(branch: Branch) -> Iterator[tuple[slice, LineStyleType, str]]:
         yield slice(start, stop + 1), _STYLES[signs[start]], f"{words[signs[start]]} {title}"
 
 
-def _stability_signs(branch: Branch) -> np.ndarray:
+def _stability_signs(branch: BranchData) -> np.ndarray:
     """Beside a bifurcation a few rows are too near it to tell. They look like their neighbours."""
     signs = _SIGN_OF_STABILITY[branch.stability_codes]
     ((name, (low, high)),) = branch.vary.items()
@@ -124,7 +123,7 @@ def _step_signs(rows: np.ndarray) -> np.ndarray:
     return rows if len(rows) == 1 else np.where(rows[:-1] != 0, rows[:-1], rows[1:])
 
 
-def _criticality(branch: Branch) -> np.ndarray:
+def _criticality(branch: BranchData) -> np.ndarray:
     signs = np.sign(np.nan_to_num(branch.measures["l1"])).astype(int)
     # At GH, BT and ZH the coefficient has a zero or a pole, so its sign there is rounding.
     regular = signs.copy()

@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from branches.diagram import Diagram
+from branches.data.branch import BranchData
+from branches.data.diagram import DiagramData
 from branches.plots.curves import draw_branches, traces
 from branches.plots.insets import Span, View, add_inset
 from branches.plots.legend import add_legend
@@ -20,21 +21,19 @@ from systems.errors import InputError
 
 
 def plot_diagram(
-    diagram: Diagram,
+    diagram: DiagramData[BranchData],
     ax: Axes | None,
     x: str | None,
     y: str | None,
-    *,
-    xlim: Span | None,
-    ylim: Span | None,
+    limits: tuple[Span | None, Span | None],
     legend: bool,
     labels: bool,
-    regions: bool,
-    inset: bool | View,
+    regions: bool = True,
+    inset: bool | View = True,
 ) -> Axes:
     """See `Diagram.plot`."""
     x, y = _choose_quantities(diagram, x, y)
-    xlim, ylim = (None if span is None else checked_span(span) for span in (xlim, ylim))
+    xlim, ylim = (None if span is None else checked_span(span) for span in limits)
     views = [] if isinstance(inset, bool) else [_checked_view(inset)]
     ax = given_or_new(ax)
 
@@ -69,7 +68,9 @@ def plot_diagram(
     return ax
 
 
-def _choose_quantities(diagram: Diagram, x: str | None, y: str | None) -> tuple[str, str]:
+def _choose_quantities(
+    diagram: DiagramData[BranchData], x: str | None, y: str | None
+) -> tuple[str, str]:
     system, branches = diagram.system, diagram.branches()
     measures = dict.fromkeys(name for branch in branches for name in branch.measures)
     known = [*system.parameters, *system.states, *measures]
@@ -85,7 +86,7 @@ def _choose_quantities(diagram: Diagram, x: str | None, y: str | None) -> tuple[
 
 
 def _wants_logarithm(
-    diagram: Diagram, names: tuple[str, str], index: int, limits: Span | None
+    diagram: DiagramData[BranchData], names: tuple[str, str], index: int, limits: Span | None
 ) -> bool:
     """By the range that the user gave for this quantity or, if there is none, by its values."""
     span = limits or {**(diagram.box or {}), **diagram.vary}.get(names[index])

@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm, Normalize
 
-from branches.branch import Branch
+from branches.data.branch import BranchData
 from branches.orbit import Orbit
 from branches.plots.legend import add_legend
 from branches.plots.space import make_room
@@ -27,7 +27,9 @@ from systems.errors import InputError
 _SAMPLES_PER_INTERVAL = 12  # So that no corner shows, even on a coarse mesh.
 
 
-def plot_orbits(branch: Branch, ax: Axes | None, x: str | None, y: str | None, count: int) -> Axes:
+def plot_orbits(
+    branch: BranchData, ax: Axes | None, x: str | None, y: str | None, count: int
+) -> Axes:
     """See `Branch.plot_orbits`."""
     if not branch.orbits:
         raise InputError(f"This {branch.kind} branch has no orbits. Draw it with branch.plot().")
@@ -68,12 +70,12 @@ def plot_orbits(branch: Branch, ax: Axes | None, x: str | None, y: str | None, c
     return ax
 
 
-def _leading_parameter(branch: Branch) -> str:
+def _leading_parameter(branch: BranchData) -> str:
     """The varied parameter that crosses the greatest share of its range."""
     return max(branch.vary, key=lambda name: np.ptp(branch[name]) / np.ptp(branch.vary[name]))
 
 
-def _spread_rows(branch: Branch, parameter: np.ndarray, count: int) -> np.ndarray:
+def _spread_rows(branch: BranchData, parameter: np.ndarray, count: int) -> np.ndarray:
     """Rows evenly spread in parameter and size. Rows themselves crowd where the period grows."""
     sizes = [np.ptp(orbit.values, axis=0) for orbit in branch.orbits]
     path = np.column_stack([parameter, sizes])

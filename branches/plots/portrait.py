@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,7 +10,6 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import FancyArrowPatch, Rectangle
 
-from branches.basins import UNDECIDED, Basins
 from branches.plots.insets import Span
 from branches.plots.legend import add_legend
 from branches.plots.orbits import samples
@@ -28,11 +28,11 @@ from branches.plots.style import (
     literal,
     once,
 )
-from branches.point import Point, is_logarithmic
-from branches.portrait import Portrait
+from branches.point import Point, Ranges, is_logarithmic
 from branches.smoothing import from_shares, to_shares
 from systems.errors import InputError
 from systems.names import unknown_name
+from systems.system import System
 
 _MARKERS: dict[str | None, dict[str, Any]] = {
     "sink": {"marker": "o", "markerfacecolor": "black"},
@@ -52,26 +52,32 @@ _RIM = 0.02
 _FLOW_CELLS = 80  # Along each side of the grid on which streamlines are traced.
 
 
-class Parts(NamedTuple):
+class Scene(NamedTuple):
+    """What to draw of a portrait. Each of `manifolds` is whether it is stable, and its rows."""
+
+    system: System
+    box: Ranges
+    equilibria: list[Point]
+    cycles: list[Point]
     flow: bool
-    nullclines: bool
-    manifolds: bool
-    legend: bool
+    nullclines: dict[str, list[np.ndarray]]
+    manifolds: list[tuple[bool, np.ndarray]]
 
 
 def plot_portrait(
-    portrait: Portrait,
+    scene: Scene,
     ax: Axes | None,
     names: tuple[str | None, str | None],
     limits: tuple[Span | None, Span | None],
-    parts: Parts,
-    basins: Basins | None = None,
+    legend: bool,
+    attractors: Sequence[Point] = (),
+    basins: np.ndarray | None = None,
 ) -> Axes:
-    """See `Portrait.plot` and `Basins.plot`."""
-    states = portrait.system.states
+    """See `Portrait.plot` and `Basins.plot`. `basins` indexes `attractors`, or is -1."""
+    states = scene.system.states
     chosen = _choose_states(states, names)
     view = [
-        portrait.box[name] if span is None else checked_span(span)
+        scene.box[name] if span is None else checked_span(span)
         for name, span in zip(chosen, limits, strict=False)
     ]
     ax = given_or_new(ax)
@@ -84,35 +90,34 @@ def plot_portrait(
     if len(states) == 1:
         x = from_shares(np.linspace(0, 1, 401)[:, None], view)
         ax.axhline(0, color=_FLOW, linewidth=0.8)
-        ax.plot(x[:, 0], portrait.system.rhs(x)[:, 0], color=_STABLE, linewidth=LINE_WIDTH)
+        ax.plot(x[:, 0], scene.system.rhs(x)[:, 0], color=_STABLE, linewidth=LINE_WIDTH)
         ax.set_ylabel(literal(f"{states[0]}'"))
     if basins is not None:
-        _shade(ax, basins)
-    if parts.flow and len(states) == 2:
-        _draw_flow(ax, portrait, columns, view)
-    if parts.nullclines and len(states) == 2:
-        for (name, lines), colour in zip(portrait.nullclines.items(), _NULLCLINES, strict=True):
-            for line in lines:
-                _draw(ax, line[:, columns], literal(f"{name}' = 0"), color=colour, linewidth=1.0)
-    for manifold in portrait.manifolds if parts.manifolds else ():
-        word, colour = ("stable", _STABLE) if manifold.stable else ("unstable", _UNSTABLE)
-        rows = manifold.values[:, columns]
+        _shade(ax, {name: scene.box[name] for name in chosen}, attractors, basins)
+    if scene.flow:
+        _draw_flow(ax, scene.system, columns, view)
+    for (name, lines), colour in zip(scene.nullclines.items(), _NULLCLINES, strict=False):
+        for line in lines:
+            _draw(ax, line[:, columns], literal(f"{name}' = 0"), color=colour, linewidth=1.0)
+    for stable, values in scene.manifolds:
+        word, colour = ("stable", _STABLE) if stable else ("unstable", _UNSTABLE)
+        rows = values[:, columns]
         # A stable manifold parts the basins, so where two coincide it lies on top, and thinner.
-        width, layer = (1.0, 0.2) if manifold.stable else (1.4, 0.1)
+        width, layer = (1.0, 0.2) if stable else (1.4, 0.1)
         _draw(ax, rows, f"{word} manifold", layer, color=colour, linewidth=width)
-        _draw_arrow(ax, rows, view, colour, backward=manifold.stable)
-    for cycle in portrait.cycles:
+        _draw_arrow(ax, rows, view, colour, backward=stable)
+    for cycle in scene.cycles:
         assert cycle.orbit is not None
         label, style = _CYCLES[cycle.stability]
         rows = np.column_stack([samples(cycle.orbit)[name] for name in chosen])
         _draw(ax, rows, label, 0.3, color="black", linestyle=style, linewidth=LINE_WIDTH)
     for stability, marker in _MARKERS.items():
-        places = [_place(p, chosen) for p in portrait.equilibria if p.stability == stability]
+        places = [_place(p, chosen) for p in scene.equilibria if p.stability == stability]
         if places:
             look = {"markersize": 5.5, "markeredgecolor": "black", "markeredgewidth": 0.9, **marker}
             layer = MARKER_LAYER - CURVE_LAYER + 0.1 * (stability == "sink")  # Never hidden.
             _draw(ax, np.array(places), str(stability), layer, linestyle="none", **look)
-    if parts.legend:
+    if legend:
         add_legend(ax, below=len(states) > 1)
         make_room(ax)
     return ax
@@ -150,13 +155,13 @@ def _draw_arrow(ax: Axes, rows: np.ndarray, view: list[Span], colour: str, backw
         ax.add_artist(arrow)
 
 
-def _draw_flow(ax: Axes, portrait: Portrait, columns: list[int], view: list[Span]) -> None:
+def _draw_flow(ax: Axes, system: System, columns: list[int], view: list[Span]) -> None:
     """Streamlines, traced in the axes' own scale so that they are evenly spread on any."""
     ends = ax.transScale.transform(np.transpose(view))
     across, up = np.linspace(ends[0], ends[1], _FLOW_CELLS).T
     scaled = np.stack(np.meshgrid(across, up), axis=-1)
     x = ax.transScale.inverted().transform(scaled.reshape(-1, 2)).reshape(scaled.shape)
-    rates = portrait.system.rhs(x[..., columns])[..., columns]
+    rates = system.rhs(x[..., columns])[..., columns]
     with np.errstate(all="ignore"):
         rates = rates / np.where([is_logarithmic(*span) for span in view], np.log(10) * x, 1.0)
         rates /= np.linalg.norm(rates / (ends[1] - ends[0]), axis=-1, keepdims=True)
@@ -177,24 +182,24 @@ def _draw_flow(ax: Axes, portrait: Portrait, columns: list[int], view: list[Span
         arrow.set_in_layout(False)
 
 
-def _shade(ax: Axes, basins: Basins) -> None:
+def _shade(ax: Axes, box: Ranges, attractors: Sequence[Point], basins: np.ndarray) -> None:
     """Each basin is named by the look and the order of its attractor, so that panels agree."""
-    names = list(basins.grid)
-    shades, looks = ["white"], [_look(point, basins) for point in basins.attractors]
-    for k, (point, (label, shade)) in enumerate(zip(basins.attractors, looks, strict=True)):
+    shades, looks = ["white"], [_look(point, attractors) for point in attractors]
+    for k, (point, (label, shade)) in enumerate(zip(attractors, looks, strict=True)):
         shades.append(shade)
-        if basins.shares[k]:
+        if k in basins:
             ax.add_artist(_swatch(shade, label))
         if point.state is not None and len(point.state) == 2:
             # A halo in the basin's shade tells which attractor is whose.
-            ax.plot(*_place(point, names), "o", color=shade, markersize=10, zorder=REGION_LAYER + 1)
-    if basins.undecided:
+            ax.plot(
+                *_place(point, [*box]), "o", color=shade, markersize=10, zorder=REGION_LAYER + 1
+            )
+    if -1 in basins:
         ax.add_artist(_swatch("white", "undecided"))
-    spans = [basins.portrait.box[name] for name in names]
-    edges = np.linspace(0, 1, len(basins.index) + 1)
+    edges = np.linspace(0, 1, len(basins) + 1)
     ax.pcolormesh(
-        *from_shares(np.column_stack([edges, edges]), spans).T,
-        basins.index - UNDECIDED,
+        *from_shares(np.column_stack([edges, edges]), [*box.values()]).T,
+        basins + 1,
         cmap=ListedColormap(shades),
         vmin=-0.5,
         vmax=len(shades) - 0.5,
@@ -203,7 +208,7 @@ def _shade(ax: Axes, basins: Basins) -> None:
     )
 
 
-def _look(point: Point, basins: Basins) -> tuple[str, str]:
+def _look(point: Point, attractors: Sequence[Point]) -> tuple[str, str]:
     def group(attractor: Point) -> str:
         if attractor.state is None:
             return "cycle"
@@ -214,7 +219,7 @@ def _look(point: Point, basins: Basins) -> tuple[str, str]:
         return "inner"
 
     kind = group(point)
-    alike = [attractor for attractor in basins.attractors if group(attractor) == kind]
+    alike = [attractor for attractor in attractors if group(attractor) == kind]
     order, shades = alike.index(point), BASIN_SHADES[kind]
     noun = {
         "origin": "the origin",

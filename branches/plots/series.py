@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,12 +10,13 @@ from matplotlib.axes import Axes
 from branches.plots.legend import add_legend
 from branches.plots.space import make_room
 from branches.plots.style import CURVE_LAYER, SERIES_COLOURS, check_log, given_or_new, literal, once
-from branches.trajectory import Trajectory
 from systems.errors import InputError
 
 
 def plot_series(
-    trajectory: Trajectory,
+    states: Sequence[str],
+    times: np.ndarray,
+    column_of: Callable[[str], np.ndarray],
     ax: Axes | None,
     x: str | None,
     y: str | Sequence[str] | None,
@@ -24,10 +25,9 @@ def plot_series(
 ) -> Axes:
     """See `Trajectory.plot`."""
     check_log(log)
-    states = trajectory.system.states
     names = [n for n in states if n != x] if y is None else [y] if isinstance(y, str) else list(y)
-    across = trajectory.times if x is None else trajectory[x]
-    columns = [trajectory[name] for name in names]
+    across = times if x is None else column_of(x)
+    columns = [column_of(name) for name in names]
     for axis, values in (("x", across), ("y", columns)):
         if axis in log and not np.any(np.asarray(values) > 0):
             raise InputError(f"The {axis} axis cannot be logarithmic: no value on it is positive.")

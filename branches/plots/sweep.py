@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -29,10 +29,8 @@ from branches.plots.style import (
     literal,
 )
 from branches.point import is_logarithmic
+from branches.sweeps.stored import StoredSweep
 from systems.errors import InputError
-
-if TYPE_CHECKING:
-    from branches.sweeps.sweep import Sweep
 
 # Colour shows the swept value, so in two parameters the kinds of curve differ by their dashes.
 _DASHES = (
@@ -45,7 +43,7 @@ _LINE_WIDTH = 1.0
 
 
 def plot_sweep(
-    sweep: Sweep,
+    sweep: StoredSweep,
     ax: Axes | None,
     x: str | None,
     y: str | None,
@@ -86,7 +84,7 @@ def plot_sweep(
     return ax
 
 
-def _chosen_members(sweep: Sweep, name: str, count: int) -> list[int]:
+def _chosen_members(sweep: StoredSweep, name: str, count: int) -> list[int]:
     """Spread along one swept parameter, with any others at the middle of their values."""
     usable = np.ones(len(sweep), bool)
     usable[list(sweep.failures)] = False
@@ -100,7 +98,7 @@ def _chosen_members(sweep: Sweep, name: str, count: int) -> list[int]:
 
 
 def _draw_curves(
-    ax: Axes, sweep: Sweep, members: list[int], x: str, y: str, colours: np.ndarray
+    ax: Axes, sweep: StoredSweep, members: list[int], x: str, y: str, colours: np.ndarray
 ) -> None:
     looks: dict[str, Any] = {}
     for member, diagram in zip(members, sweep._diagrams(members), strict=True):
@@ -120,7 +118,7 @@ def _draw_curves(
                         looks[label] = style
 
 
-def _draw_points(ax: Axes, sweep: Sweep, x: str, y: str, colours: np.ndarray | None) -> None:
+def _draw_points(ax: Axes, sweep: StoredSweep, x: str, y: str, colours: np.ndarray | None) -> None:
     """Markers, not lines, since nothing says which point of one member is which of the next."""
     drawn = 0
     for kind in POINT_KINDS:

@@ -2,22 +2,25 @@
 
 from __future__ import annotations
 
+import io
 import json
 import platform
 from collections.abc import Mapping, Sequence
 from functools import cache
 from importlib import metadata
+from os import PathLike
 from typing import Any
 
 import h5py
 import numpy as np
 
-from branches.branch import Branch
-from branches.diagram import Diagram
-from branches.notice import Notice
+from branches.atomic import write_atomically
+from branches.data.branch import BranchData
+from branches.data.diagram import DiagramData
 from branches.orbit import Orbit
 from branches.point import STABILITIES, Point
 from branches.region import Region
+from branches.storage.container import LIBRARY_FORMAT, stamp
 from branches.storage.fields import write_mapping, write_names, write_optional, write_text
 from branches.storage.notices import notices_text
 from systems.errors import InputError
@@ -26,14 +29,24 @@ from systems.system import System
 _DISTRIBUTIONS = ("ode-continuation", "jax", "jaxlib", "numpy", "scipy", "h5py")
 
 
-def write_diagram(group: h5py.Group, diagram: Diagram) -> None:
+def save(diagram: DiagramData[BranchData], path: str | PathLike[str]) -> None:
+    """Write a diagram. Whatever goes wrong, an earlier file at `path` stays whole."""
+    # Built in memory, because the HDF5 library does not recover from a write that fails.
+    image = io.BytesIO()
+    with h5py.File(image, "w", libver=LIBRARY_FORMAT) as file:
+        stamp(file, "diagram")
+        write_diagram(file, diagram)
+    write_atomically(path, image.getvalue())
+
+
+def write_diagram(group: h5py.Group, diagram: DiagramData[BranchData]) -> None:
     """Write all of a diagram into an empty group."""
     write_text(group, "settings", json.dumps(diagram.settings, default=_plain_setting))
     write_text(group, "versions", json.dumps(diagram.versions or installed_versions()))
     write_model(group.create_group("model"), diagram.system)
     write_mapping(group, "vary", diagram.vary)
     write_mapping(group, "box", diagram.box)
-    _write_notices(group, "warnings", diagram.warnings)
+    write_text(group, "warnings", notices_text(diagram.warnings))
 
     points = diagram._held_points
     numbers = {point: number for number, point in enumerate(points)}
@@ -55,7 +68,7 @@ def write_model(group: h5py.Group, system: System) -> None:
     write_mapping(group, "initial", system.initial)
 
 
-def _write_common(group: h5py.Group, part: Branch | Point) -> None:
+def _write_common(group: h5py.Group, part: BranchData | Point) -> None:
     """What a branch and a point have in common: their kind, and where they were computed."""
     write_text(group, "kind", part.kind)
     write_mapping(group, "parameters", part.system.parameters)
@@ -65,7 +78,7 @@ def _write_common(group: h5py.Group, part: Branch | Point) -> None:
     write_optional(group, "multipliers", part.multipliers)
 
 
-def _write_branch(group: h5py.Group, branch: Branch, numbers: Mapping[Point, int]) -> None:
+def _write_branch(group: h5py.Group, branch: BranchData, numbers: Mapping[Point, int]) -> None:
     _write_common(group, branch)
     _write_columns(group, "columns", branch.columns)
     _write_columns(group, "measures", branch.measures)
@@ -75,8 +88,8 @@ def _write_branch(group: h5py.Group, branch: Branch, numbers: Mapping[Point, int
     group["special_rows"] = _indices([r + len(branch) * (r < 0) for r, _ in branch.special])
     group["special_points"] = _indices([numbers[point] for _, point in branch.special])
     _write_orbits(group, "orbits", branch.orbits)
-    _write_notices(group, "ends", branch.ends)
-    _write_notices(group, "warnings", branch.warnings)
+    write_text(group, "ends", notices_text(branch.ends))
+    write_text(group, "warnings", notices_text(branch.warnings))
 
 
 def _write_point(group: h5py.Group, point: Point) -> None:
@@ -121,10 +134,6 @@ def _write_orbits(parent: h5py.Group, name: str, orbits: Sequence[Orbit]) -> Non
         ends = [getattr(orbit, side) for orbit in orbits]
         if any(end is not None for end in ends):
             group[side] = np.array([absent if end is None else end for end in ends])
-
-
-def _write_notices(parent: h5py.Group, name: str, notices: Sequence[Notice]) -> None:
-    write_text(parent, name, notices_text(notices))
 
 
 def _numbered(parent: h5py.Group, name: str, items: Sequence[Any]) -> list[tuple[h5py.Group, Any]]:

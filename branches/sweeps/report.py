@@ -2,18 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from branches.kinds import POINT_KINDS
+from branches.sweeps.stored import StoredSweep
 from branches.tables import Report, Table, counted, extent_text, ranges_text
 
-if TYPE_CHECKING:
-    from branches.sweeps.sweep import Sweep
 
-
-def sweep_report(sweep: Sweep, *, warnings: bool = True) -> Report:
+def sweep_report(sweep: StoredSweep, *, warnings: bool = True) -> Report:
     swept = ", ".join(f"{name} = {extent_text(values)}" for name, values in sweep.over.items())
     searched = int(sweep.searched.sum())
     heading = [
@@ -46,14 +42,14 @@ def sweep_report(sweep: Sweep, *, warnings: bool = True) -> Report:
     return Report(heading, [table for table in tables if table.rows])
 
 
-def warning_lines(sweep: Sweep) -> list[str]:
+def warning_lines(sweep: StoredSweep) -> list[str]:
     return [
         f"[{code}] {count} of {len(sweep)} members, at {where}. The first: {message}"
         for code, count, where, message in _warning_rows(sweep)
     ]
 
 
-def _warning_rows(sweep: Sweep) -> list[list[str]]:
+def _warning_rows(sweep: StoredSweep) -> list[list[str]]:
     """For each code: how many members have it, at which swept values, and its first message."""
     found: dict[str, dict[int, str]] = {}
     for member, notices in sweep.warnings.items():
@@ -65,7 +61,7 @@ def _warning_rows(sweep: Sweep) -> list[list[str]]:
     ]
 
 
-def _where(sweep: Sweep, members: np.ndarray) -> str:
+def _where(sweep: StoredSweep, members: np.ndarray) -> str:
     return ", ".join(
         f"{name} = {extent_text(each[members])}" for name, each in sweep.values.items()
     )

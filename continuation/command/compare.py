@@ -125,14 +125,14 @@ def _read(arguments: argparse.Namespace) -> tuple[System | Diagram, list[str]]:
     """The model, and those of its warnings that are void if the results supply all values."""
     from h5py import is_hdf5
 
-    from branches.storage import load
+    from branches.loading import load_diagram
 
     suffix = arguments.model.suffix.lower()
     # A MAT file of version 7.3 is HDF5 too.
     if suffix in (".h5", ".hdf5") or (suffix != ".mat" and is_hdf5(arguments.model)):
         if arguments.set:
             raise InputError("--set cannot change a stored diagram. Give its model file instead.")
-        return load(arguments.model), []
+        return load_diagram(arguments.model), []
     system, messages = _read_quietly(arguments.model, by_name(arguments.set, "--set"))
     # A MATCONT system is saved without values. What is said of that goes once all are given.
     lasting = _read_quietly(arguments.model, system.parameters)[1] if messages else []

@@ -23,10 +23,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from branches.export import export
-    from branches.storage import load
+    from branches.loading import load_diagram
 
     check_outputs([arguments.output], inputs=[arguments.diagram])
-    diagram = load(arguments.diagram)
+    diagram = load_diagram(arguments.diagram)
     for path in export(diagram, arguments.output):
         print(path)
     for warning in diagram.warnings:

@@ -4,13 +4,17 @@ from __future__ import annotations
 
 import io
 import warnings
+from collections.abc import Mapping, Sequence
 from os import PathLike
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
+from branches.diagram import Diagram
+from branches.foreign.curve import ForeignCurve
 from branches.orbit import highest, lowest
+from branches.plots.insets import Span
 from branches.plots.legend import add_legend
 from branches.plots.space import make_room
 from branches.plots.style import MARKER_LAYER, REGION_LAYER, check_log, once
@@ -18,10 +22,8 @@ from continuation.comparison.space import foreign_quantities, state_of
 from systems.errors import InputError
 from systems.reading import read_bytes
 
-if TYPE_CHECKING:
-    from continuation.comparison.result import Comparison, CurveComparison
-
-Span = tuple[float, float]
+#: A foreign curve, its flagged rows by code, and whether each row is too far from ours.
+Judged = tuple[ForeignCurve, Mapping[str, Sequence[int]], np.ndarray]
 
 _THEIRS = {"markersize": 4, "markerfacecolor": "none", "color": "#666666"}
 _MARKERS = {"MATCONT": "s", "AUTO": "D", "XPPAUT": "^"}
@@ -36,8 +38,8 @@ _PICTURE_OPACITY = 0.6
 
 
 def overlay(
-    comparison: Comparison,
-    index: int,
+    diagram: Diagram,
+    curves: Sequence[Judged],
     ax: Axes | None,
     names: tuple[str | None, str | None],
     limits: tuple[Span | None, Span | None],
@@ -46,16 +48,9 @@ def overlay(
     log: str,
 ) -> Axes:
     """See `Comparison.plot`."""
-    if not 0 <= index < len(comparison.diagrams):
-        raise InputError(
-            f"There is no diagram {index} to draw: the comparison has {len(comparison.diagrams)}. "
-            "None is computed for a file in which no point solves the equations."
-        )
     check_axes(limits, picture is not None, log)
     pixels = None if picture is None else read_picture(picture, crop)
-    diagram = comparison.diagrams[index]
-    curves = [curve for curve in comparison.curves if curve.diagram is diagram]
-    given = [state_of(name) for curve in curves for name in curve.foreign.columns]
+    given = [state_of(name) for foreign, _, _ in curves for name in foreign.columns]
     defaults = dict.fromkeys([*diagram.vary, *given, *diagram.system.states])
     free = [name for name in defaults if name not in names]
     x, y = (name or free.pop(0) for name in names)
@@ -108,24 +103,23 @@ def read_picture(path: str | PathLike[str], crop: tuple[int, int, int, int] | No
     return pixels[int(top) : int(bottom), int(left) : int(right)]
 
 
-def _draw_foreign(ax: Axes, curve: CurveComparison, x: str, y: str) -> None:
-    columns = {**curve.foreign.columns, **foreign_quantities(curve.foreign)}
+def _draw_foreign(ax: Axes, curve: Judged, x: str, y: str) -> None:
+    foreign, flags, is_far = curve
+    columns = {**foreign.columns, **foreign_quantities(foreign)}
     across, up = (
         [columns[key] for key in (name, highest(name), lowest(name)) if key in columns]
         for name in (x, y)
     )
-    flagged = [row for code in _FLAGGED for row in curve.flags.get(code, ())]
-    plain = np.setdiff1d(np.arange(len(curve.distances)), flagged)
-    far = plain[curve.distances[plain] > curve.tolerance]
+    flagged = [row for code in _FLAGGED for row in flags.get(code, ())]
+    plain = np.setdiff1d(np.arange(len(is_far)), flagged)
+    far = plain[is_far[plain]]
     shown = np.union1d(
         plain[:: 1 + len(plain) // _MOST_MARKERS], far[:: 1 + len(far) // _MOST_MARKERS]
     )
-    program = curve.foreign.program
+    program = foreign.program
     theirs = _THEIRS | {"marker": _MARKERS.get(program, "v")}
     sets: list[tuple[str, dict[str, Any], np.ndarray]] = [(program, theirs, shown)]
-    sets += [
-        (*_FLAGGED[code], np.array(rows)) for code, rows in curve.flags.items() if code in _FLAGGED
-    ]
+    sets += [(*_FLAGGED[code], np.array(rows)) for code, rows in flags.items() if code in _FLAGGED]
     for xs, ys in ((a, b) for a in across for b in up):
         for label, look, rows in sets:
             ax.plot(

@@ -11,8 +11,8 @@ import numpy as np
 
 from branches.diagram import Diagram
 from branches.foreign.curve import ForeignCurve
-from branches.tables import Report, Table, notice_table
-from branches.tabulated import Tabulated
+from branches.tables import Report, Table, Tabulated, notice_table
+from systems.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -120,7 +120,15 @@ class Comparison(Tabulated):
         """
         from continuation.comparison.overlay import overlay
 
-        return overlay(self, index, ax, (x, y), (xlim, ylim), picture, crop, log)
+        if not 0 <= index < len(self.diagrams):
+            raise InputError(
+                f"There is no diagram {index} to draw: the comparison has {len(self.diagrams)}. "
+                "None is computed for a file in which no point solves the equations."
+            )
+        diagram = self.diagrams[index]
+        on_it = [curve for curve in self.curves if curve.diagram is diagram]
+        curves = [(c.foreign, c.flags, c.distances > c.tolerance) for c in on_it]
+        return overlay(diagram, curves, ax, (x, y), (xlim, ylim), picture, crop, log)
 
     def _report(self, *, warnings: bool = True) -> Report:
         failing = sum(not curve.agrees for curve in self.curves)

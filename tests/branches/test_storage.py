@@ -13,7 +13,7 @@ from sample_diagrams import LINE, MODEL, SYSTEM, as_data, every_kind, one_parame
 
 from branches.diagram import Diagram
 from branches.kinds import BRANCH_KINDS
-from branches.storage import load
+from branches.loading import load_diagram as load
 from branches.storage.reader import read_diagram
 from branches.storage.writer import write_diagram
 from systems.errors import InputError

@@ -16,7 +16,7 @@ from sample_diagrams import as_data, every_kind, one_parameter, two_parameters
 
 import continuation as ct
 from branches.atomic import check_writable
-from branches.storage import load
+from branches.loading import load_diagram as load
 from branches.storage.container import DamagedFileError, ForeignFileError, NewerFormatError
 from branches.sweeps.file import journal_path
 from systems.errors import InputError
@@ -34,7 +34,7 @@ def test_a_process_killed_while_it_saves_leaves_the_earlier_file(path):
     before = path.read_bytes()
     script = f"""
 import os, signal
-from branches.storage import load
+from branches.loading import load_diagram as load
 diagram = load({str(Path(__file__).with_name("format-1.h5"))!r})
 def die_halfway(descriptor):
     os.ftruncate(descriptor, 1000)

@@ -10,8 +10,8 @@ from sample_diagrams import MODEL, as_data, one_parameter, two_parameters
 
 import continuation
 from branches.diagram import Diagram
+from branches.loading import load_diagram as load
 from branches.notice import Notice
-from branches.storage import load
 from continuation.command import main
 from systems.system import System
 

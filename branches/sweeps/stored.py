@@ -1,0 +1,156 @@
+"""A sweep's file, from which its diagrams are read as they are asked for."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from branches.diagram import Diagram
+from branches.kinds import POINT_KINDS, check_point_kind
+from branches.notice import Notice
+from branches.storage.container import open_file
+from branches.storage.fields import read_text
+from branches.storage.notices import parse_notices
+from branches.storage.reader import read_json
+from branches.sweeps.file import read_plan, read_tables
+from branches.sweeps.records import FAILED, Tables, as_diagram
+from systems.errors import InputError, suggestion
+from systems.system import System
+
+_COEFFICIENT = "coefficients."
+
+
+@dataclass(frozen=True, eq=False)
+class SweptPoints:
+    """Special points of all members, a row for each, in the order of the members.
+
+    `points[name]` is a column for a parameter or a state. What a point lacks is NaN.
+    """
+
+    member: np.ndarray
+    kind: np.ndarray
+    columns: Mapping[str, np.ndarray]
+    period: np.ndarray
+    coefficients: Mapping[str, np.ndarray]
+
+    def __len__(self) -> int:
+        return len(self.member)
+
+    __iter__ = None
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        if name not in self.columns:
+            hint = suggestion(str(name), self.columns)
+            raise InputError(f"There is no parameter or state {name!r}.{hint}")
+        return self.columns[name]
+
+    def __repr__(self) -> str:
+        kinds = ", ".join(kind for kind in POINT_KINDS if kind in self.kind) or "none"
+        return f"<{len(self)} special points in {len(set(self.member))} members: {kinds}>"
+
+
+class StoredSweep:
+    def __init__(self, path: str | PathLike[str], system: System | None = None) -> None:
+        self.path = Path(path).expanduser().absolute()
+        with open_file(path, "sweep") as file:
+            self._token = read_text(file, "token")
+            self._versions = read_json(file, "versions", dict)
+            self._plan = plan = read_plan(file, system)
+            members, _, points = read_tables(file, plan)
+            order = np.argsort(members.members)
+            self.searched = members.column("searched")[order, 0] > 0
+            texts = members.texts("warnings")
+            parsed = ((k, parse_notices(texts[i])) for k, i in enumerate(order) if texts[i])
+            self.warnings = {k: notices for k, notices in parsed if notices}
+            kinds = np.array(points.texts("kind"), str)
+            names = [*plan.system.parameters, *plan.system.states]
+            values = np.hstack(
+                [
+                    points.column("parameters", len(plan.system.parameters)),
+                    points.column("state", len(plan.system.states)),
+                ]
+            )
+            everything = SweptPoints(
+                points.members,
+                kinds,
+                dict(zip(names, values.T, strict=True)),
+                points.column("period")[:, 0],
+                {
+                    name.removeprefix(_COEFFICIENT): points.column(name)[:, 0]
+                    for name in points.fields
+                    if name.startswith(_COEFFICIENT)
+                },
+            )
+            distinct = np.flatnonzero(points.column("distinct") > 0)
+        self._points = _rows(
+            everything, distinct[np.argsort(points.members[distinct], stable=True)]
+        )
+        self.system, self.vary, self.box, self.over = plan.system, plan.vary, plan.box, plan.over
+        grids = np.meshgrid(*plan.over.values(), indexing="ij")
+        self.values = {name: grid.ravel() for name, grid in zip(plan.over, grids, strict=True)}
+        self.failures: dict[int, Notice] = {
+            k: notices[0] for k, notices in self.warnings.items() if notices[0].code == FAILED
+        }
+
+    def __len__(self) -> int:
+        return len(self._plan)
+
+    def __getitem__(self, member: int) -> Diagram:
+        """A failed member has no branches, and a warning that says why."""
+        try:
+            index = operator.index(member)
+        except TypeError:
+            raise InputError(
+                f"A sweep is indexed by a member's number, not by {member!r}. "
+                "The swept parameters are in `values`."
+            ) from None
+        if not -len(self) <= index < len(self):
+            raise IndexError(f"The sweep has {len(self)} members, so there is no member {index}.")
+        (diagram,) = self._diagrams([index % len(self)])
+        return diagram
+
+    def __iter__(self) -> Iterator[Diagram]:
+        return self._diagrams(range(len(self)))
+
+    def _diagrams(self, members: Iterable[int]) -> Iterator[Diagram]:
+        with self._tables() as tables:
+            for member in members:
+                diagram = as_diagram(tables, self._plan, member)
+                diagram.versions = dict(self._versions)
+                yield diagram
+
+    @contextmanager
+    def _tables(self) -> Iterator[Tables]:
+        with open_file(self.path, "sweep") as file:
+            if read_text(file, "token") != self._token:
+                raise InputError(f"Another sweep has replaced {self.path}. Load it again.")
+            yield read_tables(file, self._plan)
+
+    def points(self, kind: str | None = None) -> SweptPoints:
+        """The special points of all members as columns: all, or those of one kind."""
+        check_point_kind(kind)
+        everything = self._points
+        return everything if kind is None else _rows(everything, everything.kind == kind)
+
+    def __repr__(self) -> str:
+        return (
+            f"<sweep over {', '.join(self.over)} of diagrams in {', '.join(self.vary)}: "
+            f"{len(self)} members, {len(self.failures)} failed>"
+        )
+
+
+def _rows(points: SweptPoints, which: np.ndarray) -> SweptPoints:
+    coefficients = {name: column[which] for name, column in points.coefficients.items()}
+    return SweptPoints(
+        points.member[which],
+        points.kind[which],
+        {name: column[which] for name, column in points.columns.items()},
+        points.period[which],
+        {name: column for name, column in coefficients.items() if not np.isnan(column).all()},
+    )

@@ -11,35 +11,28 @@ class BranchKind(NamedTuple):
     point: str  # The kind of its regular rows.
     parameters: int  # How many vary along it.
     title: str
+    colour: str  # From the palettes of Okabe and Ito and of Paul Tol, for colour-blind readers.
 
 
 BRANCH_KINDS = {
-    "equilibrium": BranchKind("EP", 1, "equilibrium"),
-    "cycle": BranchKind("LC", 1, "limit cycle"),
-    "fold": BranchKind("LP", 2, "fold"),
-    "hopf": BranchKind("H", 2, "Hopf"),
-    "branch_point": BranchKind("BP", 2, "branch point"),
-    "homoclinic": BranchKind("HOM", 2, "homoclinic"),
-    "heteroclinic": BranchKind("HET", 2, "heteroclinic"),
-    "cycle_fold": BranchKind("LPC", 2, "fold of cycles"),
-    "period_doubling": BranchKind("PD", 2, "period doubling"),
-    "torus": BranchKind("NS", 2, "torus"),
+    "equilibrium": BranchKind("EP", 1, "equilibrium", "#000000"),
+    "cycle": BranchKind("LC", 1, "limit cycle", "#0072B2"),
+    "fold": BranchKind("LP", 2, "fold", "#332288"),
+    "hopf": BranchKind("H", 2, "Hopf", "#D55E00"),
+    "branch_point": BranchKind("BP", 2, "branch point", "#777777"),
+    "homoclinic": BranchKind("HOM", 2, "homoclinic", "#009E73"),
+    "heteroclinic": BranchKind("HET", 2, "heteroclinic", "#CC79A7"),
+    "cycle_fold": BranchKind("LPC", 2, "fold of cycles", "#E69F00"),
+    "period_doubling": BranchKind("PD", 2, "period doubling", "#56B4E9"),
+    "torus": BranchKind("NS", 2, "torus", "#882255"),
 }
 
-POINT_KINDS = {
-    "EP": "equilibrium",
-    "LC": "limit cycle",
-    "LP": "fold",
-    "H": "Hopf",
-    "BP": "branch point",
+POINT_KINDS = {kind.point: kind.title for kind in BRANCH_KINDS.values()} | {
     "BT": "Bogdanov-Takens",
     "CP": "cusp",
     "GH": "generalised Hopf",
     "ZH": "zero-Hopf",
     "HH": "double Hopf",
-    "LPC": "fold of cycles",
-    "PD": "period doubling",
-    "NS": "torus",
     "BPC": "branch point of cycles",
     "CPC": "cusp of cycles",
     "GPD": "generalised period doubling",

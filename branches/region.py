@@ -15,7 +15,7 @@ _EQUILIBRIUM_WORDS = {
     "saddle": ("saddle", "saddles"),
     "nonhyperbolic": ("nonhyperbolic equilibrium", "nonhyperbolic equilibria"),
 }
-_CYCLE_WORDS = {
+CYCLE_WORDS = {
     "sink": ("stable cycle", "stable cycles"),
     "source": ("unstable cycle", "unstable cycles"),
     "saddle": ("saddle cycle", "saddle cycles"),
@@ -45,7 +45,7 @@ class Region:
             f"{counts[stability]} {words[stability][counts[stability] != 1]}"
             for counts, words in (
                 (self.equilibria, _EQUILIBRIUM_WORDS),
-                (self.cycles, _CYCLE_WORDS),
+                (self.cycles, CYCLE_WORDS),
             )
             for stability in STABILITIES
             if counts.get(stability)

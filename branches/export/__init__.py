@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from os import PathLike
 from pathlib import Path
 
@@ -10,6 +11,7 @@ from branches.branch import Branch
 from branches.diagram import Diagram
 from branches.export.matcont import as_mat
 from branches.export.table import as_csv
+from branches.foreign.matcont import CURVE_TYPES
 from systems.errors import InputError
 
 
@@ -28,12 +30,18 @@ def export(diagram: Diagram | Branch, path: str | PathLike[str]) -> list[Path]:
         return [file]
     if file.suffix.lower() != ".mat":
         raise InputError(f"Cannot tell the format of {path}. End its name in .csv or .mat.")
-    if not branches:
+    held = {k: branch for k, branch in enumerate(branches) if branch.kind in CURVE_TYPES}
+    if lost := ", ".join(sorted({branch.kind for branch in branches} - set(CURVE_TYPES))):
+        fault = f"Curves of kind {lost} cannot be written for MATCONT. A .csv file holds them."
+        if not held:
+            raise InputError(fault)
+        warnings.warn(fault, stacklevel=2)
+    if not held:
         raise InputError("The diagram has no branch to export as a MATCONT curve.")
-    files = [file.with_stem(f"{file.stem}-{k}-{b.kind}") for k, b in enumerate(branches)]
-    files = files if len(files) > 1 else [file]
+    files = [file.with_stem(f"{file.stem}-{k}-{branch.kind}") for k, branch in held.items()]
+    files = files if len(branches) > 1 else [file]
     for each in files:
         check_writable(each)
-    for each, content in zip(files, [as_mat(branch) for branch in branches], strict=True):
+    for each, content in zip(files, [as_mat(branch) for branch in held.values()], strict=True):
         write_atomically(each, content)
     return files

@@ -11,17 +11,13 @@ from matplotlib.typing import LineStyleType
 from branches.data.branch import STABLE, BranchData
 from branches.kinds import BRANCH_KINDS
 from branches.orbit import highest, lowest
-from branches.plots.style import COLOURS, CURVE_LAYER, DASHED, DOTTED, LINE_WIDTH, SOLID
+from branches.plots.style import CURVE_LAYER, LINE_WIDTH, SIGNS, SOLID, STABILITY_WORDS, STYLES
 from branches.point import STABILITIES
 from branches.smoothing import from_shares, smoothed, to_shares
 
-# A step's sign is -1 if stable or supercritical, +1 if the opposite, and 0 if neither is known.
-_STYLES = {-1: SOLID, 1: DASHED, 0: DOTTED}
 # A stretch below this share of the window has no length in a picture.
 _UNSEEN = 1e-4
-_STABILITY_WORDS = {-1: "stable", 1: "unstable", 0: "nonhyperbolic"}
-_CRITICALITY_WORDS = {-1: "supercritical", 1: "subcritical", 0: "degenerate"}
-_SIGN_OF_STABILITY = np.array([{"sink": -1, "nonhyperbolic": 0}.get(s, 1) for s in STABILITIES])
+_CRITICALITY_WORDS = {-1: "supercritical {}", 1: "subcritical {}", 0: "degenerate {}"}
 
 
 def traces(branch: BranchData, x: str, y: str) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -45,14 +41,14 @@ def draw_branches(ax: Axes, branches: Iterable[BranchData], x: str, y: str) -> N
     ]
     labelled = set(ax.get_legend_handles_labels()[1])
     # A lone row is drawn as a dot, which should not stand for its kind in the legend.
-    pieces.sort(key=lambda p: (p[0], list(_STYLES.values()).index(p[3]), len(p[4]) == 1))
+    pieces.sort(key=lambda p: (p[0], list(STYLES.values()).index(p[3]), len(p[4]) == 1))
     for _, label, kind, style, xs, ys in pieces:
         # Lines that coincide in this view must start alike, or their dashes add up to a solid.
         way = -1 if xs[0] > xs[-1] else 1
         ax.plot(
             xs[::way],
             ys[::way],
-            color=COLOURS[kind],
+            color=BRANCH_KINDS[kind].colour,
             linestyle=style,
             linewidth=LINE_WIDTH,
             marker="." if len(xs) == 1 else "none",
@@ -89,25 +85,25 @@ def stretches(branch: BranchData) -> Iterator[tuple[slice, LineStyleType, str]]:
     title = BRANCH_KINDS[branch.kind].title
     if not len(branch):
         return
-    if branch.kind == "hopf" and "l1" in branch.measures:
+    if "l1" in branch.measures:
         signs, words = _criticality(branch), _CRITICALITY_WORDS
     elif BRANCH_KINDS[branch.kind].parameters == 1 and branch.stability_codes is not None:
-        signs, words = _step_signs(_stability_signs(branch)), _STABILITY_WORDS
+        signs, words = _step_signs(_stability_signs(branch)), STABILITY_WORDS
     elif STABLE in branch.measures:
         rows = np.where(branch.measures[STABLE] > 0, -1, 1)
         rows[[row for row, _ in branch.special]] = 0  # There the file's word is rounding.
-        signs, words = _step_signs(rows), _STABILITY_WORDS
+        signs, words = _step_signs(rows), STABILITY_WORDS
     else:
         yield slice(None), SOLID, title
         return
     edges = [0, *(np.flatnonzero(np.diff(signs)) + 1), len(signs)]
     for start, stop in zip(edges, edges[1:], strict=False):
-        yield slice(start, stop + 1), _STYLES[signs[start]], f"{words[signs[start]]} {title}"
+        yield slice(start, stop + 1), STYLES[signs[start]], words[signs[start]].format(title)
 
 
 def _stability_signs(branch: BranchData) -> np.ndarray:
     """Beside a bifurcation a few rows are too near it to tell. They look like their neighbours."""
-    signs = _SIGN_OF_STABILITY[branch.stability_codes]
+    signs = np.array([SIGNS[word] for word in STABILITIES])[branch.stability_codes]
     ((name, (low, high)),) = branch.vary.items()
     edges = np.flatnonzero(np.diff(signs == 0, prepend=False, append=False))
     for first, stop in edges.reshape(-1, 2):

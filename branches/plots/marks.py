@@ -8,9 +8,9 @@ from collections.abc import Iterable
 import numpy as np
 from matplotlib.axes import Axes
 
-from branches.kinds import POINT_KINDS
+from branches.kinds import BRANCH_KINDS, POINT_KINDS
 from branches.plots.labels import add_label
-from branches.plots.style import COLOURS, CURVE_LAYER, DOTTED, MARKER_LAYER, MARKER_SIZE, once
+from branches.plots.style import CURVE_LAYER, DOTTED, MARKER_LAYER, MARKER_SIZE, once
 from branches.point import Point
 
 #: The orbits of infinite period, each with the kind of branch whose colour it takes.
@@ -81,7 +81,7 @@ def _draw_asymptote(ax: Axes, point: Point, x: float, y: float, label: bool) -> 
 
 def _connection_look(ax: Axes, point: Point) -> dict:
     return {
-        "color": COLOURS[_CONNECTIONS[point.kind]],
+        "color": BRANCH_KINDS[_CONNECTIONS[point.kind]].colour,
         "label": once(ax, POINT_KINDS[point.kind]),
         "zorder": CURVE_LAYER,
     }

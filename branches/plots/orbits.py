@@ -12,10 +12,11 @@ from branches.orbit import Orbit
 from branches.plots.legend import add_legend
 from branches.plots.space import make_room
 from branches.plots.style import (
-    DASHED,
     GRADIENT,
     MARKER_LAYER,
-    SOLID,
+    SIGNS,
+    STABILITY_WORDS,
+    STYLES,
     check_count,
     chosen_quantities,
     given_or_new,
@@ -41,16 +42,15 @@ def plot_orbits(
     values = branch[parameter]
     scale = LogNorm if is_logarithmic(*branch.vary[parameter]) else Normalize
     colours = ScalarMappable(scale(values.min(), values.max()), GRADIENT)
-    stability = branch.stability if branch.kind == "cycle" else None
-    looks = set()
+    stability = branch.stability if len(branch.vary) == 1 else None
+    signs = set()
     for row in _spread_rows(branch, values, count):
         orbit = branch.orbits[row]
-        unstable = stability is not None and stability[row] in ("source", "saddle")
-        looks.add(unstable)
+        sign = SIGNS["sink" if stability is None else stability[row]]
+        signs.add(sign)
         along = samples(orbit)
         colour = colours.to_rgba(values)[row]
-        style = DASHED if unstable else SOLID
-        ax.plot(along[x], along[y], color=colour, linestyle=style, linewidth=1.1)
+        ax.plot(along[x], along[y], color=colour, linestyle=STYLES[sign], linewidth=1.1)
         for end in (orbit.source, orbit.target):
             if end is not None and {x, y} <= set(orbit.names):
                 place = (end[orbit.names.index(name)] for name in (x, y))
@@ -62,9 +62,9 @@ def plot_orbits(
     ax.set(xlabel=literal(x), ylabel=literal(y))
     ax.figure.colorbar(colours, ax=ax, label=literal(parameter))
     if stability is not None:
-        for unstable in sorted(looks):
-            label, style = ("unstable", DASHED) if unstable else ("stable", SOLID)
-            ax.plot([], [], color="0.3", linestyle=style, linewidth=1.1, label=label)
+        for sign in sorted(signs):
+            label = STABILITY_WORDS[sign].format("").strip()
+            ax.plot([], [], color="0.3", linestyle=STYLES[sign], linewidth=1.1, label=label)
         add_legend(ax)
         make_room(ax)
     return ax

@@ -17,21 +17,20 @@ from branches.plots.space import make_room
 from branches.plots.style import (
     BASIN_SHADES,
     CURVE_LAYER,
-    DASHED,
-    DOTTED,
     LINE_WIDTH,
     MARKER_LAYER,
     REGION_LAYER,
-    SOLID,
+    SIGNS,
+    STYLES,
     checked_span,
+    chosen_quantities,
     given_or_new,
     literal,
     once,
 )
 from branches.point import Point, Ranges, is_logarithmic
+from branches.region import CYCLE_WORDS
 from branches.smoothing import from_shares, to_shares
-from systems.errors import InputError
-from systems.names import unknown_name
 from systems.system import System
 
 _MARKERS: dict[str | None, dict[str, Any]] = {
@@ -39,12 +38,6 @@ _MARKERS: dict[str | None, dict[str, Any]] = {
     "source": {"marker": "o", "markerfacecolor": "white"},
     "saddle": {"marker": "X", "markerfacecolor": "white", "markersize": 7},
     "nonhyperbolic": {"marker": "D", "markerfacecolor": "0.6", "markersize": 5},
-}
-_CYCLES: dict[str | None, tuple[str, Any]] = {
-    "sink": ("stable cycle", SOLID),
-    "source": ("unstable cycle", DASHED),
-    "saddle": ("saddle cycle", DASHED),
-    "nonhyperbolic": ("nonhyperbolic cycle", DOTTED),
 }
 _STABLE, _UNSTABLE, _NULLCLINES, _FLOW = "#0072B2", "#D55E00", ("#009E73", "#CC79A7"), "0.74"
 # The view reaches this share beyond the box, so that what lies on a face is seen whole.
@@ -75,7 +68,8 @@ def plot_portrait(
 ) -> Axes:
     """See `Portrait.plot` and `Basins.plot`. `basins` indexes `attractors`, or is -1."""
     states = scene.system.states
-    chosen = _choose_states(states, names)
+    # A model of one state leaves one axis without a name.
+    chosen = [name for name in chosen_quantities(*names, states, [*states, ""]) if name]
     view = [
         scene.box[name] if span is None else checked_span(span)
         for name, span in zip(chosen, limits, strict=False)
@@ -107,8 +101,8 @@ def plot_portrait(
         _draw(ax, rows, f"{word} manifold", layer, color=colour, linewidth=width)
         _draw_arrow(ax, rows, view, colour, backward=stable)
     for cycle in scene.cycles:
-        assert cycle.orbit is not None
-        label, style = _CYCLES[cycle.stability]
+        assert cycle.orbit is not None and cycle.stability is not None
+        label, style = CYCLE_WORDS[cycle.stability][0], STYLES[SIGNS[cycle.stability]]
         rows = np.column_stack([samples(cycle.orbit)[name] for name in chosen])
         _draw(ax, rows, label, 0.3, color="black", linestyle=style, linewidth=LINE_WIDTH)
     for stability, marker in _MARKERS.items():
@@ -121,16 +115,6 @@ def plot_portrait(
         add_legend(ax, below=len(states) > 1)
         make_room(ax)
     return ax
-
-
-def _choose_states(states: tuple[str, ...], names: tuple[str | None, str | None]) -> list[str]:
-    for name in names:
-        if name is not None and name not in states:
-            raise unknown_name(name, "state", states)
-    if names[0] is not None and names[0] == names[1]:
-        raise InputError(f"Both axes would show {names[0]!r}. Choose two different states.")
-    defaults = [name for name in states if name not in names]
-    return [name or defaults.pop(0) for name in names] if len(states) > 1 else list(states)
 
 
 def _place(rest: Point, names: list[str]) -> list[float]:

@@ -15,20 +15,6 @@ from matplotlib.typing import LineStyleType
 
 from systems.errors import InputError, suggestion
 
-# From the palettes of Okabe and Ito and of Paul Tol, both made for colour-blind readers.
-COLOURS = {
-    "equilibrium": "#000000",
-    "cycle": "#0072B2",
-    "fold": "#332288",
-    "hopf": "#D55E00",
-    "branch_point": "#777777",
-    "homoclinic": "#009E73",
-    "heteroclinic": "#CC79A7",
-    "cycle_fold": "#E69F00",
-    "period_doubling": "#56B4E9",
-    "torus": "#882255",
-}
-
 # Pale enough for curves and labels to stand out. Regions are numbered too, so none rests on hue.
 SHADES = (
     *("#DCE9F5", "#FBEBC8", "#DCEFD8", "#F8DCDF", "#E6E0F3", "#D3F0EE", "#E8E8E8", "#F3F5C4"),
@@ -49,6 +35,10 @@ GRADIENT = ListedColormap(colormaps["viridis"](np.linspace(0, 0.88, 256)))
 SOLID: LineStyleType = "-"
 DASHED: LineStyleType = (0, (4, 2))
 DOTTED: LineStyleType = (0, (1, 1.6))
+#: A line's sign is -1 if stable or supercritical, 1 if the opposite, and 0 if neither.
+STYLES = {-1: SOLID, 1: DASHED, 0: DOTTED}
+SIGNS = {"sink": -1, "source": 1, "saddle": 1, "nonhyperbolic": 0}
+STABILITY_WORDS = {-1: "stable {}", 1: "unstable {}", 0: "nonhyperbolic {}"}
 
 LINE_WIDTH = 1.5
 MARKER_SIZE = 5.0

@@ -33,10 +33,8 @@ from branches.sweeps.stored import StoredSweep
 from systems.errors import InputError
 
 # Colour shows the swept value, so in two parameters the kinds of curve differ by their dashes.
-_DASHES = (
-    *(SOLID, DASHED, DOTTED),
-    *((0, d) for d in [(6, 1.5, 1, 1.5), (9, 2), (5, 1.5, 1, 1.5, 1, 1.5), (2, 2), (1, 4)]),
-)
+_PATTERNS = [(6, 1.5, 1, 1.5), (9, 2), (5, 1.5, 1, 1.5, 1, 1.5), (2, 2), (1, 4), (9, 2, 3, 2)]
+_DASHES = [SOLID, DASHED, DOTTED, *((0, pattern) for pattern in _PATTERNS)]
 _MARKERS = "os^DvP<X>p"
 # Thinner than in one diagram, since several lie side by side.
 _LINE_WIDTH = 1.0
@@ -109,7 +107,7 @@ def _draw_curves(
             for xs, ys in traces(branch, x, y):
                 for rows, style, label in whole if len(sweep.vary) == 2 else stretches(branch):
                     # In one parameter the dashes show stability, and cycles are drawn bolder.
-                    width = _LINE_WIDTH * (2 if branch.kind == "cycle" else 1)
+                    width = _LINE_WIDTH * (2 if branch.orbits and len(sweep.vary) == 1 else 1)
                     look: dict[str, Any] = {"linestyle": style, "linewidth": width}
                     line = between_rows(branch, x, y, xs[rows], ys[rows])
                     ax.plot(*line, color=colours[member], zorder=CURVE_LAYER, **look)

@@ -26,7 +26,7 @@ from branches.diagram import Diagram
 from branches.kinds import BRANCH_KINDS
 from branches.notice import Notice
 from branches.plots.picture import offscreen_axes
-from branches.plots.style import COLOURS, SHADES
+from branches.plots.style import SHADES
 from branches.region import Region
 from systems.errors import InputError
 
@@ -101,7 +101,7 @@ def test_a_hopf_curve_is_dashed_where_subcritical(ax):
 
 
 def test_each_kind_has_its_own_colour_and_one_legend_entry_in_an_overlay(ax):
-    assert len({COLOURS[kind] for kind in BRANCH_KINDS}) == len(BRANCH_KINDS)
+    assert len({kind.colour for kind in BRANCH_KINDS.values()}) == len(BRANCH_KINDS)
     first = legend_texts(every_kind().plot(ax))
     assert legend_texts(every_kind().plot(ax)) == first
     assert len(set(first)) == len(first) == 14

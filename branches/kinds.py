@@ -25,6 +25,7 @@ BRANCH_KINDS = {
     "cycle_fold": BranchKind("LPC", 2, "fold of cycles", "#E69F00"),
     "period_doubling": BranchKind("PD", 2, "period doubling", "#56B4E9"),
     "torus": BranchKind("NS", 2, "torus", "#882255"),
+    "cycle_branch_point": BranchKind("BPC", 2, "branch point of cycles", "#225522"),
 }
 
 POINT_KINDS = {kind.point: kind.title for kind in BRANCH_KINDS.values()} | {
@@ -33,7 +34,6 @@ POINT_KINDS = {kind.point: kind.title for kind in BRANCH_KINDS.values()} | {
     "GH": "generalised Hopf",
     "ZH": "zero-Hopf",
     "HH": "double Hopf",
-    "BPC": "branch point of cycles",
     "CPC": "cusp of cycles",
     "GPD": "generalised period doubling",
     "R1": "1:1 resonance",

@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from branches.digits import values_text
+
 #: The codes of the warnings that say a run stopped before it was done.
 STOPPED_EARLY = ("interrupted", "time_budget")
 
@@ -22,5 +24,5 @@ class Notice:
     message: str
 
     def __str__(self) -> str:
-        where = ", ".join(f"{name}={value:.7g}" for name, value in self.place.items())
+        where = values_text(self.place)
         return f"[{self.code}] {self.message}" + (f" ({where})" if where else "")

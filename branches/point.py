@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from branches.digits import values_text
 from branches.orbit import Orbit
 from systems.errors import InputError, suggestion
 from systems.system import System
@@ -14,7 +15,8 @@ from systems.system import System
 Ranges = Mapping[str, tuple[float, float]]
 
 #: A point's stability. A branch stores the index into this, so never reorder it.
-STABILITIES = ("sink", "source", "saddle", "nonhyperbolic")
+#: That of a cycle is unknown where its multipliers are noise.
+STABILITIES = ("sink", "source", "saddle", "nonhyperbolic", "unknown")
 
 # As shares of a range. Located points agree far better than this; distinct ones lie further apart.
 SAME_PLACE = 2e-6
@@ -31,6 +33,8 @@ class Point:
     An equilibrium has a `state`. A cycle has an `orbit`, a `period` and `multipliers`, without
     the trivial one. A connection has an `orbit`, and the `eigenvalues` of its source.
     `tangent` is the direction of the branch through a branch point, by states, then by `vary`.
+    `errors` estimates the absolute error of `place` and "period", and `coefficient_errors` that of
+    `coefficients`. `degenerate` names the leading coefficients that vanish or are undefined.
     """
 
     kind: str
@@ -45,6 +49,9 @@ class Point:
     box: Ranges | None = None
     vary: Ranges = field(default_factory=dict)
     tangent: np.ndarray | None = None
+    errors: Mapping[str, float] = field(default_factory=dict)
+    coefficient_errors: Mapping[str, float] = field(default_factory=dict)
+    degenerate: tuple[str, ...] = ()
 
     def __getitem__(self, name: str) -> float:
         name = self.system.spelling(name)
@@ -67,7 +74,8 @@ class Point:
 
     def __repr__(self) -> str:
         values = self.place | ({} if self.period is None else {"period": self.period})
-        return f"<{self.kind} {', '.join(f'{k}={v:.8g}' for k, v in values.items())}>"
+        degenerate = f"; degenerate in {', '.join(self.degenerate)}" if self.degenerate else ""
+        return f"<{self.kind} {values_text(values, 8, self.errors)}{degenerate}>"
 
 
 def is_logarithmic(low: float, high: float) -> bool:

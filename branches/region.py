@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from branches.digits import values_text
 from branches.point import STABILITIES
 
 _EQUILIBRIUM_WORDS = {
@@ -14,12 +15,14 @@ _EQUILIBRIUM_WORDS = {
     "source": ("source", "sources"),
     "saddle": ("saddle", "saddles"),
     "nonhyperbolic": ("nonhyperbolic equilibrium", "nonhyperbolic equilibria"),
+    "unknown": ("equilibrium of unknown stability", "equilibria of unknown stability"),
 }
 CYCLE_WORDS = {
     "sink": ("stable cycle", "stable cycles"),
     "source": ("unstable cycle", "unstable cycles"),
     "saddle": ("saddle cycle", "saddle cycles"),
     "nonhyperbolic": ("nonhyperbolic cycle", "nonhyperbolic cycles"),
+    "unknown": ("cycle of unknown stability", "cycles of unknown stability"),
 }
 
 
@@ -53,5 +56,4 @@ class Region:
         return ", ".join(parts) or "no equilibrium or cycle"
 
     def __repr__(self) -> str:
-        where = ", ".join(f"{name}={value:.6g}" for name, value in self.sample.items())
-        return f"<region around {where}: {self.contents}>"
+        return f"<region around {values_text(self.sample, 6)}: {self.contents}>"

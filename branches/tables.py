@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import html
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from branches.data.branch import BranchData
 from branches.data.diagram import DiagramData
+from branches.digits import rounded, values_text
 from branches.notice import Notice
 from branches.point import Point, Ranges
 from systems.system import System
@@ -61,7 +62,7 @@ def diagram_report(diagram: DiagramData[BranchData], *, warnings: bool = True) -
     ]
     heading = [
         f"{'Partial diagram' if diagram.partial else 'Diagram'} for {ranges_text(diagram.vary)}"
-        + (f" at {_values(fixed)}" if fixed else ""),
+        + (f" at {values_text(fixed)}" if fixed else ""),
         ", ".join(counts),
     ]
     tables = [
@@ -70,7 +71,7 @@ def diagram_report(diagram: DiagramData[BranchData], *, warnings: bool = True) -
         Table(
             "Regions",
             ["around", "holds"],
-            [[_values(region.sample, 4), region.contents] for region in diagram.regions],
+            [[values_text(region.sample, 4), region.contents] for region in diagram.regions],
         ),
         notice_table("Warnings", diagram.warnings if warnings else ()),
     ]
@@ -82,7 +83,7 @@ def branch_report(branch: BranchData) -> Report:
     tables = [
         _row_table(branch),
         _point_table(branch.points(), branch.vary, branch.system.states),
-        notice_table("Ends", branch.ends),
+        notice_table("Ends", branch.ends, branch.points()),
         notice_table("Warnings", branch.warnings),
     ]
     heading = [f"Branch of kind {branch.kind} for {ranges_text(branch.vary)}: {rows}"]
@@ -98,9 +99,9 @@ def portrait_report(
 ) -> Report:
     states = system.states
     shown = states[:MOST_STATES]
-    rests = [[str(p.stability), *(f"{p[n]:z.8g}" for n in shown)] for p in equilibria]
+    rests = [[str(p.stability), *(_cell(p, name, p[name]) for name in shown)] for p in equilibria]
     orbits = [
-        [str(p.stability), f"{p.period:z.8g}", *(extent_text(p.orbit[name]) for name in shown)]
+        [str(p.stability), _cell(p, "period", p.period), *(extent_text(p.orbit[n]) for n in shown)]
         for p in cycles
         if p.orbit is not None
     ]
@@ -109,7 +110,7 @@ def portrait_report(
         Table("Cycles" + _states_note(states), ["stability", "period", *shown], orbits),
         notice_table("Warnings", warnings),
     ]
-    values = _values(system.parameters)
+    values = values_text(system.parameters)
     heading = f"Portrait for {ranges_text(box)}" + (f" at {values}" if values else "")
     return Report([heading], [table for table in tables if table.rows])
 
@@ -160,15 +161,20 @@ def _point_table(points: Sequence[Point], vary: Collection[str], states: Sequenc
     rows = [
         [
             point.kind,
-            *(f"{point[name]:z.8g}" for name in vary),
-            *("" if point.state is None else f"{point[name]:z.8g}" for name in shown),
-            "" if point.period is None else f"{point.period:z.8g}",
-            _values(point.coefficients, 5),
+            *(_cell(point, name, point[name]) for name in vary),
+            *("" if point.state is None else _cell(point, name, point[name]) for name in shown),
+            _cell(point, "period", point.period),
+            values_text(point.coefficients, 5, point.coefficient_errors),
+            ", ".join(point.degenerate),
         ]
         for point in points
     ]
-    header = ["kind", *vary, *shown, "period", "coefficients"]
+    header = ["kind", *vary, *shown, "period", "coefficients", "degenerate in"]
     return _without_empty_columns("Special points" + _states_note(states), header, rows)
+
+
+def _cell(point: Point, name: str, value: float | None) -> str:
+    return "" if value is None else rounded(value, 8, point.errors.get(name))
 
 
 def _row_table(branch: BranchData) -> Table:
@@ -190,8 +196,14 @@ def _row_table(branch: BranchData) -> Table:
     return _without_empty_columns(title + _states_note(branch.system.states), header, rows)
 
 
-def notice_table(title: str, notices: Iterable[Notice]) -> Table:
-    rows = [[notice.code, _values(notice.place), notice.message] for notice in notices]
+def notice_table(title: str, notices: Iterable[Notice], points: Sequence[Point] = ()) -> Table:
+    """A notice that lies at one of `points` has the digits of that point."""
+
+    def place(notice: Notice) -> str:
+        there = (p.errors for p in points if p.place.items() <= notice.place.items())
+        return values_text(notice.place, errors=next(there, None))
+
+    rows = [[notice.code, place(notice), notice.message] for notice in notices]
     return _without_empty_columns(title, ["code", "place", "message"], rows)
 
 
@@ -206,10 +218,6 @@ def _states_note(states: Sequence[str]) -> str:
 
 def counted(number: int, one: str, many: str) -> str:
     return f"{number} {one if number == 1 else many}"
-
-
-def _values(values: Mapping[str, float], digits: int = 7) -> str:
-    return ", ".join(f"{name}={value:z.{digits}g}" for name, value in values.items())
 
 
 def ranges_text(ranges: Ranges) -> str:

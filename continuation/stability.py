@@ -8,7 +8,7 @@ import numpy as np
 
 from branches.point import STABILITIES
 
-SINK, SOURCE, SADDLE, NONHYPERBOLIC = range(len(STABILITIES))
+SINK, SOURCE, SADDLE, NONHYPERBOLIC, UNKNOWN = range(len(STABILITIES))
 # A shorter branch may lie wholly beside a bifurcation.
 _FEW_ROWS = 20
 

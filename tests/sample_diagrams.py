@@ -28,7 +28,7 @@ BOX = {"x": (-2.0, 2.0), "y": (-2.0, 2.0)}
 LINE = {"a": (-0.5, 0.5)}
 PLANE = {"a": (-0.5, 0.5), "b": (-1.0, 1.0)}
 ENDS = (Notice("bound", {"a": -0.5}, "Reached a bound."), Notice("bound", {"a": 0.5}, "Likewise."))
-SINK, SOURCE, _, NONHYPERBOLIC = range(len(STABILITIES))
+SINK, SOURCE, _, NONHYPERBOLIC, UNKNOWN = range(len(STABILITIES))
 
 
 def circle(radius, intervals=20, phase=0.0):
@@ -120,6 +120,35 @@ def connection(size=1.0):
     times = node_times(np.linspace(0, 10, 11))
     values = size * np.column_stack([np.tanh(times - 5), 1 / np.cosh(times - 5)])
     return Orbit(("x", "y"), times, values, np.array([-size, 0.0]), np.array([size, 0.0]))
+
+
+def uncertain():
+    """Values with errors, a degenerate point, and cycles whose last multipliers are noise."""
+    hopf = point(
+        "H",
+        LINE,
+        a=3e-13,
+        state=np.array([0.123456789, -2e-11]),
+        coefficients={"omega": 1.00012345, "l1": -4e-9},
+        errors={"a": 1e-12, "x": 3e-5, "y": 1e-10},
+        coefficient_errors={"omega": 1e-3, "l1": 1e-7},
+        degenerate=("l1", "l2"),
+    )
+    orbits = [circle(radius, 2) for radius in (0.1, 0.2, 0.3, 0.4)]
+    errors = {"a": 1e-6, "period": 0.02}
+    last = point("BPC", LINE, a=0.31234567, orbit=orbits[3], period=6.8295492, errors=errors)
+    cycles = curve(
+        "cycle",
+        LINE,
+        {"a": np.array([hopf["a"], 0.1, 0.2, last["a"]])},
+        measures={"period": np.array([orbit.times[-1] for orbit in orbits])},
+        special=[(0, hopf), (3, last)],
+        stability_codes=np.array([SINK, SINK, UNKNOWN, UNKNOWN]),
+        multipliers=np.array([[0.5], [0.25], [7.0], [-3.0]]),
+        orbits=orbits,
+    )
+    ends = tuple(Notice(end.kind, end.place, "It ends.") for end in (hopf, last))
+    return Diagram([replace(cycles, ends=ends)])
 
 
 def every_kind():

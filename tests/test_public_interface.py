@@ -21,7 +21,7 @@ from continuation.comparison.result import Comparison, CurveComparison
 PINNED = Path(__file__).with_name("public_interface.txt")
 # Shared between the package's folders, and no part of the manual.
 INTERNAL = {
-    *("System.model", "Point.tangent"),
+    *("System.model", "Point.tangent", "Point.coefficient_errors"),
     *("Branch.columns", "Branch.measures", "Branch.special", "Branch.stability_codes"),
     *(f"Diagram(keyword: {name} = ())" for name in ("points", "warnings", "regions")),
     *(f"Diagram(keyword: {name} = None)" for name in ("system", "vary", "box", "settings")),

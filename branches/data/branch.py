@@ -69,7 +69,7 @@ class BranchData:
 
     @property
     def stability(self) -> np.ndarray | None:
-        """Each row's stability: sink, source, saddle or nonhyperbolic."""
+        """Each row's stability: sink, source, saddle, nonhyperbolic or unknown."""
         codes = self.stability_codes
         return None if codes is None else np.array(STABILITIES)[codes]
 

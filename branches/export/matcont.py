@@ -30,6 +30,8 @@ def as_mat(branch: Branch) -> bytes:
     unknown = np.full(count, np.nan)
     spectra = branch.eigenvalues if branch.multipliers is None else branch.multipliers
     f = np.zeros((0, count)) if spectra is None else spectra.T
+    if branch.stability is not None:  # MATCONT would read a stability from multipliers of noise.
+        f = np.where(branch.stability == "unknown", np.nan, f)
     meshes = None
     if branch.kind in OF_EQUILIBRIA and set(system.states) <= set(branch.columns):
         rows = [*(branch[name] for name in system.states), *parameters]

@@ -11,7 +11,15 @@ from matplotlib.typing import LineStyleType
 from branches.data.branch import STABLE, BranchData
 from branches.kinds import BRANCH_KINDS
 from branches.orbit import highest, lowest
-from branches.plots.style import CURVE_LAYER, LINE_WIDTH, SIGNS, SOLID, STABILITY_WORDS, STYLES
+from branches.plots.style import (
+    CURVE_LAYER,
+    LINE_WIDTH,
+    SIGNS,
+    SOLID,
+    STABILITY_WORDS,
+    STYLES,
+    UNKNOWN,
+)
 from branches.point import STABILITIES
 from branches.smoothing import from_shares, smoothed, to_shares
 
@@ -115,8 +123,9 @@ def _stability_signs(branch: BranchData) -> np.ndarray:
 
 
 def _step_signs(rows: np.ndarray) -> np.ndarray:
-    """A sign for each step between rows, taken from an end that has one."""
-    return rows if len(rows) == 1 else np.where(rows[:-1] != 0, rows[:-1], rows[1:])
+    """A sign for each step between rows, taken from an end that has one, or that is unknown."""
+    first, last = rows[:-1], rows[1:]
+    return rows if len(rows) == 1 else np.where((first == 0) | (last == UNKNOWN), last, first)
 
 
 def _criticality(branch: BranchData) -> np.ndarray:

@@ -35,10 +35,16 @@ GRADIENT = ListedColormap(colormaps["viridis"](np.linspace(0, 0.88, 256)))
 SOLID: LineStyleType = "-"
 DASHED: LineStyleType = (0, (4, 2))
 DOTTED: LineStyleType = (0, (1, 1.6))
-#: A line's sign is -1 if stable or supercritical, 1 if the opposite, and 0 if neither.
-STYLES = {-1: SOLID, 1: DASHED, 0: DOTTED}
-SIGNS = {"sink": -1, "source": 1, "saddle": 1, "nonhyperbolic": 0}
-STABILITY_WORDS = {-1: "stable {}", 1: "unstable {}", 0: "nonhyperbolic {}"}
+#: A line's sign is -1 if stable or supercritical, 1 if the opposite, 0 if neither, or else UNKNOWN.
+UNKNOWN = 2
+STYLES: dict[int, LineStyleType] = {-1: SOLID, 1: DASHED, 0: DOTTED, UNKNOWN: (0, (6, 1.5, 1, 1.5))}
+SIGNS = {"sink": -1, "source": 1, "saddle": 1, "nonhyperbolic": 0, "unknown": UNKNOWN}
+STABILITY_WORDS = {
+    -1: "stable {}",
+    1: "unstable {}",
+    0: "nonhyperbolic {}",
+    UNKNOWN: "{} of unknown stability",
+}
 
 LINE_WIDTH = 1.5
 MARKER_SIZE = 5.0

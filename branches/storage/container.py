@@ -14,7 +14,7 @@ import numpy as np
 from systems.errors import InputError
 
 FORMAT = "ode-continuation"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 #: HDF5 1.8 is the first with checksums on its structure, and every MATLAB with h5read opens it.
 LIBRARY_FORMAT = ("v108", "v108")
 

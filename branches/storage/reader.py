@@ -156,6 +156,9 @@ def _read_point(group: h5py.Group, system: System) -> Point:
         multipliers=read_optional(group, "multipliers", (None,), _COMPLEX_OR_REAL),
         coefficients=read_mapping(group, "coefficients", kinds=_COMPLEX_OR_REAL),
         tangent=read_optional(group, "tangent", (None,)),
+        errors=read_mapping(group, "errors"),
+        coefficient_errors=read_mapping(group, "coefficient_errors"),
+        degenerate=read_names(group, "degenerate") if "degenerate" in group.attrs else (),
         **_read_common(group, system),
     )
 

@@ -100,6 +100,10 @@ def _write_point(group: h5py.Group, point: Point) -> None:
     write_optional(group, "period", point.period)
     write_optional(group, "tangent", point.tangent)
     write_mapping(group, "coefficients", point.coefficients)
+    write_mapping(group, "errors", point.errors)
+    write_mapping(group, "coefficient_errors", point.coefficient_errors)
+    if point.degenerate:
+        write_names(group, "degenerate", point.degenerate)
     _write_orbits(group, "orbit", [] if point.orbit is None else [point.orbit])
 
 

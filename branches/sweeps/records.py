@@ -22,6 +22,8 @@ from systems.system import System
 
 #: The code of the warning that a member carries in place of its branches.
 FAILED = "failed"
+# The mappings of a point, each of whose names is a field.
+_MAPPINGS = ("coefficients", "errors", "coefficient_errors")
 
 
 class Tables(NamedTuple):
@@ -123,7 +125,9 @@ def _point_record(point: Point, diagram: Diagram) -> Record:
     for name in ("state", "period", "tangent"):
         if getattr(point, name) is not None:
             record[name] = getattr(point, name)
-    return record | {f"coefficients.{k}": float(v) for k, v in point.coefficients.items()}
+    if point.degenerate:
+        record["degenerate"] = _bytes(" ".join(point.degenerate))
+    return record | {f"{m}.{k}": float(v) for m in _MAPPINGS for k, v in getattr(point, m).items()}
 
 
 def _common(record: Record, plan: Plan, system: System, shape: tuple[int, ...]) -> dict[str, Any]:
@@ -184,13 +188,15 @@ def _branch(record: Record, plan: Plan, system: System, points: Sequence[Point])
 
 def _point(record: Record, plan: Plan, system: System) -> Point:
     codes = _indices(record["stability"], len(STABILITIES)) if "stability" in record else []
+    parts = _common(record, plan, system, (-1,))
+    parts |= {m: {k: v.item() for k, v in _under(f"{m}.", record).items()} for m in _MAPPINGS}
     return Point(
         kind=_text(record, "kind", POINT_KINDS),
         state=record["state"].reshape(len(system.states)) if "state" in record else None,
         orbit=next(iter(_orbits(record, system.states, 1)), None),
         period=record["period"].item() if "period" in record else None,
         stability=STABILITIES[codes[0]] if codes else None,
-        coefficients={k: v.item() for k, v in _under("coefficients.", record).items()},
         tangent=record.get("tangent"),
-        **_common(record, plan, system, (-1,)),
+        degenerate=tuple(_text(record, "degenerate").split()),
+        **parts,
     )

@@ -89,6 +89,7 @@ def test_extremes_lie_between_nodes_even_where_the_cycle_closes(phase):
 def test_a_region_says_what_it_holds_whatever_the_order_of_its_counts():
     region = Region(np.eye(3, 2), (), {}, {"saddle": 2, "source": 0, "sink": 1}, {"source": 1})
     assert region.contents == "1 sink, 2 saddles, 1 unstable cycle"
+    assert Region(np.eye(3, 2), cycles={"unknown": 2}).contents == "2 cycles of unknown stability"
     assert Region(np.eye(3, 2)).contents == "no equilibrium or cycle"
 
 

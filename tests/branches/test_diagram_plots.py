@@ -20,6 +20,7 @@ from sample_diagrams import (
     point,
     rectangle,
     two_parameters,
+    uncertain,
 )
 
 from branches.diagram import Diagram
@@ -27,6 +28,7 @@ from branches.kinds import BRANCH_KINDS
 from branches.notice import Notice
 from branches.plots.picture import offscreen_axes
 from branches.plots.style import SHADES
+from branches.portrait import Portrait
 from branches.region import Region
 from systems.errors import InputError
 
@@ -73,6 +75,27 @@ def test_stable_is_solid_and_unstable_dashed_up_to_the_special_point(ax):
     assert [text.get_text() for text in ax.texts] == ["H", "LPC"]
 
 
+@pytest.mark.parametrize("way", [1, -1])
+def test_unknown_stability_has_its_own_look_from_the_last_row_that_is_known(ax, way):
+    (cycles,) = uncertain().branches()
+    columns, codes = {"a": cycles["a"][::way]}, cycles.stability_codes[::way]
+    replace(cycles, columns=columns, stability_codes=codes).plot(ax, y="period")
+    assert legend_texts(ax) == ["stable limit cycle", "limit cycle of unknown stability"]
+    stable, unknown = (lines(ax, label)[0] for label in legend_texts(ax))
+    assert stable.get_xdata().max() == unknown.get_xdata().min() == 0.1
+    others = one_parameter().plot(offscreen_axes())
+    assert unknown._unscaled_dash_pattern not in [o._unscaled_dash_pattern for o in others.lines]
+    assert not any("unknown" in text for text in legend_texts(others))
+
+
+def test_orbits_and_portraits_name_unknown_stability(ax):
+    (cycles,) = uncertain().branches()
+    assert legend_texts(cycles.plot_orbits(ax)) == ["stable", "of unknown stability"]
+    portrait = Portrait(cycles.system, cycles.box, [], [cycles.point(3)], [])
+    ax = portrait.plot(offscreen_axes(), flow=False, nullclines=False)
+    assert legend_texts(ax) == ["cycle of unknown stability"]
+
+
 def test_cycles_show_both_extremes(ax):
     one_parameter().plot(ax)
     for label, sign in (("stable limit cycle", 1), ("unstable limit cycle", -1)):
@@ -104,7 +127,7 @@ def test_each_kind_has_its_own_colour_and_one_legend_entry_in_an_overlay(ax):
     assert len({kind.colour for kind in BRANCH_KINDS.values()}) == len(BRANCH_KINDS)
     first = legend_texts(every_kind().plot(ax))
     assert legend_texts(every_kind().plot(ax)) == first
-    assert len(set(first)) == len(first) == 14
+    assert len(set(first)) == len(first) == 15
 
 
 def test_an_overlay_widens_the_view_and_given_limits_are_kept(ax):

@@ -9,8 +9,9 @@ from pathlib import Path
 import h5py
 import numpy as np
 import pytest
-from sample_diagrams import LINE, MODEL, SYSTEM, as_data, every_kind, one_parameter
+from sample_diagrams import LINE, MODEL, SYSTEM, as_data, every_kind, one_parameter, uncertain
 
+import continuation as ct
 from branches.diagram import Diagram
 from branches.kinds import BRANCH_KINDS
 from branches.loading import load_diagram as load
@@ -27,8 +28,8 @@ def path(tmp_path):
     return tmp_path / "diagram.h5"
 
 
-def test_every_field_comes_back_bit_for_bit(path):
-    diagram = every_kind()
+@pytest.mark.parametrize("diagram", [every_kind(), uncertain()])
+def test_every_field_comes_back_bit_for_bit(path, diagram):
     diagram.save(path)
     assert as_data(load(path)) == as_data(diagram)
 
@@ -73,13 +74,43 @@ def test_a_file_of_format_1_still_opens():
     assert diagram.branches("equilibrium")[0].stability[[0, -1]].tolist() == ["sink", "source"]
     assert [len(hole) for hole in diagram.regions[0].holes] == [4, 3]
     assert [warning.code for warning in diagram.warnings] == ["audit", "step_too_small"]
+    assert not any(p.errors or p.coefficient_errors or p.degenerate for p in diagram.points())
+
+
+def test_a_sweep_of_format_1_still_opens():
+    # Never write this file again. Its members are rows of one_parameter(), and a failure.
+    swept = ct.load(FORMAT_1.with_name("format-1-sweep.h5"))
+    assert (swept.values["c"].tolist(), swept.searched.tolist()) == ([0.5, 0.75], [True, False])
+    assert swept.failures[1].message == "No equilibrium."
+    assert swept.points().kind.tolist() == ["H", "LPC", "HET"]
+    assert swept.points("H").coefficients["l1"].tolist() == [2]
+    rest, cycles = swept[0].branches()
+    assert rest.stability[[0, 10, -1]].tolist() == ["sink", "nonhyperbolic", "source"]
+    assert cycles.periods[1] == pytest.approx(8 * np.pi / 3)
+    assert np.hypot(*cycles.orbits[1].values.T) == pytest.approx(0.5**0.5)
+    assert swept[0].points("HET")[0].orbit.target.tolist() == [1, 0]
+    assert not any(p.errors or p.coefficient_errors or p.degenerate for p in swept[0].points())
+
+
+@pytest.mark.parametrize("name", ["format-2.h5", "format-2-sweep.h5"])
+def test_a_file_of_format_2_still_opens(name):
+    # Never write these again. Each holds uncertain(), and the diagram one more curve.
+    stored = ct.load(FORMAT_1.with_name(name))
+    diagram = stored if isinstance(stored, Diagram) else stored[0]
+    assert len(diagram.branches("cycle_branch_point")) == (diagram is stored)
+    assert diagram.branches()[0].stability.tolist() == ["sink", "sink", "unknown", "unknown"]
+    hopf, last = diagram.points()
+    assert (hopf["x"], hopf.errors) == (0.123456789, {"a": 1e-12, "x": 3e-5, "y": 1e-10})
+    assert hopf.coefficient_errors == {"omega": 1e-3, "l1": 1e-7}
+    assert (hopf.degenerate, last.degenerate) == (("l1", "l2"), ())
+    assert (last.errors, last.coefficient_errors) == ({"a": 1e-6, "period": 0.02}, {})
 
 
 def test_plain_h5py_reads_the_documented_layout(path):
     diagram = one_parameter()
     diagram.save(path)
     with h5py.File(path) as file:
-        assert (file.attrs["format"], file.attrs["format_version"]) == (b"ode-continuation", 1)
+        assert (file.attrs["format"], file.attrs["format_version"]) == (b"ode-continuation", 2)
         assert json.loads(file.attrs["versions"])["numpy"] == np.__version__
         assert json.loads(file.attrs["settings"])["tolerance"] == 1e-9
         assert b"par b=1.0" in file["model"].attrs["text"]

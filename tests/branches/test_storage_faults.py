@@ -180,8 +180,8 @@ def test_other_files_say_what_they_are(path):
 
 def test_a_newer_format_asks_for_an_upgrade(path):
     with h5py.File(path, "r+") as file:
-        file.attrs["format_version"] = 2
-    with pytest.raises(NewerFormatError, match="format 2.*Upgrade"):
+        file.attrs["format_version"] = 3
+    with pytest.raises(NewerFormatError, match="format 3.*Upgrade"):
         load(path)
 
 

@@ -8,6 +8,7 @@ import inspect
 import io
 import sys
 import time
+import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -18,6 +19,7 @@ from typing import Any, NamedTuple
 from branches.atomic import write_atomically
 from branches.tables import Table
 from continuation import progress
+from systems.errors import ConvergenceError
 
 _DOTS_PER_INCH = 150  # For the index page. The PDF is the one to print.
 _HEADER = ("quantity", "printed", "computed", "difference", "agrees to the printed digits")
@@ -73,6 +75,8 @@ def write_paper(name: str, folder: Path, started: float | None) -> Outcome:
         except OSError:
             raise
         except Exception as error:  # One figure that fails must not cost the others.
+            if not isinstance(error, ConvergenceError):  # The scripts take no input: it is a bug.
+                traceback.print_exc()
             outcome.failures.append(f"{name}, {title}: {type(error).__name__}: {error}")
 
     for key, compute in script.DIAGRAMS.items():

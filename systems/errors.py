@@ -21,7 +21,7 @@ def naming_file(path: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        raise InputError(f"{path}: {error}") from error.__cause__
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:

@@ -60,6 +60,7 @@ class FunctionModel(Model):
     def _rules(self) -> str:
         """A hash of the derivative, since a trace shows only the name of a custom rule."""
         shapes = [jax.ShapeDtypeStruct((len(n),), float) for n in (self.states, self.parameters)]
+        jax.eval_shape(self.field, *shapes)  # So only the user's operations can fail below.
         try:
             derivative = jax.make_jaxpr(lambda *at: jax.jvp(self.field, at, at))(*shapes)
         except Exception as error:
@@ -91,7 +92,7 @@ class _Parameters(dict[str, Array]):
 
 def _traced(f: Function, states: tuple[str, ...], parameters: tuple[str, ...]) -> ClosedJaxpr:
     def field(x: Array, *values: Array) -> Array:
-        result = jnp.asarray(f(x, _Parameters(zip(parameters, values, strict=True))))
+        result = _called(f, x, _Parameters(zip(parameters, values, strict=True)))
         if result.shape != x.shape or jnp.iscomplexobj(result):
             raise InputError(
                 f"The function must return one real value for each of the {len(states)} states, "
@@ -102,8 +103,13 @@ def _traced(f: Function, states: tuple[str, ...], parameters: tuple[str, ...]) -
         return result.astype(float)
 
     x, value = jax.ShapeDtypeStruct((len(states),), float), jax.ShapeDtypeStruct((), float)
+    return jax.make_jaxpr(field)(x, *[value] * len(parameters))
+
+
+def _called(f: Function, x: Array, p: _Parameters) -> Array:
+    """The user's own code may raise anything."""
     try:
-        return jax.make_jaxpr(field)(x, *[value] * len(parameters))
+        return jnp.asarray(f(x, p))
     except InputError:
         raise
     except Exception as error:

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 from pytest import approx
 
+from systems import function_model
 from systems.errors import InputError
 from systems.notices import ModelWarning
 from systems.system import System
@@ -98,6 +99,19 @@ def test_a_custom_derivative_is_part_of_the_fingerprint():
 def test_an_unusable_function_gets_its_cause(f, message):
     with pytest.raises(InputError, match=message):
         System.from_function(f, ["x", "y"], {"alpha": 1})
+
+
+def test_the_users_own_error_is_the_cause():
+    with pytest.raises(InputError) as caught:
+        fingerprint(lambda x, p: 1 / 0)
+    assert isinstance(caught.value.__cause__, ZeroDivisionError)
+
+
+@pytest.mark.parametrize("ours", ["_Parameters", "jaxpr_as_fun"])
+def test_a_bug_of_ours_is_not_blamed_on_the_function(monkeypatch, ours):
+    monkeypatch.setattr(function_model, ours, lambda *_: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        fingerprint(lambda x, p: x)
 
 
 def test_single_precision_constants_are_reported_only_if_they_lost_digits():

@@ -9,7 +9,7 @@ import pytest
 from mat_files import SAVERS, cells, save_version_7_3
 from scipy.io import savemat
 
-from systems import limits
+from systems import limits, matlab
 from systems.errors import InputError
 from systems.matlab import MatlabObject, read_mat
 from systems.notices import ModelWarning
@@ -150,6 +150,39 @@ def test_a_cut_or_foreign_mat_file_is_refused(tmp_path, version):
         read_mat(path)
     path.write_text("x' = 1")
     with pytest.raises(InputError, match="not a MATLAB file"):
+        read_mat(path)
+
+
+@pytest.mark.parametrize("version", SAVERS)
+def test_a_bug_of_ours_is_not_blamed_on_the_file(tmp_path, monkeypatch, version):
+    SAVERS[version](tmp_path / "m.mat", {"gds": gds()})
+    monkeypatch.setattr(matlab, "_cells", lambda *_: {}["bug"])
+    with pytest.raises(KeyError):
+        read_mat(tmp_path / "m.mat")
+
+
+def test_the_decoders_error_is_the_cause(tmp_path):
+    save_version_7_3(tmp_path / "m.mat", {"x": 1.0})
+    (tmp_path / "m.mat").write_bytes((tmp_path / "m.mat").read_bytes()[:600])
+    with pytest.raises(InputError, match="m.mat: it is damaged") as caught:
+        read_mat(tmp_path / "m.mat")
+    assert isinstance(caught.value.__cause__, OSError)
+
+
+def test_sparse_arrays_and_damaged_structures_in_version_7_3(tmp_path):
+    path = tmp_path / "m.mat"
+    parts = {"data": (5.0, 7.0), "ir": (1, 0), "jc": (0, 1, 1, 2)}
+    save_version_7_3(path, {"a": parts, "c": cells([[1.0]])})
+    with h5py.File(path, "r+") as file:
+        file["a"].attrs["MATLAB_sparse"] = 2
+    assert read_mat(path)["a"].tolist() == [[0, 0, 7], [5, 0, 0]]
+    with h5py.File(path, "r+") as file:
+        file["c"][0, 0] = file["c"].ref
+    with pytest.raises(InputError, match="damaged.*nested"):
+        read_mat(path)
+    with h5py.File(path, "r+") as file:
+        file["a"].attrs["MATLAB_sparse"] = 1
+    with pytest.raises(InputError, match="damaged.*indices"):
         read_mat(path)
 
 

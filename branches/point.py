@@ -11,6 +11,7 @@ from branches.digits import values_text
 from branches.orbit import Orbit
 from systems.errors import InputError, suggestion
 from systems.system import System
+from systems.tolerances import SAME_PLACE, SAME_SHAPE
 
 Ranges = Mapping[str, tuple[float, float]]
 
@@ -18,11 +19,8 @@ Ranges = Mapping[str, tuple[float, float]]
 #: That of a cycle is unknown where its multipliers are noise.
 STABILITIES = ("sink", "source", "saddle", "nonhyperbolic", "unknown")
 
-# As shares of a range. Located points agree far better than this; distinct ones lie further apart.
-SAME_PLACE = 2e-6
-SAME_SHAPE = 2e-3
-# Of the period's logarithm, which is far less sharp than the parameters at a flat fold.
-_SAME_PERIOD = 1e-2
+# Of a period's or a frequency's logarithm, which at a flat fold is far less sharp than the place.
+_SAME_PERIOD = 5 * SAME_SHAPE
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -91,27 +89,30 @@ def _yardstick(span: tuple[float, float] | None, value: float) -> float:
 
 
 def period_gap(a: Point, b: Point) -> float:
-    """Between the logarithms of the periods, and 0 unless both have one."""
-    return abs(float(np.log(a.period / b.period))) if a.period and b.period else 0.0
+    """Between the logarithms of the periods or the frequencies, and 0 unless both have one."""
+    ours, theirs = (p.period or p.coefficients.get("omega") for p in (a, b))
+    return abs(float(np.log(ours / theirs))) if ours and theirs else 0.0
 
 
-def same_point(a: Point, b: Point) -> bool:
-    """Whether two points are one, as when several branches meet at it."""
+def same_point(a: Point, b: Point, place: float = SAME_PLACE, shape: float = SAME_SHAPE) -> bool:
+    """Whether two points are one, as when several branches meet at it, to these shares of the
+    ranges and of an orbit's size. Each may also be off by its own `errors`."""
     if a.kind != b.kind or (a.state is None) != (b.state is None):
         return False
     spans = {**(a.box or {}), **b.vary, **a.vary}
     if a.system.states != b.system.states or set(a.system.parameters) != set(b.system.parameters):
         return False
-    names = [*a.system.parameters, *(a.system.states if a.state is not None else ())]
-    if any(abs(a[n] - b[n]) > SAME_PLACE * _yardstick(spans.get(n), a[n]) for n in names):
+    for n in [*a.system.parameters, *(a.system.states if a.state is not None else ())]:
+        allowed = place * _yardstick(spans.get(n), a[n]) + a.errors.get(n, 0) + b.errors.get(n, 0)
+        if abs(a[n] - b[n]) > allowed:
+            return False
+    if period_gap(a, b) > max(_SAME_PERIOD, shape):
         return False
     if a.orbit is None or b.orbit is None:
         return True
-    if period_gap(a, b) > _SAME_PERIOD:
-        return False
     low, high = a.orbit.extremes
     sizes = [_yardstick(spans.get(n), top) for n, top in zip(a.orbit.names, high, strict=True)]
-    slack = SAME_SHAPE * (high - low) + SAME_PLACE * np.array(sizes)
+    slack = shape * (high - low) + SAME_PLACE * np.array(sizes)
     return bool(np.all(np.abs(np.subtract(a.orbit.extremes, b.orbit.extremes)) <= slack))
 
 

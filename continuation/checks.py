@@ -13,6 +13,7 @@ from continuation.coordinates.frame import Frame
 from continuation.settings import Settings
 from systems.errors import InputError, suggestion
 from systems.system import System
+from systems.tolerances import NEWTON_ERROR, ON_BOUND
 
 #: Every matrix is dense, so time grows with the cube of the number of states.
 MAX_STATES = 400
@@ -65,7 +66,7 @@ def _ranges(system: System, given: Any, argument: str) -> dict[str, tuple[float,
             raise InputError(f"The range of {name}, {low} to {high}, is not finite.")
         if low > high:
             raise InputError(f"The range of {name} is reversed: give {high:g} before {low:g}.")
-        if high - low <= 1e-10 * abs(high):
+        if high - low <= NEWTON_ERROR * abs(high):
             raise InputError(f"The range of {name}, {low:g} to {high:g}, is empty.")
         ranges[name] = (low, high)
     return ranges
@@ -76,7 +77,7 @@ def checked_vary(
 ) -> Ranges:
     ranges = _ranges(system, vary, "vary")
     if len(ranges) not in counts:
-        wanted = " or ".join(("one", "two")[count - 1] for count in counts)
+        wanted = " or ".join({1: "one", 2: "two"}.get(count, str(count)) for count in counts)
         raise InputError(
             f"{what} needs {wanted} varied parameter(s), but `vary` has {len(ranges)}."
         )
@@ -100,7 +101,7 @@ def frame_at(point: Point, vary: Ranges, box: Ranges | None) -> Frame:
     box = point.box if box is None else checked_box(system, box)
     states = system.states if box is not None and point.state is not None else ()
     for name, (low, high) in {**vary, **{name: (box or {})[name] for name in states}}.items():
-        if not abs(point[name] - (low + high) / 2) <= (high - low) * (0.5 + 1e-9):
+        if not abs(point[name] - (low + high) / 2) <= (high - low) * (0.5 + ON_BOUND):
             raise InputError(
                 f"The point has {name}={point[name]:g}, outside the range {low:g} to {high:g}."
             )

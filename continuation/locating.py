@@ -10,15 +10,14 @@ import numpy as np
 from branches.branch import Branch
 from branches.point import Point
 from continuation.coordinates.frame import Frame
-from continuation.engine.state import Mode, Rows
+from continuation.engine.state import Mode
+from continuation.kinds import kinds
+from continuation.runs.kind import Kind, Seed
+from continuation.runs.run import regular_point
 from continuation.settings import Settings
-from continuation.tracers.base import Tracer
-from continuation.tracers.kind import Seed
-from continuation.tracers.workshop import Workshop
 from systems.errors import ConvergenceError
+from systems.tolerances import DOUBLE_ROOT, FINER
 
-# A located orbit is solved on a finer mesh than its branch, by this factor in the error.
-_FINER = 30.0
 # The target lies within one step of the branch, but a new run begins with short ones.
 _MOST_STEPS = 64
 
@@ -32,14 +31,15 @@ def points_at(
     near: int | None = None,
 ) -> list[Point]:
     """In their order along the branch. With `near`, only those beside that row, and no finer."""
-    finer = _FINER if near is None else 1.0
-    workshop = Workshop(replace(settings, orbit_tolerance=settings.orbit_tolerance / finer))
+    if near is None:
+        settings = replace(settings, orbit_tolerance=settings.orbit_tolerance / FINER)
+    kind = kinds()[branch.kind](frame, settings)
     found = []
     for rows, is_certain in _approaches(branch, name, value):
         if near is not None and abs(rows[0][0] - near) > 2:
             continue
         for row, neighbour in rows:
-            point = _reach(workshop, frame, branch, row, neighbour, name, value)
+            point = _reach(kind, branch, row, neighbour, name, value)
             if point is not None:
                 found.append((row, point))
                 break
@@ -87,57 +87,50 @@ def _approaches(
 
 
 def _reach(
-    workshop: Workshop,
-    frame: Frame,
-    branch: Branch,
-    row: int,
-    neighbour: int,
-    name: str,
-    value: float,
+    kind: Kind, branch: Branch, row: int, neighbour: int, name: str, value: float
 ) -> Point | None:
-    start = branch.point(row)
     if row == neighbour:
-        return start
-    tracer = workshop.tracer(branch.kind, frame, start)
-    (unknown, entry), target = tracer.index_of(name), tracer.scaled(name, value)
+        return branch.point(row)
+    unknown, entry, target = kind.coordinate(name, value)
     try:
-        run, rows, _ = tracer.settle(seeds_across_chord(tracer, branch, row, neighbour))
+        start = kind.settle(branch.point(row), seeds_across_chord(kind, branch, row, neighbour))
     except ConvergenceError:
         return None
+    kind, cursor, rows = start.kind, start.cursor, start.first
     rising = rows.position[0, entry] < target
-    if (run.tangent[unknown] > 0) != rising:
-        run = run.reversed()
-    lower, upper = np.full((2, len(run.controls.lower)), np.inf) * [[-1], [1]]
-    (upper if rising else lower)[entry] = target
+    if (cursor.tangent[0, unknown] > 0) != rising:
+        cursor = cursor.reversed()
+    bounds = np.full((2, len(cursor.controls.lower)), np.inf) * [[-1], [1]]
     # Going back past the start means that the curve has turned short of the value.
-    (lower if rising else upper)[entry] = rows.position[0, entry] + (-1e-7 if rising else 1e-7)
-    run.controls = run.controls._replace(lower=lower, upper=upper)
-    run.state = run.state._replace(signs=0 * run.state.signs, at_origin=0 * run.state.signs)
-    steps = 0
-    while run.mode < Mode.BOUND and steps < _MOST_STEPS:
-        rows = tracer.take(run, _MOST_STEPS - steps)
-        steps += len(rows.events)
-    if run.mode != Mode.BOUND or run.bound_reached() != (int(rising), entry):
+    bounds[:, entry] = sorted([target, rows.position[0, entry] + (-1) ** rising * DOUBLE_ROOT])
+    cursor.controls = cursor.controls._replace(lower=bounds[0], upper=bounds[1])
+    blank = 0 * cursor.state.signs
+    cursor.state, steps = cursor.state._replace(signs=blank, at_origin=blank), 0
+    while cursor.state.mode[0] < Mode.BOUND and steps < _MOST_STEPS:
+        (rows,) = kind.advance(cursor, np.array([_MOST_STEPS - steps]))
+        steps += len(rows)
+    if cursor.state.mode[0] != Mode.BOUND or cursor.bound_reached(0) != (int(rising), entry):
         return None
-    return _as_point(tracer, rows.at(slice(-1, None)), name, value)
+    rows = rows.joined([rows[-1:]])
+    rows.position[0, entry] = target
+    point = regular_point(kind, rows)
+    return (
+        replace(point, system=point.system.with_parameters({name: value}))
+        if name in point.vary
+        else point
+    )
 
 
-def seeds_across_chord(tracer: Tracer, branch: Branch, row: int, neighbour: int) -> Iterator[Seed]:
+def seeds_across_chord(kind: Kind, branch: Branch, row: int, neighbour: int) -> Iterator[Seed]:
     """The chord to the neighbour is never tangent to the plane normal to it, even at a fold."""
     columns = coordinates(branch)
-    dropped = [branch.system.states[i] for i in tracer.frame.model.dropped]
-    for seed in tracer.seeds():
+    dropped = [branch.system.states[i] for i in kind.frame.model.dropped]
+    for seed in kind.seeds(branch.point(row)):
         chord = np.zeros_like(seed.u)
         for name in set(columns) - set(dropped):
-            here, there = (tracer.scaled(name, columns[name][k]) for k in (row, neighbour))
-            chord[tracer.index_of(name)[0]] = there - here
+            (unknown, _, here), (*_, there) = (
+                kind.coordinate(name, columns[name][k]) for k in (row, neighbour)
+            )
+            chord[unknown] = there - here
         directions = [chord / np.abs(chord).max()] if chord.any() else []
         yield replace(seed, directions=[*directions, *seed.directions])
-
-
-def _as_point(tracer: Tracer, rows: Rows, name: str, value: float) -> Point:
-    rows.position[0, tracer.index_of(name)[1]] = tracer.scaled(name, value)
-    point = tracer.regular_point(rows)
-    if name in point.vary:
-        return replace(point, system=point.system.with_parameters({name: value}))
-    return point

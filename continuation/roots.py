@@ -16,26 +16,22 @@ from continuation.compiling import kernels
 from continuation.compiling.native import native_if
 from continuation.coordinates.chart import Chart, Model
 from continuation.coordinates.frame import Frame
-from continuation.coordinates.probe import joined, linearise
-from continuation.engine.linalg import SMALL, put, solve, take, value_and_jacobian
+from continuation.coordinates.probe import linearise
+from continuation.numerics.linalg import SMALL, put, solve, take, value_and_jacobian
+from continuation.numerics.newton import DAMPED_LENGTH, Update, newton
 from continuation.stability import NONHYPERBOLIC, stability_codes
+from systems.tolerances import DOUBLE_ROOT, MULTIPLE_ROOT, NEWTON_ERROR, ON_BOUND, ROUNDING
 
 # A multiple root converges only linearly, and needs this many.
 _ITERATIONS = 120
-_LONGEST_UPDATE = 0.3
 # A start that is held back at the box's faces this often is given up.
 _MAX_CLIPS = 12
-_CONVERGED, _SETTLED, _RESIDUAL = 1e-14, 1e-7, 1e-9
-# Roots nearer than this are one. A multiple root is found less sharply, so its reach is wider.
-SAME_ROOT, SAME_SINGULAR_ROOT = 1e-7, 1e-4
 # A root is singular if its Jacobian can lose rank within the first distance, or jumps within
 # the second, which is just beyond the error of a simple root.
-_SINGULAR_WITHIN, _JUMPS_WITHIN = 1e-6, 1e-11
+_SINGULAR_WITHIN, _JUMPS_WITHIN = 10 * DOUBLE_ROOT, 100 * ROUNDING
 # Singular values of the scaled Jacobian. Above the first a root is sharp, however the model bends
-# beside it. Below the second, rounding moves it by a tenth of SAME_ROOT. The third is rounding.
-_WEAK, _BLURRED, _ZERO = 1e-4, 1e-8, 1e-13
-# As a share of the Jacobian's norm, a real part below this is zero.
-_ZERO_REAL_PART = 1e-10
+# beside it. Below the second, rounding moves it by a tenth of DOUBLE_ROOT.
+_WEAK, _BLURRED = MULTIPLE_ROOT, DOUBLE_ROOT / 10
 _MOST_SINGULAR = 4
 
 
@@ -54,41 +50,41 @@ def _newton_starts(model: Model, chart: Chart, bounds: Array, starts: Array, cou
 
     def one(i: Array, found: Array) -> Array:
         start = take(starts, i)
-        field = model.at(chart, start[n : n + 2])
+        field = model.at(chart, start[n:-1])
 
-        def iterate(carry: Any) -> Any:
-            y, before, shift, last, _, iterations, clips = carry
+        def step(y: Array, carry: Any) -> Update:
+            before, shift, steps, clips, _ = carry
             value, jacobian = value_and_jacobian(lambda v: chart.rows * field(v), y)
-            update = solve(jnp.column_stack([jacobian - shift * jnp.diag(chart.rows), -value]))[
+            change = solve(jnp.column_stack([jacobian - shift * jnp.diag(chart.rows), -value]))[
                 :, 0
             ]
-            residual = jnp.max(jnp.abs(value))
-            update = jnp.where(jnp.all(value == 0), 0.0, update)
-            finite = jnp.all(jnp.isfinite(update))
-            size = jnp.where(finite, jnp.max(jnp.abs(update)), 1.0)
-            free = y + update * jnp.minimum(1.0, _LONGEST_UPDATE / size)
-            moved = jnp.where(finite, jnp.clip(free, *bounds), (y + before) / 2)
-            clips += ~(jnp.max(jnp.abs(moved - free)) < _SETTLED)
-            settled = (size < _CONVERGED) | ((size < 1e-11) & (size > 0.9 * last))
+            change = jnp.where(jnp.all(value == 0), 0.0, change)
+            is_finite = jnp.all(jnp.isfinite(change))
+            size = jnp.where(is_finite, jnp.max(jnp.abs(change)), 1.0)
+            free = y + change * jnp.minimum(1.0, DAMPED_LENGTH / size)
+            moved = jnp.where(is_finite, jnp.clip(free, *bounds), (y + before) / 2)
+            is_free = jnp.max(jnp.abs(moved - free)) < DOUBLE_ROOT
+            is_root = (size < DOUBLE_ROOT) & (jnp.max(jnp.abs(value)) < ON_BOUND) & (shift == 0)
+            next_shift = jnp.where((steps < _ITERATIONS // 3) & (size > ROUNDING), 0.6 * shift, 0.0)
+            carry = (
+                jnp.where(is_finite, y, before),
+                next_shift,
+                steps + 1,
+                clips + ~is_free,
+                is_root,
+            )
+            change = jnp.where(clips < _MAX_CLIPS, moved - y, jnp.inf)
             # Under a shift, a small update shows only that the flow is slow.
-            done = (settled & (shift == 0)) | (clips > _MAX_CLIPS)
-            size = jnp.where(shift == 0, size, 1.0)
-            shift = jnp.where((iterations < _ITERATIONS // 3) & ~settled, 0.6 * shift, 0.0)
-            iterations = jnp.where(done, _ITERATIONS, iterations + 1)
-            return moved, jnp.where(finite, y, before), shift, size, residual, iterations, clips
+            return Update(change, carry, is_free & (shift == 0))
 
-        zero, big = jnp.int32(0), jnp.ones(())
-        y, _, _, size, residual, _, _ = lax.while_loop(
-            lambda carry: carry[5] < _ITERATIONS,
-            iterate,
-            (start[:n], chart.centre, start[-1], big, big, zero, zero),
-        )
-        return put(found, i, jnp.where((size < _SETTLED) & (residual < _RESIDUAL), y, jnp.nan))
+        blank = chart.centre, start[-1], jnp.int32(0), jnp.int32(0), jnp.array(False)
+        last = newton(step, start[:n], blank, ROUNDING / 10, _ITERATIONS)
+        return put(found, i, jnp.where(last.carry[-1], last.u, jnp.nan))
 
     return lax.fori_loop(jnp.int32(0), count, one, jnp.zeros((len(starts), n)))
 
 
-def newton(
+def solved(
     frame: Frame,
     y: np.ndarray,
     q: np.ndarray,
@@ -96,8 +92,9 @@ def newton(
     margin: float = 1.0,
 ) -> np.ndarray:
     """The equilibrium reached from each row, within `margin` of the box, or NaN."""
-    starts = np.pad(joined(y, q), ((0, 0), (0, 1)))
-    starts[:, -1] = shifts
+    y, n = np.atleast_2d(y), frame.size
+    starts = np.zeros((len(y), n + len(frame.chart.which) + 1))
+    starts[:, :n], starts[:, n : n + q.shape[-1]], starts[:, -1] = y, q, shifts
     batch, bounds = max(16, 2048 // (frame.size + 2)), frame.box_bounds + [[-margin], [margin]]
     found = []
     for first in range(0, len(starts), batch):
@@ -142,15 +139,15 @@ def search(frame: Frame, places: np.ndarray, count: int) -> list[Roots]:
     per_place = starts.shape[1]
     shifts = np.where(np.arange(per_place) % 3 == 1, 10 / frame.chart.rows.min(), 0.0)
     q = np.repeat(places, per_place, axis=0)
-    found = newton(frame, starts.reshape(-1, n), q, np.tile(shifts, len(places)), margin=0.0)
+    found = solved(frame, starts.reshape(-1, n), q, np.tile(shifts, len(places)), margin=0.0)
     found[~frame.contains(found)] = np.nan
-    groups = [_distinct(part, SAME_ROOT) for part in found.reshape(starts.shape)]
+    groups = [_distinct(part, DOUBLE_ROOT) for part in found.reshape(starts.shape)]
     counts = [len(group) for group in groups]
     if not sum(counts):
         return [Roots(group, np.zeros(0, bool)) for group in groups]
     y, q = np.concatenate(groups), np.repeat(places, counts, axis=0)
     singular = is_singular(frame, y, q)
-    y = _on_faces(frame, y, q, np.where(singular, SAME_SINGULAR_ROOT, 1e-13))
+    y = _on_faces(frame, y, q, np.where(singular, MULTIPLE_ROOT, ROUNDING))
     splits = np.cumsum(counts)[:-1]
     return [
         _merged(*part) for part in zip(np.split(y, splits), np.split(singular, splits), strict=True)
@@ -168,7 +165,7 @@ def _distinct(rows: np.ndarray, reach: float) -> np.ndarray:
 def _merged(y: np.ndarray, singular: np.ndarray) -> Roots:
     vague = y[:0]
     if singular.any():
-        vague = _distinct(y[singular], SAME_SINGULAR_ROOT)
+        vague = _distinct(y[singular], MULTIPLE_ROOT)
     rows = np.concatenate([y[~singular], vague])
     order = np.lexsort(np.round(rows, 9).T[::-1])
     return Roots(rows[order], (np.arange(len(rows)) >= len(rows) - len(vague))[order])
@@ -191,7 +188,7 @@ def is_singular(frame: Frame, y: np.ndarray, q: np.ndarray) -> np.ndarray:
     # At a jump, or where rounding blurs the root, singular vectors are vague: any change counts.
     jumps = np.abs(nearer - here).max(axis=(1, 2)) > np.abs(near - here).max(axis=(1, 2)) / 10
     vague = jumps[:, None] | (margins < _BLURRED)
-    singular = values <= np.maximum(vague * np.abs(left @ (near - here)).max(axis=2), _ZERO)
+    singular = values <= np.maximum(vague * np.abs(left @ (near - here)).max(axis=2), ROUNDING)
     weak = (margins < _WEAK)[..., None]
     if weak.any():
         # Kantorovich's measure, along the weak singular vectors alone: a slow rate in one
@@ -201,7 +198,7 @@ def is_singular(frame: Frame, y: np.ndarray, q: np.ndarray) -> np.ndarray:
         along /= np.abs(along).max(axis=1, keepdims=True) + 1e-100
         for reach in (_SINGULAR_WITHIN, -_SINGULAR_WITHIN):
             bend = left @ np.nan_to_num(jacobians(reach * along) - here, posinf=0, neginf=0)
-            growth = np.linalg.eigvals(bend @ right.mT / np.maximum(values, _ZERO)[..., None])
+            growth = np.linalg.eigvals(bend @ right.mT / np.maximum(values, ROUNDING)[..., None])
             singular |= np.abs(growth) >= 1
     return singular.any(axis=1)
 
@@ -214,7 +211,7 @@ def _on_faces(frame: Frame, y: np.ndarray, q: np.ndarray, reach: np.ndarray) -> 
     before, after = (
         np.abs(frame.chart.rows * linearise(frame, v, q)[0]).max(axis=1) for v in (y, snapped)
     )
-    return np.where((after <= np.maximum(before, 1e-14))[:, None], snapped, y)
+    return np.where((after <= np.maximum(before, ROUNDING / 10))[:, None], snapped, y)
 
 
 def notices(frame: Frame, q: np.ndarray, roots: Roots) -> list[Notice]:
@@ -246,8 +243,8 @@ def spectra(frame: Frame, y: np.ndarray, q: np.ndarray) -> tuple[np.ndarray, np.
     """Eigenvalues by falling real part, and stability codes. NaN where there is no derivative."""
     jacobians = linearise(frame, y, q)[1]
     smooth = np.isfinite(jacobians).all(axis=(1, 2))
-    jacobians[~smooth] = 0.0
+    jacobians = np.where(smooth[:, None, None], jacobians, 0.0)
     values = -np.sort_complex(-np.linalg.eigvals(jacobians))
     values[~smooth] = np.nan
-    noise = _ZERO_REAL_PART * np.linalg.norm(jacobians, axis=(1, 2))
+    noise = NEWTON_ERROR * np.linalg.norm(jacobians, axis=(1, 2))
     return values, stability_codes(values.real, noise)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, fields
 from numbers import Integral, Real
 
 from systems.errors import InputError
+from systems.tolerances import NEWTON_ERROR, ORBIT_ERROR
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -32,8 +33,8 @@ class Settings:
     max_step: float = 0.02
     min_step: float = 1e-9
     max_points: int = 5000
-    tolerance: float = 1e-10
-    orbit_tolerance: float = 1e-6
+    tolerance: float = NEWTON_ERROR
+    orbit_tolerance: float = ORBIT_ERROR
     max_intervals: int = 800
     max_period_ratio: float = 3000.0
     slices: int = 5

@@ -25,14 +25,20 @@ def audit(
     growth: np.ndarray, codes: np.ndarray, special: Collection[int]
 ) -> list[tuple[int, str, str]]:
     """What a branch's special points do not explain: the row, a code and a message for each."""
-    clear = np.flatnonzero(codes != NONHYPERBOLIC)
+    clear, unknown = np.flatnonzero(codes < NONHYPERBOLIC), np.flatnonzero(codes == UNKNOWN)
     changes = np.flatnonzero(np.diff((growth[clear] > 0).sum(axis=1)))
     found = [
         (int(clear[k + 1]), "unexplained_change", "Stability changes with no bifurcation located.")
         for k in changes
         if not any(clear[k] - 1 <= row <= clear[k + 1] + 1 for row in special)
     ]
-    if len(codes) > _FEW_ROWS and 2 * len(clear) < len(codes):
+    if len(unknown := np.setdiff1d(unknown, list(special))):
+        message = (
+            "From here on, the multipliers of some cycles are noise. Their stability is unknown, "
+            "and bifurcations among them may be missed."
+        )
+        found.append((int(unknown[0]), "unknown_stability", message))
+    if len(codes) > _FEW_ROWS and 2 * np.sum(codes == NONHYPERBOLIC) > len(codes):
         message = (
             "Most of this branch is not hyperbolic, as at a centre or in a conservative system. "
             "Bifurcations on it may be missed, and families of cycles around it are not followed."

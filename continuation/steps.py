@@ -14,9 +14,11 @@ from branches.point import Point, Ranges
 from continuation import checks, progress, roots
 from continuation.coordinates.frame import Frame
 from continuation.explorer.connections import connections_between
+from continuation.kinds import kinds
 from continuation.locating import coordinates, points_at
+from continuation.runs import run
+from continuation.runs.kind import NoSuchCurve
 from continuation.settings import Settings
-from continuation.tracers.workshop import TRACERS, Workshop
 from systems.errors import InputError
 from systems.system import System
 
@@ -55,7 +57,7 @@ def follow(
     """
     checks.instance(point, Point, "point")
     check_branch_kind(checks.instance(kind, str, "kind"))
-    possible = [name for name in TRACERS if TRACERS[name].can_start(point)]
+    possible = [name for name, each in kinds().items() if each.starters_at(point)]
     if kind not in possible:
         offer = f"It can start: {', '.join(possible)}." if possible else "It can start none."
         raise InputError(f"A point of kind {point.kind} starts no {kind} curve. {offer}")
@@ -63,9 +65,14 @@ def follow(
     frame = checks.frame_at(
         point, checks.checked_vary(point.system, vary, [count], f"A {kind} curve"), box
     )
-    workshop = Workshop(checks.checked_settings(settings))
     with progress.job(None):
-        return workshop.tracer(kind, frame, point, warnings=frame.notices()).trace()
+        start = kinds()[kind](frame, checks.checked_settings(settings)).settle(point)
+        if not run.is_inside(start)[0]:
+            raise NoSuchCurve(
+                f"The {kind} curve from {point!r} lies outside the window or the box from its "
+                "first point on. Widen them."
+            )
+        return run.follow(start).branch(0, *frame.notices())
 
 
 @np.errstate(all="ignore")
@@ -90,9 +97,7 @@ def connect(
         raise InputError("The source and the target belong to different models or parameters.")
     frame = checks.frame_at(source, checks.checked_vary(source.system, vary, [1], "`connect`"), box)
     with progress.job(None):
-        return connections_between(
-            Workshop(checks.checked_settings(settings)), frame, source, target
-        )
+        return connections_between(frame, checks.checked_settings(settings), source, target)
 
 
 @np.errstate(all="ignore")

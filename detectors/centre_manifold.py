@@ -10,7 +10,7 @@ from math import factorial, prod
 import numpy as np
 
 from detectors.forms import Derivatives, multilinear
-from detectors.modes import Mode, solve, solve_bordered
+from detectors.modes import Mode, dot, shifted, solve, solve_bordered
 
 #: The exponents of a monomial in the normal form's variables.
 Powers = tuple[int, ...]
@@ -38,7 +38,7 @@ class CentreManifold:
         harmonics = []
         for mode, harmonic in zip(modes, np.eye(len(modes), dtype=int), strict=True):
             self._variables.append(mode)
-            if mode.omega == 0:
+            if mode.omega is None:
                 harmonics.append(0 * harmonic)
             else:
                 self._variables.append(Mode(-mode.omega, mode.right.conj(), mode.left.conj()))
@@ -50,20 +50,21 @@ class CentreManifold:
         }
         self._forcings: dict[Powers, np.ndarray] = {}
 
-    def coefficient(self, *powers: int) -> np.complex128:
+    def coefficient(self, *powers: int) -> np.ndarray:
         """The coefficient of a resonant monomial, in the equation of the variable it drives."""
         driven = self._driven(powers)
         if driven is None:
-            return np.complex128(0.0)
-        return np.complex128(self._variables[driven].left @ self._forcing(powers))
+            return np.zeros(self._y.shape[:-1])
+        return dot(self._variables[driven].left, self._forcing(powers))
 
     def shape(self, *powers: int) -> np.ndarray:
         """The coefficient of a monomial in H."""
         if powers not in self._shapes:
-            frequency = np.dot(powers, [mode.omega for mode in self._variables])
             matrix = -self._jacobian
-            if frequency != 0:
-                matrix = matrix + 1j * frequency * np.eye(len(matrix))
+            if np.any(np.array(powers) @ self._harmonics):
+                pairs = zip(powers, self._variables, strict=True)
+                frequency = sum(k * mode.omega for k, mode in pairs if mode.omega is not None)
+                matrix = shifted(self._jacobian, frequency)
             forcing, driven = self._forcing(powers), self._driven(powers)
             if driven is None:
                 self._shapes[powers] = solve(matrix, forcing)
@@ -88,23 +89,23 @@ class CentreManifold:
         for factors in _factorisations(powers, powers):
             if len(factors) > 1:
                 by_order[len(factors)].append(factors)
-        total = np.zeros(len(self._y))
+        total = np.zeros(self._y.shape)
         for group in by_order.values():
             vectors = np.array([[self.shape(*factor) for factor in factors] for factors in group])
             weights = [1 / prod(map(factorial, Counter(factors).values())) for factors in group]
             forms = multilinear(self._derivatives, self._y, *vectors.swapaxes(0, 1))
-            total = total + np.array(weights) @ forms
+            total = total + np.tensordot(weights, forms, 1)
         return total
 
     def _from_flow(self, powers: Powers) -> np.ndarray:
         """The monomial's coefficient in the product of the nonlinear parts of H_w and G."""
-        total = np.zeros(len(self._y))
+        total = np.zeros(self._y.shape)
         for in_flow in _divisors(powers):
             driven = self._driven(in_flow)
             if driven is not None and 1 < sum(in_flow) < sum(powers):
                 in_shape = (np.subtract(powers, in_flow) + self._linear[driven]).tolist()
                 rate = in_shape[driven] * self.coefficient(*in_flow)
-                total = total + rate * self.shape(*in_shape)
+                total = total + rate[..., None] * self.shape(*in_shape)
         return total
 
 

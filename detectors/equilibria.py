@@ -1,11 +1,13 @@
 """Normal-form coefficients at the bifurcations of equilibria.
 
-Each function takes the field's derivatives and the equilibrium y. Coefficients refer to the user's
-coordinates, in which each eigenvector has length 1 and its largest entry is positive. One that is
-undefined at the point is NaN. The formulas are in docs/normal-forms.md.
+Each function takes the field's derivatives and the equilibrium y, or an array of them. Coefficients
+refer to the user's coordinates, in which each eigenvector has length 1 and its largest entry is
+positive. One that is undefined at the point is NaN. The formulas are in docs/normal-forms.md.
 """
 
 from __future__ import annotations
+
+from typing import Any
 
 import numpy as np
 
@@ -13,51 +15,53 @@ from detectors.centre_manifold import CentreManifold
 from detectors.forms import Derivatives, multilinear
 from detectors.modes import (
     JordanChain,
+    dot,
     jordan_chain,
     oscillating_modes,
     quietly,
     reported,
+    shifted,
     solve,
     zero_mode,
 )
 
 
 @quietly
-def fold(derivatives: Derivatives, y: np.ndarray) -> dict[str, float]:
+def fold(derivatives: Derivatives, y: np.ndarray) -> dict[str, Any]:
     """`a` in w' = a w^2."""
-    _, q, p = zero_mode(derivatives.jacobian(y[None])[0], derivatives.embedding)
-    return reported(a=p @ multilinear(derivatives, y, q, q) / 2)
+    _, q, p = zero_mode(derivatives.jacobian(y), derivatives.embedding)
+    return reported(a=dot(p, multilinear(derivatives, y, q, q)) / 2)
 
 
 @quietly
-def cusp(derivatives: Derivatives, y: np.ndarray) -> dict[str, float]:
+def cusp(derivatives: Derivatives, y: np.ndarray) -> dict[str, Any]:
     """`c` in w' = c w^3."""
-    jacobian = derivatives.jacobian(y[None])[0]
+    jacobian = derivatives.jacobian(y)
     mode = zero_mode(jacobian, derivatives.embedding)
     return reported(c=CentreManifold(derivatives, y, jacobian, [mode]).coefficient(3).real)
 
 
 @quietly
-def hopf(derivatives: Derivatives, y: np.ndarray, omega: float | None = None) -> dict[str, float]:
+def hopf(derivatives: Derivatives, y: np.ndarray, omega: float | None = None) -> dict[str, Any]:
     """`omega` and `l1` = Re c1 in w' = i omega w + c1 w |w|^2, with no division by omega.
 
     The pair is that nearest i omega if `omega` is given, else that nearest the imaginary axis.
     """
     # Hopf points are many, and the formula costs a fraction of the series that `bautin` needs.
-    jacobian = derivatives.jacobian(y[None])[0]
+    jacobian = derivatives.jacobian(y)
     ((omega, q, p),) = oscillating_modes(jacobian, derivatives.embedding, omega=omega)
     pair = np.array([q, q.conj()])
     b20, b11 = multilinear(derivatives, y, q, pair)
-    h11, h20 = -solve(jacobian, b11.real), solve(2j * omega * np.eye(len(y)) - jacobian, b20)
+    h11, h20 = -solve(jacobian, b11.real), solve(shifted(jacobian, 2 * omega), b20)
     quadratic = multilinear(derivatives, y, pair, np.array([2 * h11, h20])).sum(axis=0)
-    c1 = p @ (multilinear(derivatives, y, q, q, pair[1]) + quadratic) / 2
+    c1 = dot(p, multilinear(derivatives, y, q, q, pair[1]) + quadratic) / 2
     return reported(omega=omega, l1=c1.real)
 
 
 @quietly
-def bautin(derivatives: Derivatives, y: np.ndarray, omega: float | None = None) -> dict[str, float]:
+def bautin(derivatives: Derivatives, y: np.ndarray, omega: float | None = None) -> dict[str, Any]:
     """As `hopf`, and `l2` = Re c2 for the next term, c2 w |w|^4."""
-    jacobian = derivatives.jacobian(y[None])[0]
+    jacobian = derivatives.jacobian(y)
     (pair,) = oscillating_modes(jacobian, derivatives.embedding, omega=omega)
     manifold = CentreManifold(derivatives, y, jacobian, [pair])
     return reported(
@@ -66,25 +70,25 @@ def bautin(derivatives: Derivatives, y: np.ndarray, omega: float | None = None) 
 
 
 @quietly
-def bogdanov_takens(derivatives: Derivatives, y: np.ndarray) -> dict[str, float]:
+def bogdanov_takens(derivatives: Derivatives, y: np.ndarray) -> dict[str, Any]:
     """`a` and `b` in w0' = w1, w1' = a w0^2 + b w0 w1."""
-    chain = jordan_chain(derivatives.jacobian(y[None])[0], derivatives.embedding)
+    chain = jordan_chain(derivatives.jacobian(y), derivatives.embedding)
     a, b = takens_coefficients(derivatives, y, chain)
     return reported(a=a, b=b)
 
 
 def takens_coefficients(
     derivatives: Derivatives, y: np.ndarray, chain: JordanChain
-) -> tuple[float, float]:
+) -> tuple[Any, Any]:
     """a and b for a given chain. Kuznetsov, SIAM J. Numer. Anal. 36 (1999), 1104-1124."""
     q0, q1, p0, p1 = chain
     square, mixed = multilinear(derivatives, y, q0, np.array([q0, q1]))
-    return p1 @ square / 2, p0 @ square + p1 @ mixed
+    return dot(p1, square) / 2, dot(p0, square) + dot(p1, mixed)
 
 
 @quietly
-def zero_hopf(derivatives: Derivatives, y: np.ndarray) -> dict[str, float]:
-    """`omega`, and `s`, `theta` and `E0`, which decide the unfolding of
+def zero_hopf(derivatives: Derivatives, y: np.ndarray) -> dict[str, Any]:
+    """`omega`, `f200`, `f011`, and `s`, `theta` and `E0`, which decide the unfolding of
 
         w0' = f200 w0^2 + f011 |w1|^2 + f300 w0^3 + f111 w0 |w1|^2,
         w1' = i omega w1 + g110 w0 w1 + g210 w0^2 w1 + g021 w1 |w1|^2.
@@ -92,7 +96,7 @@ def zero_hopf(derivatives: Derivatives, y: np.ndarray) -> dict[str, float]:
     s is the sign of f200 f011, theta is Re g110 / (2 f200), and E0 is the one cubic coefficient
     that a change of coordinates and of time cannot remove.
     """
-    jacobian, embedding = derivatives.jacobian(y[None])[0], derivatives.embedding
+    jacobian, embedding = derivatives.jacobian(y), derivatives.embedding
     (pair,) = oscillating_modes(jacobian, embedding)
     manifold = CentreManifold(derivatives, y, jacobian, [zero_mode(jacobian, embedding), pair])
     f200, f011, f300, f111, g110, g210, g021 = (
@@ -100,16 +104,17 @@ def zero_hopf(derivatives: Derivatives, y: np.ndarray) -> dict[str, float]:
         for powers in [(2, 0, 0), (0, 1, 1), (3, 0, 0), (1, 1, 1), (1, 1, 0), (2, 1, 0), (0, 2, 1)]
     )
     cubic = g210 + g110 * ((g021 + f111 / 2) / f011 - 1.5 * f300 / f200) - g021 * f200 / f011
-    return reported(omega=pair.omega, s=np.sign(f200 * f011), theta=g110 / (2 * f200), E0=cubic)
+    s, theta = np.sign(f200 * f011), g110 / (2 * f200)
+    return reported(omega=pair.omega, s=s, theta=theta, E0=cubic, f200=f200, f011=f011)
 
 
 @quietly
-def double_hopf(derivatives: Derivatives, y: np.ndarray) -> dict[str, float]:
+def double_hopf(derivatives: Derivatives, y: np.ndarray) -> dict[str, Any]:
     """`omega1` > `omega2`, and `p11`, `p22`, `theta` = p12 / p22 and `delta` = p21 / p11 in
 
     r1' = r1 (p11 r1^2 + p12 r2^2),   r2' = r2 (p21 r1^2 + p22 r2^2).
     """
-    jacobian = derivatives.jacobian(y[None])[0]
+    jacobian = derivatives.jacobian(y)
     fast, slow = oscillating_modes(jacobian, derivatives.embedding, count=2)
     manifold = CentreManifold(derivatives, y, jacobian, [fast, slow])
     p11, p12, p21, p22 = (

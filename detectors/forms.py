@@ -17,14 +17,14 @@ class Derivatives(Protocol):
     def embedding(self) -> np.ndarray:
         """The matrix E that takes a step in y to the user's coordinates: dx = E dy."""
 
-    def field(self, points: np.ndarray, /) -> np.ndarray:
-        """g at each row of `points`: (m, n) -> (m, n)."""
+    def linearised(self, points: np.ndarray, /) -> tuple[np.ndarray, np.ndarray]:
+        """g and its derivative at each of `points`."""
 
     def jacobian(self, points: np.ndarray, /) -> np.ndarray:
-        """The derivative of g at each row of `points`: (m, n) -> (m, n, n)."""
+        """The derivative of g at each of `points`: (..., n) -> (..., n, n)."""
 
     def taylor(self, points: np.ndarray, directions: np.ndarray, order: int, /) -> np.ndarray:
-        """(d/dt)^order g(y + t v) at t = 0, for each row y and real v; order is 2 to 5."""
+        """(d/dt)^order g(y + t v) at t = 0, for each point y and real v; order is 2 to 5."""
 
 
 def multilinear(derivatives: Derivatives, points: np.ndarray, *vectors: np.ndarray) -> np.ndarray:
@@ -80,7 +80,4 @@ def _diagonal(
         turns, weights = _half_turn(order)
         real_directions = np.multiply.outer(turns, directions).real
         return _combined(weights, _diagonal(derivatives, points, real_directions, order))
-    shape, size = directions.shape, directions.shape[-1]
-    rows = np.full(shape, points, float).reshape(-1, size)
-    values = derivatives.taylor(rows, directions.real.reshape(-1, size), order)
-    return np.asarray(values).reshape(shape)
+    return derivatives.taylor(points, directions.real, order)

@@ -43,12 +43,14 @@ class Loop(NamedTuple):
 
 
 class SmallCycle(NamedTuple):
-    """The cycle centre + Re(vector exp(i omega t)), and its parameters less those of the point."""
+    """The cycle centre + Re(vector exp(i omega t)), its parameters less those of the point, and
+    the frequency at which nearby orbits turn around it."""
 
     centre: np.ndarray
     vector: np.ndarray
     omega: float
     offset: np.ndarray
+    turning: float
 
 
 @dataclass(frozen=True)
@@ -102,7 +104,7 @@ def homoclinic_from_bt(
     The method is that of Bosschaert and Kuznetsov (2021), cut at the first correction.
     """
     size = len(y)
-    jacobian = derivatives.jacobian(y[None])[0]
+    jacobian = derivatives.jacobian(y)
     q0, q1, p0, p1 = chain = jordan_chain(jacobian, np.eye(size))
     a, b = takens_coefficients(derivatives, y, chain)
     rate = np.sqrt(amplitude * abs(a) / 6)
@@ -148,7 +150,7 @@ def torus_from_zero_hopf(
     have product 1 where the trace vanishes, and are complex if f011 Re g110 < 0; otherwise it
     is a neutral saddle. Kuznetsov, Meijer, Govaerts and Sautois (2008).
     """
-    jacobian, identity = derivatives.jacobian(y[None])[0], np.eye(len(y))
+    jacobian, identity = derivatives.jacobian(y), np.eye(len(y))
     zero, (pair,) = zero_mode(jacobian, identity), oscillating_modes(jacobian, identity)
     manifold = CentreManifold(derivatives, y, jacobian, [zero, pair])
     f011, g110 = manifold.coefficient(0, 1, 1).real, manifold.coefficient(1, 1, 0).real
@@ -159,7 +161,8 @@ def torus_from_zero_hopf(
     drift = unfolding.drift(pair)
     rows = np.array([drift, unfolding.drift(zero)]).real
     shift = unfolding.shift(-f011 * zero.right, rows, -np.array([g021.real, f111 + 2 * g021.real]))
-    cycle = _small_cycle(y, pair, amplitude, shift, manifold.shape(0, 1, 1), drift @ shift + g021)
+    mean, turning = manifold.shape(0, 1, 1), amplitude * np.sqrt(-f011 * g110 / 2)
+    cycle = _small_cycle(y, pair, amplitude, shift, mean, drift @ shift + g021, turning)
     return [cycle] if _is_finite(cycle) else []
 
 
@@ -172,7 +175,7 @@ def torus_from_double_hopf(
     The cycle of one pair has a torus bifurcation where the other pair neither grows nor decays
     along it. Kuznetsov, Meijer, Govaerts and Sautois (2008).
     """
-    jacobian = derivatives.jacobian(y[None])[0]
+    jacobian = derivatives.jacobian(y)
     pairs = oscillating_modes(jacobian, np.eye(len(y)), count=2)
     unfolding = _Unfolding(derivatives, y, jacobian, g_p, A_p)
     cycles = []
@@ -181,8 +184,8 @@ def torus_from_double_hopf(
         cubic = np.array([manifold.coefficient(2, 1, 0, 0), manifold.coefficient(1, 1, 1, 0)])
         drifts = np.array([unfolding.drift(pair), unfolding.drift(other)])
         shift = unfolding.shift(np.zeros(len(y)), drifts.real, -cubic.real)
-        mean = manifold.shape(1, 1, 0, 0)
-        cycles.append(_small_cycle(y, pair, amplitude, shift, mean, drifts[0] @ shift + cubic[0]))
+        mean, detuning = manifold.shape(1, 1, 0, 0), drifts[0] @ shift + cubic[0]
+        cycles.append(_small_cycle(y, pair, amplitude, shift, mean, detuning, other.omega))
     return [cycle for cycle in cycles if _is_finite(cycle)]
 
 
@@ -193,6 +196,7 @@ def _small_cycle(
     shift: np.ndarray,
     mean: np.ndarray,
     detuning: complex,
+    turning: float,
 ) -> SmallCycle:
     """The cycle from the changes, per unit of |w|^2, in (y, p), the mean and the eigenvalue."""
     square = (amplitude / 2) ** 2
@@ -201,6 +205,7 @@ def _small_cycle(
         vector=amplitude * pair.right,
         omega=float(pair.omega + square * detuning.imag),
         offset=square * shift[len(y) :],
+        turning=float(turning),
     )
 
 

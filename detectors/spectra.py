@@ -15,8 +15,6 @@ from jax import Array
 
 #: Up to this size eigenvalues have a closed form, and LAPACK is not called.
 CLOSED_FORM = 2
-#: As a share of the matrix's norm, the size below which a real part is taken for rounding.
-ROUNDING = 1e-12
 
 
 class Spectrum(NamedTuple):

@@ -18,6 +18,11 @@ def node_times(mesh: np.ndarray) -> np.ndarray:
     return np.concatenate([inner.ravel(), mesh[-1:]])
 
 
+def resampled(mesh: np.ndarray, count: int) -> np.ndarray:
+    """A mesh of so many intervals, graded like this one."""
+    return np.interp(np.linspace(0, len(mesh) - 1, count + 1), np.arange(len(mesh)), mesh)
+
+
 def interpolate(mesh: np.ndarray, values: np.ndarray, times: np.ndarray) -> np.ndarray:
     """The piecewise polynomial through `values` at `node_times(mesh)`, at other times."""
     interval = np.clip(np.searchsorted(mesh, times, side="right") - 1, 0, len(mesh) - 2)

@@ -1,6 +1,10 @@
 """Models that several test files use, so that each is compiled once."""
 
+import numpy as np
+
 import continuation as ct
+from branches.orbit import Orbit
+from systems.piecewise import node_times
 
 # Arancibia-Ibarra, Flores, Pettet and van Heijster (2019).
 ALLEE = ct.System.from_text("""
@@ -21,6 +25,9 @@ RINGS = ct.System.from_text("""
 """)
 RINGS_BOX = {"x": (-2, 2), "y": (-2, 2)}
 
+LORENZ = ct.System({"x": "10*(y - x)", "y": "r*x - y - x*z", "z": "x*y - 8/3*z"}, {"r": 20})
+LORENZ_BOX = {"x": (-30, 30), "y": (-40, 40), "z": (-5, 70)}
+
 
 def only(items):
     (item,) = items
@@ -29,3 +36,12 @@ def only(items):
 
 def ends(branch):
     return sorted(end.code for end in branch.ends)
+
+
+def circle(system, box, radius=1.0, rest=()):
+    """The cycle of period 2 pi in the first two states, with the others at `rest`."""
+    times = node_times(np.linspace(0, 2 * np.pi, 17))
+    others = np.tile(rest, (len(times), 1))
+    values = np.column_stack([radius * np.cos(times), radius * np.sin(times), others])
+    orbit = Orbit(system.states, times, values)
+    return ct.Point("LC", system, orbit=orbit, period=2 * np.pi, box=box)

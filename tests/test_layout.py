@@ -2,6 +2,7 @@
 
 import ast
 import re
+import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -17,8 +18,8 @@ FOLDERS = {
 }
 # Within continuation/, each part may import those before it.
 PARTS = [
-    *("progress", "settings", "stability", "compiling", "engine", "coordinates", "collocation"),
-    *("curves", "roots", "starters", "simulating", "tracers", "locating", "checks", "phase"),
+    *("progress", "settings", "stability", "compiling", "numerics", "engine", "coordinates"),
+    *("collocation", "roots", "runs", "kinds", "simulating", "locating", "checks", "phase"),
     *("explorer", "steps", "sweeps", "comparison", "papers", "command"),
 ]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -70,3 +71,18 @@ def test_the_examples_run(page, made, tmp_path, monkeypatch):
     for block in re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL):
         exec(block, scope)
     assert (tmp_path / made).stat().st_size > 0 and not scope["diagram"].warnings
+
+
+def test_the_kind_that_the_manual_adds_works(tmp_path):
+    page = (ROOT / "docs/extending.md").read_text()
+    row, equations, kind, check = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+    for folder in FOLDERS:
+        shutil.copytree(ROOT / folder, tmp_path / folder)
+    table = tmp_path / "branches/kinds.py"
+    table.write_text(table.read_text().replace("BRANCH_KINDS = {\n", f"BRANCH_KINDS = {{\n{row}"))
+    (tmp_path / "continuation/kinds/neutral_saddle.py").write_text(equations + kind)
+    check += "diagram.save('d.h5'); assert ct.load('d.h5').branches('neutral_saddle')"
+    done = subprocess.run(
+        [sys.executable, "-c", check], cwd=tmp_path, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr

@@ -17,7 +17,7 @@ import numpy as np
 from jax import Array, lax
 
 from continuation.collocation.mesh import GAUSS_WEIGHTS, NODE_SLOPES, Mesh
-from continuation.engine.linalg import product, put, take
+from continuation.numerics.linalg import product, put, take
 from systems.piecewise import NODES
 
 #: Small enough for the mesh to follow a pulse, large enough to hold it where the orbit is at rest.
@@ -35,11 +35,11 @@ def stretches(mesh: Mesh) -> Array:
 
 
 def realigned(
-    mesh: Mesh, values: Array, rates: Array, sigma_rate: Array, states: int, periodic: bool
+    mesh: Mesh, values: Array, rates: Array, sigma_rate: Array, states: int, free_phase: bool
 ) -> tuple[Mesh, Array, Array]:
     """The mesh with its new drift, and the tangent's values and sigma under that drift.
 
-    Only the first columns, the `states`, count. A periodic orbit's phase may shift as well.
+    Only the first columns, the `states`, count. A free phase may shift as well.
     """
 
     def at_nodes(drift: Array, j: Array) -> Array:
@@ -71,7 +71,7 @@ def realigned(
 
     start = (jnp.zeros(()), jnp.zeros(2), jnp.zeros(2), jnp.zeros((len(values), 3)))
     _, _, left, relations = lax.fori_loop(jnp.int32(0), mesh.count, forward, start)
-    shift = -left[0] / left[1] if periodic else 0.0
+    shift = -left[0] / left[1] if free_phase else 0.0
 
     def backward(i: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
         j = mesh.count - 1 - i

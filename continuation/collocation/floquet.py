@@ -16,11 +16,19 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from continuation.collocation.lanes import LANES, by_blocks, combined, in_use, lanes, linearised
+from continuation.collocation.lanes import (
+    LANES,
+    by_blocks,
+    combined,
+    in_use,
+    lanes,
+    linearised,
+    widths,
+)
 from continuation.collocation.mesh import GAUSS_WEIGHTS, Mesh, basis_at
 from continuation.collocation.stages import across, stages
 from continuation.compiling.native import native
-from continuation.engine.linalg import SMALL, product, put, put_rows, reflect, take
+from continuation.numerics.linalg import SMALL, product, put, put_rows, reflect, take
 from detectors.spectra import descending, spectrum
 from systems.piecewise import DEGREE, NODES
 
@@ -54,8 +62,8 @@ def _divergence_integral(field: Field, mesh: Mesh, values: Array) -> Array:
     def add(start: Array, total: Array) -> Array:
         jacobians = _jacobians(field, lanes(values, start)[1:])
         parts = combined(GAUSS_WEIGHTS, jacobians[:, 0, 0] + jacobians[:, 1, 1])
-        widths = lanes(mesh.edges, start + 1) - lanes(mesh.edges, start)
-        return total + jnp.sum(jnp.where(in_use(start, mesh.count), widths * parts, 0.0))
+        parts *= widths(mesh.edges, start)
+        return total + jnp.sum(jnp.where(in_use(start, mesh.count), parts, 0.0))
 
     return by_blocks(mesh.count, add, jnp.zeros(()))
 
@@ -67,9 +75,9 @@ def _substeps(field: Field, mesh: Mesh, values: Array) -> Array:
         return combined(jnp.moveaxis(a, 2, 0)[:, :, :, None], jnp.moveaxis(a, 1, 0)[:, :, None])
 
     def count(start: Array, counts: Array) -> Array:
-        widths = lanes(mesh.edges, start + 1) - lanes(mesh.edges, start)
+        jacobians = widths(mesh.edges, start) * _jacobians(field, lanes(values, start)[1:])
         # The fourth root of the norm of A^4 bounds the eigenvalues, and minds scaling little.
-        power = squared(squared(widths * _jacobians(field, lanes(values, start)[1:])))
+        power = squared(squared(jacobians))
         stiffness = jnp.sqrt(jnp.sqrt(jnp.abs(power).sum(axis=2).max(axis=(0, 1))))
         parts = jnp.clip(jnp.ceil(jnp.nan_to_num(stiffness) / _LONGEST_STEP), 1, _MAX_SUBSTEPS)
         parts = jnp.where(in_use(start, mesh.count), parts, 0).astype(jnp.int32)
@@ -83,21 +91,21 @@ def _transitions(field: Field, mesh: Mesh, values: Array) -> Array:
     n, counts = values.shape[2], _substeps(field, mesh, values)
 
     def line_up(lane: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
-        j, k, points, widths, owners = carry
+        j, k, points, lengths, owners = carry
         parts = take(counts, j)
         here = product(basis_at((k + NODES[1:]) / parts), take(values, j))
         width = (take(mesh.edges, j + 1) - take(mesh.edges, j)) / parts
-        lined_up = put(points, lane, here), put(widths, lane, width), put(owners, lane, j)
+        lined_up = put(points, lane, here), put(lengths, lane, width), put(owners, lane, j)
         is_last = k + 1 == parts
         return j + is_last, jnp.where(is_last, 0, k + 1), *lined_up
 
     def advance(start: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
         filled = jnp.minimum(total - start, LANES)
         blank = jnp.zeros((LANES, DEGREE, n)), jnp.zeros(LANES), jnp.zeros(LANES, jnp.int32)
-        j, k, points, widths, owners = lax.fori_loop(
+        j, k, points, lengths, owners = lax.fori_loop(
             jnp.int32(0), filled, line_up, (*carry[:2], *blank)
         )
-        jacobians = widths * _jacobians(field, jnp.moveaxis(points, 0, -1))
+        jacobians = lengths * _jacobians(field, jnp.moveaxis(points, 0, -1))
         steps = across(stages(jacobians, jnp.zeros((DEGREE, n, 0, LANES))))
 
         def multiply(lane: Array, matrices: Array) -> Array:

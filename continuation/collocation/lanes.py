@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from continuation.engine.linalg import take
+from continuation.numerics.linalg import take
 from systems.piecewise import DEGREE
 
 #: Intervals at once. Every capacity of a mesh is a multiple of it.
@@ -24,6 +24,10 @@ def lanes(array: Array, start: Array) -> Array:
     """LANES entries from `start` on, along the last axis."""
     part = lax.dynamic_slice_in_dim(array, start, LANES, allow_negative_indices=False)
     return jnp.moveaxis(part, 0, -1)
+
+
+def widths(edges: Array, start: Array) -> Array:
+    return lanes(edges, start + 1) - lanes(edges, start)
 
 
 def in_use(start: Array, count: Array) -> Array:

@@ -13,8 +13,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from continuation.engine.linalg import product, put, take
+from continuation.numerics.linalg import product, put, take
 from systems.piecewise import DEGREE, NODES, STRIDE, TO_POWERS
+from systems.tolerances import ROUNDING
 
 GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(DEGREE)[1] / 2
 #: Take an interval's values to its slopes at all nodes, to those at the Gauss points, and to the
@@ -23,6 +24,9 @@ NODE_SLOPES = np.vander(NODES, DEGREE, increasing=True) * np.arange(1, STRIDE) @
 SLOPES = NODE_SLOPES[1:]
 END = TO_POWERS.sum(axis=0)
 
+#: Meshes have room for this many intervals, or for four times as many, and so on. Each size is a
+#: kernel to compile, which costs far more than the unused room does.
+FIRST_CAPACITY = 200
 #: Fewer would hide a new feature of the orbit from the error estimate.
 MIN_INTERVALS = 12
 # The error between mesh points is this times h^5 x^(5) / 4!: the largest value of the integral
@@ -31,7 +35,7 @@ _ERROR_CONSTANT = 8.2e-4
 # Neighbouring intervals then differ by a factor of about exp(1 / this) - 1 at most.
 _GRADING = 0.85
 # Rounding in an orbit's values, which no mesh can get below.
-_ROUNDING = 1e-14
+_ROUNDING = ROUNDING / 10
 
 
 class Mesh(NamedTuple):
@@ -56,6 +60,10 @@ class Mesh(NamedTuple):
     size: Any
     parameter_step: Any
     own: Any
+
+
+def capacity_for(count: int) -> int:
+    return FIRST_CAPACITY if count <= FIRST_CAPACITY else 4 * capacity_for(-(-count // 4))
 
 
 def errors(mesh: Mesh, leading: Array, scales: Array) -> Array:

@@ -10,15 +10,23 @@ import numpy as np
 from jax import Array, lax
 
 from continuation.collocation import drift
-from continuation.collocation.mesh import GAUSS_WEIGHTS, Mesh, errors, renewed, transferred
-from continuation.collocation.solver import newton_step
+from continuation.collocation.mesh import (
+    FIRST_CAPACITY,
+    GAUSS_WEIGHTS,
+    Mesh,
+    errors,
+    renewed,
+    transferred,
+)
+from continuation.collocation.solver import is_small, newton_step
 from continuation.compiling.native import native
 from continuation.coordinates.chart import Chart, Model
-from continuation.engine.curve import Reading
-from continuation.engine.linalg import SMALL, put, take
-from systems.piecewise import DEGREE, STRIDE, TO_POWERS
+from continuation.engine.curve import Curve, Reading, Tests, declared
+from continuation.numerics.layout import Layout
+from continuation.numerics.linalg import put, take
+from systems.piecewise import STRIDE, TO_POWERS
 
-# In the arclength, the weight of log T and of all else that is neither state nor parameter.
+# In the arclength, the weight of all that is neither state nor parameter.
 MINOR_WEIGHT = 0.03
 # A step is refused if the orbit has moved so far off its mesh that the error grew this much.
 _MAX_ERROR_GROWTH = 100.0
@@ -40,100 +48,110 @@ class Survey(NamedTuple):
     errors: Array
 
 
+class Observation(NamedTuple):
+    """A kind's own columns and tests, its longest step, and the next `own` of the mesh."""
+
+    columns: dict[str, Any]
+    tests: Tests
+    limit: Any = np.inf
+    own: Any = None
+
+
 @dataclass(frozen=True)
-class OrbitCurve:
+class OrbitCurve(Curve):
     """dy/dt = F(y, z) on [0, 1], with boundary and integral conditions.
 
-    The unknowns are z = (log T, q, the kind's own, the drift's sigma) and then the values of y,
-    whose first entries are the states. A kind gives `pointwise`, `boundary` and `observe`.
+    The unknowns are the scalars z, the drift's sigma, and then the values of y, whose first entries
+    are the states. A kind extends the layouts, and gives `pointwise`, `boundary` and `observe`.
     """
 
     model: Model
-    capacity: int
-    varied: ClassVar[int] = 2
-    chunk: ClassVar[int] = 16
-    directed: ClassVar[int] = 0
-    periodic: ClassVar[bool] = True
-    overshoots: ClassVar[bool] = False
+    varied: int
+    capacity: int = FIRST_CAPACITY
+    directed: ClassVar[tuple[str, ...]] = ("rates", "growth")
+    #: Whether the orbit may be shifted in time, and a condition then fixes its phase.
+    free_phase: ClassVar[bool] = False
 
-    @property
-    def dimension(self) -> int:
-        return self.model.size
+    @declared
+    def scalars(self) -> Layout:
+        return Layout(q=self.varied)
 
-    @property
-    def own_scalars(self) -> int:
-        return 0
+    @declared
+    def components(self) -> Layout:
+        return Layout(y=self.model.size)
 
-    @property
-    def scalars(self) -> int:
-        return 2 + self.varied + self.own_scalars
+    @declared
+    def position(self) -> Layout:
+        return Layout(q=self.varied)
+
+    @declared
+    def record(self) -> Layout:
+        """`rates` and `growth` are those of the scalars and of the amplitude, along the curve."""
+        return Layout(error=(), rates=self.scalars.size, growth=(), tests=self.tests.size)
 
     @property
     def interior(self) -> int:
         """How many of z, from the first on, `pointwise` reads."""
-        return self.scalars - 1
+        return self.scalars.size
 
     @property
-    def labels(self) -> tuple[int, ...]:
-        raise NotImplementedError
-
-    @property
-    def is_native(self) -> bool:
-        raise NotImplementedError
+    def chunk(self) -> int:
+        return 16
 
     @property
     def is_small(self) -> bool:
-        return max(DEGREE * self.dimension, 2 * self.dimension + self.scalars) <= SMALL
+        return is_small(self.components.size, self.scalars.size)
 
-    def pointwise(self, chart: Chart, y: Array, z: Array, near: Array, slope: Array) -> Array:
+    def pointwise(self, chart: Chart, own: Any, y: Any, z: Any, near: Any, slope: Any) -> Array:
         """F, then the integrands. `near` and `slope` belong to the reference orbit."""
         raise NotImplementedError
 
-    def boundary(self, chart: Chart, fixed: Any, first: Array, last: Array, z: Array) -> Array:
+    def boundary(self, chart: Chart, fixed: Any, first: Any, last: Any, z: Any) -> Array:
         raise NotImplementedError
 
-    def frozen(self, chart: Chart, mesh: Mesh, z: Array) -> Any:
+    def frozen(self, chart: Chart, mesh: Mesh, z: Any) -> Any:
         """What the boundary conditions hold fixed within one Newton step."""
         return None
 
     def observe(
-        self, chart: Chart, mesh: Mesh, u: Array, tangent: Array, survey: Survey
-    ) -> Reading:
-        """The kind's own position, tests and record, to follow those that all kinds share."""
+        self, chart: Chart, mesh: Mesh, z: Any, values: Array, rates: Any, survey: Survey
+    ) -> Observation:
         raise NotImplementedError
 
     def split(self, u: Array) -> tuple[Array, Array]:
-        shape = (*u.shape[:-1], self.capacity + 1, STRIDE, self.dimension)
-        return u[..., : self.scalars], u[..., self.scalars :].reshape(shape)
-
-    def parameters(self, z: Array) -> Array:
-        return z[1 : 1 + self.varied]
+        """z with sigma, and the values."""
+        count, shape = self.scalars.size + 1, (self.capacity + 1, STRIDE, self.components.size)
+        return u[..., :count], u[..., count:].reshape(u.shape[:-1] + shape)
 
     def weights(self, chart: Chart, mesh: Mesh, u: Array) -> Array:
-        scalars = np.full(self.scalars, MINOR_WEIGHT)
-        scalars[1 : 1 + self.varied] = 1.0
-        scalars[-1] = drift.WEIGHT
-        columns = jnp.where(
-            np.arange(self.dimension) < self.model.size, mesh.size**-2, MINOR_WEIGHT
-        )
+        scalars = np.append(self.scalars.fill({"q": 1.0}, blank=MINOR_WEIGHT), drift.WEIGHT)
+        columns = jnp.where(self.components.fill({"y": 1.0}), mesh.size**-2, MINOR_WEIGHT)
         block = (np.append(0.0, GAUSS_WEIGHTS)[:, None] * columns).ravel()
         widths = jnp.append(jnp.diff(mesh.edges), 0.0)
         return jnp.concatenate([scalars, (widths[:, None] * block).ravel()])
 
     def newton(self, chart: Chart, mesh: Mesh, u: Array, row: Array) -> tuple[Array, Array]:
+        named, scalars = self.components, self.scalars
+
         def step(chart: Chart, mesh: Mesh, u: Array, row: Array, fixed: Any) -> Array:
+            def pointwise(y: Array, z: Array, near: Array, slope: Array) -> Array:
+                return self.pointwise(
+                    chart, mesh.own, named(y), scalars(z), named(near), named(slope)
+                )
+
             parts = newton_step(
-                lambda *arguments: self.pointwise(chart, *arguments),
-                lambda *arguments: self.boundary(chart, fixed, *arguments),
+                pointwise,
+                lambda a, b, z: self.boundary(chart, fixed, named(a), named(b), scalars(z)),
                 mesh,
                 *self.split(u),
+                mesh.reference,
                 *self.split(row),
                 self.model.size,
                 self.interior,
             )
             return jnp.hstack(parts)
 
-        fixed = self.frozen(chart, mesh, self.split(u)[0])
+        fixed = self.frozen(chart, mesh, scalars(u))
         update, tangent = native(step, self.is_small)(chart, mesh, u, row, fixed)
         return update, tangent
 
@@ -169,7 +187,7 @@ class OrbitCurve:
         x, y, square, rate, mixed = sums
         amplitude = jnp.sqrt(jnp.sum(square - y**2))
 
-        d, spans = self.dimension, high - low
+        d, spans = self.components.size, high - low
         # A logarithm's error is a relative one, however far the logarithm ranges.
         states = jnp.minimum(jnp.maximum(spans[:n], _SMALLEST_SHARE * spans[:n].max()), 1.0)
         others = jnp.full(d - n, jnp.maximum(jnp.abs(low), jnp.abs(high))[n:d].max(initial=0.0))
@@ -186,27 +204,29 @@ class OrbitCurve:
         )
 
     def inspect(self, chart: Chart, mesh: Mesh, u: Array, tangent: Array) -> Reading:
-        """Position: q, log T, the kind's own. Record: error, dq/ds, the kind's own."""
         before, mesh = mesh, self._moved(mesh, u)
         survey = native(self._survey)(chart, mesh, u, tangent)
-        own = self.observe(chart, mesh, u, tangent, survey)
-        z, rates = self.split(u)[0], self.parameters(self.split(tangent)[0])
+        z, rates = self.scalars(u), self.scalars(tangent)
+        seen = self.observe(chart, mesh, z, self.split(u)[1], rates, survey)
         error = survey.errors.max()
-        limit = jnp.minimum(own.limit, mesh.parameter_step / jnp.abs(rates).max())
         strain = error / (_MAX_ERROR_GROWTH * mesh.tolerance * jnp.maximum(mesh.expected, 1.0))
-        squeeze = jnp.max(-z[-1] * drift.stretches(before)) / _MAX_SQUEEZE
-        return Reading(
-            position=jnp.concatenate([self.parameters(z), z[:1], own.position]),
-            tests=own.tests,
-            noise=own.noise,
-            record=jnp.concatenate([error[None], rates, own.record]),
-            limit=limit,
+        squeeze = jnp.max(-u[self.scalars.size] * drift.stretches(before)) / _MAX_SQUEEZE
+        columns = {name: getattr(z, name) for name in self.scalars.shapes} | {
+            "error": error,
+            "rates": tangent[: self.scalars.size],
+            "growth": survey.growth,
+            "tests": self.tests.join({name: pair[0] for name, pair in seen.tests.items()}, jnp),
+        }
+        return self.reading(
+            columns | seen.columns,
+            seen.tests,
+            limit=jnp.minimum(seen.limit, mesh.parameter_step / jnp.abs(rates.q).max()),
             strain=jnp.maximum(strain, squeeze**2),
-            memo=(survey, mesh.own if own.memo is None else own.memo),
+            memo=(survey, mesh.own if seen.own is None else seen.own),
         )
 
     def _moved(self, mesh: Mesh, u: Array) -> Mesh:
-        return drift.moved(mesh, u[self.scalars - 1])
+        return drift.moved(mesh, u[self.scalars.size])
 
     def snapshot(self, mesh: Mesh, u: Array) -> Array:
         return jnp.concatenate([mesh.count[None], self._moved(mesh, u).edges, u])
@@ -216,7 +236,7 @@ class OrbitCurve:
             z, values = self.split(vectors)
             mesh = self._moved(mesh, vectors[0])
             mesh, rates, rate = drift.realigned(
-                mesh, values[0], values[1], z[1, -1], self.model.size, self.periodic
+                mesh, values[0], values[1], z[1, -1], self.model.size, self.free_phase
             )
             values = jnp.stack([values[0], rates, values[2]])
             z = jnp.column_stack([z[:, :-1], jnp.stack([0.0, rate, z[2, -1]])])

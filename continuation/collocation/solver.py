@@ -17,10 +17,20 @@ import numpy as np
 from jax import Array, lax
 
 from continuation.collocation import drift
-from continuation.collocation.lanes import LANES, by_blocks, combined, in_use, lanes, linearised
+from continuation.collocation.lanes import (
+    LANES,
+    by_blocks,
+    combined,
+    in_use,
+    lanes,
+    linearised,
+    widths,
+)
 from continuation.collocation.mesh import END, GAUSS_WEIGHTS, SLOPES, Mesh
 from continuation.collocation.stages import across, stages
-from continuation.engine.linalg import (
+from continuation.compiling.native import native
+from continuation.numerics.linalg import (
+    SMALL,
     product,
     put,
     put_rows,
@@ -31,10 +41,16 @@ from continuation.engine.linalg import (
 )
 from systems.piecewise import DEGREE, NODES, STRIDE
 
-#: (y, z, reference, its slope) -> dy/dt, followed by the integrands of the integral conditions.
+#: (y, z, what is given at the node, the reference's slope) -> dy/dt, followed by the
+#: integrands of the integral conditions.
 Pointwise = Callable[[Array, Array, Array, Array], Array]
 #: (first y, last y, z) -> the boundary conditions.
 Boundary = Callable[[Array, Array, Array], Array]
+
+
+def is_small(components: int, scalars: int) -> bool:
+    """Whether a step makes no call to LAPACK."""
+    return max(DEGREE * components, 2 * components + scalars + 1) <= SMALL
 
 
 def _eliminate(matrix: Array, d: int) -> Array:
@@ -51,19 +67,26 @@ def _eliminate(matrix: Array, d: int) -> Array:
 
 
 def _condensed(
-    pointwise: Pointwise, mesh: Mesh, z: Array, values: Array, row: Array, states: int, start: Array
+    pointwise: Pointwise,
+    mesh: Mesh,
+    z: Array,
+    values: Array,
+    given: Array,
+    row: Array,
+    states: int,
+    start: Array,
 ) -> tuple[Array, Array]:
     """For LANES intervals: the changes at the Gauss points, and then those at the right end and
     in the integrals. All relate to the left end, z and 1."""
     d = values.shape[2]
     used = in_use(start, mesh.count)
-    width = jnp.where(used, lanes(mesh.edges, start + 1) - lanes(mesh.edges, start), 1.0)
+    width = jnp.where(used, widths(mesh.edges, start), 1.0)
     left, right = lanes(mesh.drift, start), lanes(mesh.drift, start + 1)
     block, reference = lanes(values, start), lanes(mesh.reference, start)
     rise, by_node = block[1:] - block[0], SLOPES[:, 1:].T[..., None, None]
     slope = combined(by_node, reference[1:] - reference[0]) / width
 
-    value, jacobian = linearised(pointwise, block[1:], z[:-1], reference[1:], slope)
+    value, jacobian = linearised(pointwise, block[1:], z[:-1], lanes(given, start)[1:], slope)
     stretched = width + z[-1] * (right - left)
     by_y = stretched * jacobian[:, :, :d]
     by_rest = jnp.dstack(
@@ -94,7 +117,8 @@ def _swept(carried: Array, relations: Array, d: int) -> Array:
     own = jnp.hstack([relations[:, :d], jnp.zeros((len(relations), 2 * d)), relations[:, d:]])
     widened = jnp.hstack([carried[:, :d], jnp.zeros((len(carried), d)), carried[:, d:]])
     continuity = own[:d] - np.eye(d, own.shape[1], d)
-    return _eliminate(jnp.vstack([widened[:d], continuity, widened[d:] + own[d:]]), d)[:, d:]
+    matrix = jnp.vstack([widened[:d], continuity, widened[d:] + own[d:]])
+    return native(lambda m: _eliminate(m, d))(matrix)[:, d:]
 
 
 def newton_step(
@@ -103,6 +127,7 @@ def newton_step(
     mesh: Mesh,
     z: Array,
     values: Array,
+    given: Array,
     row_z: Array,
     row_values: Array,
     states: int,
@@ -123,7 +148,9 @@ def newton_step(
     inside, columns = jnp.append(z[:interior], z[-1]), 2 * d + interior + 2
 
     def condense(start: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        inner, relations = _condensed(pointwise, mesh, inside, values, row_values, states, start)
+        inner, relations = _condensed(
+            pointwise, mesh, inside, values, given, row_values, states, start
+        )
 
         def sweep(lane: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:
             matrix = _swept(carry[0], take(relations, lane, axis=2), d)

@@ -8,7 +8,7 @@ from jax import Array, lax
 
 from continuation.collocation.lanes import LANES, combined
 from continuation.collocation.mesh import END, SLOPES
-from continuation.engine.linalg import SMALL, in_turn, put, solve, take
+from continuation.numerics.linalg import SMALL, in_turn, put, solve, take
 from systems.piecewise import DEGREE
 
 

@@ -20,7 +20,7 @@ import jax
 import platformdirs
 
 from continuation.compiling.executables import Executable, load
-from continuation.compiling.packing import Layout
+from continuation.compiling.packing import Packing
 
 MAX_BYTES = 256 * 2**20
 _DIGEST = hashlib.sha256().digest_size
@@ -60,7 +60,7 @@ def _path(key: str) -> Path | None:
     return None if root is None else root / f"{name}.kernel"
 
 
-def fetch(key: str) -> tuple[Executable, Layout] | None:
+def fetch(key: str) -> tuple[Executable, Packing] | None:
     path = _path(key)
     if path is None:
         return None
@@ -68,21 +68,23 @@ def fetch(key: str) -> tuple[Executable, Layout] | None:
         content = path.read_bytes()
         if hashlib.sha256(content[_DIGEST:]).digest() != content[:_DIGEST]:
             return None
-        saved, layout = pickle.loads(content[_DIGEST:])
+        saved, packing = pickle.loads(content[_DIGEST:])
         executable = load(saved)
-    except Exception:
+    except (OSError, jax.errors.JaxRuntimeError):
         return None
     with contextlib.suppress(OSError):
         path.touch()  # The least recently used entries are the first to go.
-    return executable, layout
+    return executable, packing
 
 
-def store(key: str, executable: Executable, layout: Layout) -> None:
+def store(key: str, executable: Executable, packing: Packing) -> None:
     path = _path(key)
     if path is None:
         return
-    with contextlib.suppress(Exception):
-        content = pickle.dumps((executable.saved(), layout))
+    with contextlib.suppress(OSError, jax.errors.JaxRuntimeError):
+        if (saved := executable.saved()) is None:
+            return
+        content = pickle.dumps((saved, packing))
         path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
         with tempfile.NamedTemporaryFile(dir=path.parent, suffix=".kernel", delete=False) as file:
             file.write(hashlib.sha256(content).digest() + content)

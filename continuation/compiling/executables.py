@@ -50,7 +50,7 @@ class Executable(Protocol):
     def __call__(self, vector: np.ndarray) -> np.ndarray: ...
 
     def saved(self) -> Any:
-        """What `load` takes. It can be pickled."""
+        """What `load` takes, which can be pickled. None if it calls back to Python."""
 
 
 def _processor() -> Any:
@@ -58,15 +58,15 @@ def _processor() -> Any:
 
 
 class _Public:
-    def __init__(self, compiled: Any) -> None:
-        self._compiled = compiled
+    def __init__(self, compiled: Any, calls_back: bool = False) -> None:
+        self._compiled, self._calls_back = compiled, calls_back
 
     def __call__(self, vector: np.ndarray) -> np.ndarray:
         with jax.enable_x64():
             return np.asarray(self._compiled(vector))
 
     def saved(self) -> Any:
-        return serialize_executable.serialize(self._compiled)
+        return None if self._calls_back else serialize_executable.serialize(self._compiled)
 
 
 def _field(number: int, content: bytes) -> bytes:
@@ -140,8 +140,8 @@ def _direct_client() -> _Client | None:
         with jax.enable_x64():
             trial = _own_client().compile(lowered(lambda v: -v, len(vector)), {})
         return _own_client() if np.array_equal(trial(vector), -vector) else None
-    except Exception:
-        return None
+    except (AttributeError, ImportError, TypeError, ValueError, RuntimeError):
+        return None  # These are how an interface that has changed shows.
 
 
 def lowered(function: Callable[[Any], Any], size: int) -> Any:
@@ -153,17 +153,16 @@ def lowered(function: Callable[[Any], Any], size: int) -> Any:
         return jax.jit(function, keep_unused=True).lower(argument)
 
 
-def _stands_alone(program: Any) -> bool:
-    """Whether it needs nothing from JAX's wrapper: no further argument, no call back to Python."""
-    text = program.as_text()
-    heading = text[text.index("@main(") :].partition("\n")[0]
-    return heading.count("%arg") == 1 and "callback" not in text
-
-
 def compiled(program: Any, options: dict[str, Any], direct: bool = True) -> Executable:
-    with _lock:
-        client = _direct_client() if direct and _stands_alone(program) else None
-    return client.compile(program, options) if client else _Public(program.compile(options))
+    text = program.as_text()
+    heading, calls_back = text[text.index("@main(") :].partition("\n")[0], "callback" in text
+    # Further arguments, and calls back to Python, need JAX's wrapper.
+    if direct and heading.count("%arg") == 1 and not calls_back:
+        with _lock:
+            client = _direct_client()
+        if client:
+            return client.compile(program, options)
+    return _Public(program.compile(options), calls_back)
 
 
 @cache

@@ -19,7 +19,7 @@ from continuation import progress
 from continuation.compiling import cache
 from continuation.compiling.executables import COMPILER_OPTIONS, Executable, compiled, lowered
 from continuation.compiling.native import as_one_piece, hints
-from continuation.compiling.packing import Layout, pack, unpack
+from continuation.compiling.packing import Packing, pack, pack_lanes, unpack
 
 #: Called as `function(subject, *arguments)`. The subject is static, and its repr identifies it.
 Kernel = Callable[..., Any]
@@ -34,7 +34,7 @@ def cores() -> int:
 
 
 _lock = threading.Lock()
-_executables: OrderedDict[Hashable, Future[tuple[Executable, Layout]]] = OrderedDict()
+_executables: OrderedDict[Hashable, Future[tuple[Executable, Packing]]] = OrderedDict()
 # XLA compiles outside the interpreter's lock. Tracing does not, which leaves work for few threads.
 _background = ThreadPoolExecutor(min(cores(), 4), thread_name_prefix="continuation-compile")
 _prepared: dict[Hashable, Future[None]] = {}
@@ -48,13 +48,13 @@ def in_float64() -> Iterator[None]:
         yield
 
 
-def _compile(function: Kernel, subject: Any, layout: Layout) -> tuple[Executable, Layout]:
-    results: list[Layout] = []
+def _compile(function: Kernel, subject: Any, packing: Packing) -> tuple[Executable, Packing]:
+    results: list[Packing] = []
 
     def lower(hinted: bool) -> Any:
         def packed(vector: jax.Array) -> jax.Array:
-            result, result_layout = pack(function(subject, *unpack(vector, layout)), jnp)
-            results.append(result_layout)
+            result, result_packing = pack(function(subject, *unpack(vector, packing)), jnp)
+            results.append(result_packing)
             return result
 
         def whole(vector: jax.Array) -> jax.Array:
@@ -62,7 +62,7 @@ def _compile(function: Kernel, subject: Any, layout: Layout) -> tuple[Executable
 
         is_native = hinted and getattr(function, "is_native", lambda _: False)(subject)
         with hints(hinted):
-            return lowered(whole if is_native else packed, layout.size)
+            return lowered(whole if is_native else packed, packing.size)
 
     program = lower(hinted=True)
     for options in COMPILER_OPTIONS:
@@ -73,19 +73,19 @@ def _compile(function: Kernel, subject: Any, layout: Layout) -> tuple[Executable
     return compiled(lower(hinted=False), {}, direct=False), results[0]
 
 
-def _build(function: Kernel, subject: Any, layout: Layout) -> tuple[Executable, Layout]:
-    key = repr((function.__module__, function.__qualname__, subject, layout.leaves))
+def _build(function: Kernel, subject: Any, packing: Packing) -> tuple[Executable, Packing]:
+    key = repr((function.__module__, function.__qualname__, subject, packing.leaves))
     with in_float64():
         found = cache.fetch(key)
         if found is None:
             with progress.doing("compiling", slow=True):
-                found = _compile(function, subject, layout)
+                found = _compile(function, subject, packing)
             cache.store(key, *found)
     return found
 
 
-def _executable(function: Kernel, subject: Any, layout: Layout) -> tuple[Executable, Layout]:
-    key = (function, subject, layout.leaves)
+def _executable(function: Kernel, subject: Any, packing: Packing) -> tuple[Executable, Packing]:
+    key = (function, subject, packing.leaves)
     with _lock:
         future = _executables.get(key)
         ours = future is None
@@ -102,7 +102,7 @@ def _executable(function: Kernel, subject: Any, layout: Layout) -> tuple[Executa
         with progress.doing("compiling", slow=True):
             return future.result()
     try:
-        future.set_result(_build(function, subject, layout))
+        future.set_result(_build(function, subject, packing))
     except BaseException as error:
         with _lock:
             _executables.pop(key, None)
@@ -115,9 +115,17 @@ def run(function: Kernel, subject: Any, *arguments: Any) -> Any:
 
     The results are read-only.
     """
-    vector, layout = pack(arguments)
-    executable, result_layout = _executable(function, subject, layout)
-    return unpack(executable(vector), result_layout)
+    vector, packing = pack(arguments)
+    executable, result_packing = _executable(function, subject, packing)
+    return unpack(executable(vector), result_packing)
+
+
+def run_lanes(function: Kernel, subject: Any, shared: tuple, lanes: tuple) -> Any:
+    """`function(subject, *shared, *lane)` for each lane, with the results stacked."""
+    matrix, packing = pack_lanes(shared, lanes)
+    executable, result_packing = _executable(function, subject, packing)
+    results = [executable(vector) for vector in matrix]
+    return unpack(results[0][None] if len(results) == 1 else np.stack(results), result_packing)
 
 
 def prepare(purpose: Hashable, job: Callable[[], Any]) -> None:

@@ -48,12 +48,12 @@ def native(function: Callable[..., Any], when: bool = True) -> Callable[..., Any
         # XLA aborts the process if a native function leaves an argument unused. So all that it
         # takes, the values that it closes over included, goes in as one vector.
         captured = [k for k, value in enumerate(traced.consts) if isinstance(value, Tracer)]
-        vector, layout = pack(
+        vector, packing = pack(
             ([traced.consts[k] for k in captured], jax.tree.leaves(arguments)), jnp
         )
 
         def unpacked(vector: jax.Array) -> list[jax.Array]:
-            values, leaves = unpack(vector, layout)
+            values, leaves = unpack(vector, packing)
             constants = dict(enumerate(traced.consts)) | dict(zip(captured, values, strict=True))
             return eval_jaxpr(traced.jaxpr, list(constants.values()), *leaves)
 

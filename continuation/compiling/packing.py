@@ -15,7 +15,7 @@ _TYPES = {"f": None, "i": "int32", "u": "int32", "b": "bool"}
 
 
 @dataclass(frozen=True)
-class Layout:
+class Packing:
     tree: Any
     leaves: tuple[tuple[tuple[int, ...], str], ...]  # The shape and NumPy's kind of each.
 
@@ -33,17 +33,35 @@ class Layout:
         return self.places[-1][0].stop
 
 
-def pack(value: Any, xp: Any = np) -> tuple[Any, Layout]:
+def pack(value: Any, xp: Any = np) -> tuple[Any, Packing]:
     leaves, tree = jax.tree.flatten(value)
     arrays = list(map(xp.asarray, leaves))
-    layout = Layout(tree, tuple([(a.shape, a.dtype.kind) for a in arrays]))
-    return xp.concatenate(arrays, axis=None, dtype="float64"), layout
+    packing = Packing(tree, tuple([(a.shape, a.dtype.kind) for a in arrays]))
+    return xp.concatenate(arrays, axis=None, dtype="float64"), packing
 
 
-def unpack(vector: Any, layout: Layout) -> Any:
-    return layout.tree.unflatten(
+def pack_lanes(shared: tuple, lanes: tuple) -> tuple[np.ndarray, Packing]:
+    """A row for each lane: the shared arguments, then its own, whose first axis is the lane."""
+    leaves, tree = jax.tree.flatten((*shared, *lanes))
+    arrays, first = list(map(np.asarray, leaves)), len(leaves) - len(jax.tree.leaves(lanes))
+    kinds = tuple([(a.shape[k >= first :], a.dtype.kind) for k, a in enumerate(arrays)])
+    count = len(arrays[-1])
+    if count == 1:
+        return np.concatenate(arrays, axis=None, dtype="float64")[None], Packing(tree, kinds)
+    common = np.tile(np.concatenate([[], *arrays[:first]], axis=None), (count, 1))
+    return np.hstack([common, *(a.reshape(count, -1) for a in arrays[first:])]), Packing(
+        tree, kinds
+    )
+
+
+def unpack(vector: Any, packing: Packing) -> Any:
+    """From one vector, or from a row for each lane."""
+    lanes = vector.shape[:-1]
+    return packing.tree.unflatten(
         [
-            vector[place].reshape(shape).astype(dtype) if dtype else vector[place].reshape(shape)
-            for place, shape, dtype in layout.places
+            vector[..., place].reshape(lanes + shape).astype(dtype)
+            if dtype
+            else vector[..., place].reshape(lanes + shape)
+            for place, shape, dtype in packing.places
         ]
     )

@@ -36,10 +36,11 @@ class Chart(NamedTuple):
     """All the numbers of a model in a window. They are data, so changing them compiles nothing.
 
     parameters: their values, with zero for the varied ones.
-    which: two rows that place the varied parameters among all. An unused row is zero.
+    which: a row for each slot of q, which places its parameter among all. An idle one is zero.
     rows: factors that bring each equation to a size of about 1 over the box.
     centre: the middle of the box.
     embedding, offset: all states, as `embedding @ x + offset` of those that conservation leaves.
+    widths: the ranges of the states that it fixes.
     """
 
     parameters: Any
@@ -50,6 +51,7 @@ class Chart(NamedTuple):
     centre: Any
     embedding: Any
     offset: Any
+    widths: Any
 
 
 @dataclass(frozen=True)
@@ -82,11 +84,11 @@ class Model:
         return jnp.sum(chart.embedding * x, axis=1) + chart.offset if self.dropped else x
 
     def dropped_states(self, chart: Chart, y: Array) -> Array:
-        """The states that conservation fixes, in the user's units."""
+        """The states that conservation fixes, as shares of their ranges."""
         if not self.dropped:
             return jnp.zeros(0)
         everything = self._all_states(chart, self.states(chart, y))
-        return jnp.stack([everything[i] for i in self.dropped])
+        return jnp.stack([everything[i] for i in self.dropped]) / chart.widths
 
     def field(self, chart: Chart, y: Array, parameters: Array) -> Array:
         """g, given the values of all parameters."""

@@ -8,11 +8,12 @@ import numpy as np
 
 from systems.errors import InputError
 from systems.system import System
+from systems.tolerances import NEWTON_ERROR, ROUNDING
 
 # A sum is conserved if it changes this much more slowly than its terms, everywhere sampled.
-_CONSERVED = 1e-12
+_CONSERVED = 10 * ROUNDING
 # A coefficient this near zero or a whole number is that, but for rounding.
-_NEGLIGIBLE = 1e-9
+_NEGLIGIBLE = 10 * NEWTON_ERROR
 
 
 class Reduction(NamedTuple):

@@ -9,12 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from branches.branch import Branch
 from branches.notice import Notice
 from branches.point import Point, Ranges, is_logarithmic
 from continuation.coordinates.chart import Axes, Chart, Model
 from continuation.coordinates.conservation import reduce
 from systems.errors import InputError
 from systems.system import System
+from systems.tolerances import ON_BOUND, ROUNDING
 
 # Without a box, each state is scaled by its size, but by no less than this share of the largest,
 # and may grow to so many times that scale.
@@ -23,11 +25,9 @@ _SMALLEST_SIZE, _LARGEST_GROWTH = 1e-2, 1e6
 # would without the logarithm.
 _POPULATION_SCALE = 2.0
 # A row that was landed on a bound is this near it.
-_ON_BOUND = 1e-18
-# Newton's method leaves an equilibrium this near a face that it lies on.
-_ON_FACE = 1e-13
+_LANDED = 1e-18
 # A population that never exceeds this share of its range is rounding, and has no logarithm.
-_EXTINCT = 1e-12
+_EXTINCT = 10 * ROUNDING
 # Where a population is followed in its logarithm, the box ends at this share of its range.
 _LOG_FLOOR = 1e-7
 # Sampling a model takes as long as a short curve, so the last few frames are kept.
@@ -44,32 +44,37 @@ def _axes(spans: np.ndarray) -> Axes:
 
 
 def _parameter_part(system: System, vary: Ranges) -> dict[str, Any]:
-    names = list(system.parameters)
-    which = np.zeros((2, len(names)))
+    names, spans = list(system.parameters), _slot_spans(vary)
+    which = np.zeros((len(spans), len(names)))
     for row, name in enumerate(vary):
         which[row, names.index(name)] = 1.0
     values = np.fromiter(system.parameters.values(), float, len(names)) * (1 - which.sum(axis=0))
-    return {"parameters": values, "which": which, "window": _axes(_two_spans(vary))}
+    return {"parameters": values, "which": which, "window": _axes(spans)}
 
 
-def _two_spans(vary: Ranges) -> np.ndarray:
-    """A slot that no parameter fills gets a range all the same."""
-    return np.array([*vary.values(), (-0.5, 0.5), (-0.5, 0.5)][:2], float)
+def _slot_spans(vary: Ranges) -> np.ndarray:
+    """There are at least two slots, so that a window and its slices share their kernels."""
+    return np.array([*vary.values(), *[(-0.5, 0.5)] * (2 - len(vary))], float)
 
 
 def _sampled_rates(system: System, vary: Ranges, x: np.ndarray) -> np.ndarray:
     """The right-hand side at the rows of x, in three places of the window."""
-    window, spans = _axes(_two_spans(vary)), _two_spans(vary)
-    places = window.to_user(
-        window.to_scaled(spans[:, 0]) + [[0.21, 0.83], [0.52, 0.17], [0.87, 0.6]]
-    )
+    window, spans = _axes(_slot_spans(vary)), _slot_spans(vary)
+    shares = (
+        np.array([[0.21], [0.52], [0.87]]) + np.outer([0.62, 0.65, 0.73], range(len(spans)))
+    ) % 1
+    places = window.to_user(window.to_scaled(spans[:, 0]) + shares)
     systems = [system.with_parameters(dict(zip(vary, p.tolist(), strict=False))) for p in places]
     return np.concatenate([s.rhs(part) for s, part in zip(systems, np.split(x, 3), strict=True)])
 
 
 @dataclass(frozen=True, eq=False)
 class Frame:
-    """`spans` are the bounds of all states. `invariant` marks the kept ones that stay at zero."""
+    """`spans` are the bounds of all states. `invariant` marks the kept ones that stay at zero.
+
+    A frame may hold several lanes: models that differ in the values of fixed parameters. Those
+    are then the rows of `chart.parameters`, and `system` stands for any one of them.
+    """
 
     system: System
     vary: Ranges
@@ -79,6 +84,8 @@ class Frame:
     spans: np.ndarray
     invariant: np.ndarray
     laws: tuple[str, ...]
+    #: The axes of the box, where `chart` has others.
+    box_axes: Axes | None = None
 
     @classmethod
     def of(cls, system: System, vary: Ranges, box: Ranges | None, around: Any = None) -> Frame:
@@ -136,6 +143,7 @@ class Frame:
             centre=states.to_scaled(centre[list(kept)]),
             embedding=embedding,
             offset=offset,
+            widths=np.delete(np.where(axes.log, spans[:, 1], axes.scale), kept),
         )
         model = Model(system.model.field, system.model.fingerprint, n, kept, bool(states.log.any()))
         return cls(system, dict(vary), box, model, chart, spans, invariant[list(kept)], laws)
@@ -145,23 +153,44 @@ class Frame:
         chart = self.chart._replace(**_parameter_part(system, vary))
         return replace(self, system=system, vary=dict(vary), chart=chart)
 
+    def with_lanes(self, parameters: np.ndarray) -> Frame:
+        """With a lane for each row of values of all parameters."""
+        idle = 1 - self.chart.which.sum(axis=0)
+        return replace(self, chart=self.chart._replace(parameters=parameters * idle))
+
+    def lanes(self, which: Any) -> Frame:
+        """Some of the lanes, or for a whole number, that lane as a frame of its own."""
+        if self.chart.parameters.ndim == 1:
+            return self
+        values, system = self.chart.parameters[which], self.system
+        if values.ndim == 1:
+            named = zip(system.parameters, values.tolist(), strict=True)
+            system = system.with_parameters({k: v for k, v in named if k not in self.vary})
+        return replace(self, system=system, chart=self.chart._replace(parameters=values))
+
     def _with_states(self, states: Axes) -> Frame:
         model = replace(self.model, logarithmic=bool(states.log.any()))
-        return replace(self, model=model, chart=self.chart._replace(states=states))
+        chart, box_axes = self.chart._replace(states=states), self.box_axes or self.chart.states
+        return replace(self, model=model, chart=chart, box_axes=box_axes)
+
+    @cached_property
+    def plain(self) -> Frame:
+        """In the coordinates of the box."""
+        return self if self.box_axes is None else self._with_states(self.box_axes)
 
     def linear(self, state: np.ndarray) -> Frame:
-        """The frame without logarithms that agrees with this one near a state."""
+        """The frame without logarithms that agrees with this one near a state, or near each."""
         if not self.model.logarithmic:
             return self
-        slope = self.chart.states.slope(state[self.kept])
-        return self._with_states(Axes(slope, np.zeros(len(slope), bool)))
+        slope = self.chart.states.slope(state[..., self.kept])
+        return self._with_states(Axes(slope, np.zeros(self.size, bool)))
 
     def for_orbit(self, states: np.ndarray) -> Frame:
         """Follows in its logarithm each population that is alive all along an orbit.
 
         Such a state may fall by many decades, and the time it needs to recover depends on how far.
         """
-        x, (scale, log) = states[:, self.kept], self.chart.states
+        x, (scale, log) = states[:, self.kept], self.box_axes or self.chart.states
         alive = self.invariant & ~log & (x.min(axis=0) > 0) & (x.max(axis=0) > _EXTINCT * scale)
         return self._with_states(Axes(np.where(alive, _POPULATION_SCALE, scale), log | alive))
 
@@ -174,18 +203,28 @@ class Frame:
         return np.array(self.model.kept)
 
     @cached_property
+    def window(self) -> Axes:
+        """Those of the varied parameters alone."""
+        return Axes(*(part[: len(self.vary)] for part in self.chart.window))
+
+    @cached_property
     def window_bounds(self) -> np.ndarray:
         """Lower and upper q, in two rows."""
-        return self.chart.window.to_scaled(_two_spans(self.vary).T)
+        return self.chart.window.to_scaled(_slot_spans(self.vary).T)
+
+    @cached_property
+    def floorless(self) -> np.ndarray:
+        """Marks the states that are in logarithms, though the box reaches down to zero."""
+        return self.chart.states.log & (self.spans[self.kept, 0] <= 0)
 
     @cached_property
     def box_bounds(self) -> np.ndarray:
         """Lower and upper y, in two rows. A logarithm never quite reaches a face at zero."""
         low, high = self.spans[self.kept].T
-        low = np.where(self.chart.states.log & (low <= 0), _LOG_FLOOR * high, low)
+        low = np.where(self.floorless, _LOG_FLOOR * high, low)
         return self.chart.states.to_scaled(np.stack([low, high]))
 
-    def contains(self, y: np.ndarray, slack: float = 1e-9) -> np.ndarray:
+    def contains(self, y: np.ndarray, slack: float = ON_BOUND) -> np.ndarray:
         """Whether each row lies in the box, the states that conservation fixes included."""
         low, high = self.box_bounds
         inside = np.all((y >= low - slack) & (y <= high + slack), axis=-1)
@@ -197,7 +236,7 @@ class Frame:
     def onto_faces(self, y: np.ndarray) -> np.ndarray:
         """States that only rounding keeps off an invariant face are put on it."""
         faces = self.invariant & ~self.chart.states.log
-        return np.where(faces & (np.abs(y) < _ON_FACE), 0.0, y) if faces.any() else y
+        return np.where(faces & (np.abs(y) < ROUNDING), 0.0, y) if faces.any() else y
 
     def to_y(self, state: np.ndarray) -> np.ndarray:
         return self.chart.states.to_scaled(state[..., self.kept])
@@ -217,24 +256,38 @@ class Frame:
         return x
 
     def to_q(self, system: System) -> np.ndarray:
-        """Both slots. An unused one is zero."""
-        values = [*(system.parameters[name] for name in self.vary), 0.0, 0.0][:2]
+        """All slots. An idle one is zero."""
+        values = [*(system.parameters[name] for name in self.vary), *[0.0] * (2 - len(self.vary))]
         return self.chart.window.to_scaled(np.array(values))
 
     def to_parameters(self, q: np.ndarray) -> np.ndarray:
         """The values of the varied parameters, from as many slots or more."""
-        count = len(self.vary)
-        q, (scale, log) = q[..., :count], self.chart.window
-        values = Axes(scale[:count], log[:count]).to_user(q)
+        values = self.window.to_user(q[..., : len(self.vary)])
         for slot, span in enumerate(self.vary.values()):
             _make_exact(values[..., slot], q[..., slot], self.window_bounds[:, slot], span)
         return values
+
+    def scaled_rows(self, branch: Branch) -> tuple[np.ndarray, np.ndarray]:
+        """q, with all its slots, and y along a branch of equilibria."""
+        q = np.zeros((len(branch), len(self.chart.which)))
+        q[:, : len(self.vary)] = np.column_stack([branch[name] for name in self.vary])
+        x = np.column_stack([branch[state] for state in self.system.states])
+        return self.chart.window.to_scaled(q), self.to_y(x)
 
     def place(self, q: np.ndarray, y: np.ndarray | None = None) -> dict[str, float]:
         place = dict(zip(self.vary, self.to_parameters(q).tolist(), strict=True))
         if y is not None:
             place.update(zip(self.system.states, self.to_state(y).tolist(), strict=True))
         return place
+
+    def errors(self, error: Any, q: np.ndarray, y: np.ndarray | None = None) -> dict[str, float]:
+        """An error in q and y, as that of each varied parameter and each state."""
+        states, slopes = self.chart.states, self.window.slope(self.to_parameters(q))
+        if y is not None:
+            slopes = np.append(
+                slopes, np.abs(self.chart.embedding) @ states.slope(states.to_user(y))
+            )
+        return dict(zip([*self.vary, *self.system.states], (error * slopes).tolist(), strict=False))
 
     def system_at(self, q: np.ndarray) -> System:
         return self.system.with_parameters(self.place(q))
@@ -255,4 +308,4 @@ class Frame:
 
 def _make_exact(values: np.ndarray, scaled: np.ndarray, bounds: np.ndarray, exact: Any) -> None:
     for bound, value in zip(bounds, exact, strict=True):
-        np.copyto(values, value, where=np.abs(scaled - bound) <= _ON_BOUND)
+        np.copyto(values, value, where=np.abs(scaled - bound) <= _LANDED)

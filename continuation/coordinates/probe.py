@@ -1,10 +1,14 @@
-"""Derivatives of the scaled model at a few points, for work done in NumPy."""
+"""Derivatives of the scaled model at many points, for work done in NumPy.
+
+All take any leading axes, the last of which may be that of the frame's lanes.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -15,12 +19,23 @@ from continuation.compiling import kernels
 from continuation.compiling.native import native_if
 from continuation.coordinates.chart import Chart, Model
 from continuation.coordinates.frame import Frame
-from continuation.engine.linalg import value_and_jacobian
+from continuation.numerics.layout import Layout
+from continuation.numerics.linalg import value_and_jacobian
 
 
-def _joint(model: Model, chart: Chart) -> Callable[[Array], Array]:
-    """g as a function of (y, q)."""
-    return lambda v: model.at(chart, v[-2:])(v[:-2])
+@lru_cache(maxsize=16)
+def _layout(states: int, slots: int, parameters: int) -> Layout:
+    """Of one point. `way` is a direction in (y, q)."""
+    return Layout(y=states, q=slots, way=states + slots, parameters=parameters, scale=states)
+
+
+def _joint(model: Model, chart: Chart, row: Array) -> tuple[Callable[[Array], Array], Array, Array]:
+    """g as a function of (y, q), the point, and the direction."""
+    n, point = model.size, _layout(model.size, *chart.which.shape)(row)
+    chart = chart._replace(
+        parameters=point.parameters, states=chart.states._replace(scale=point.scale)
+    )
+    return lambda v: model.at(chart, v[n:])(v[:n]), jnp.append(point.y, point.q), point.way
 
 
 def _along(function: Callable[[Array], Array], direction: Array) -> Callable[[Array], Array]:
@@ -28,38 +43,44 @@ def _along(function: Callable[[Array], Array], direction: Array) -> Callable[[Ar
 
 
 @native_if(lambda model: True)
-def _first_derivatives(model: Model, chart: Chart, points: Array) -> Array:
-    def one(v: Array) -> Array:
-        value, jacobian = value_and_jacobian(_joint(model, chart), v)
+def _first_derivatives(model: Model, chart: Chart, rows: Array) -> Array:
+    def one(row: Array) -> Array:
+        value, jacobian = value_and_jacobian(*_joint(model, chart, row)[:2])
         return jnp.column_stack([jacobian, value])
 
-    return jax.vmap(one)(points)
+    return jax.vmap(one)(rows)
 
 
 @native_if(lambda subject: True)
-def _higher_derivatives(subject: tuple[Model, int], chart: Chart, pairs: Array) -> Array:
+def _higher_derivatives(subject: tuple[Model, int], chart: Chart, rows: Array) -> Array:
     """Two orders, from the given one up, along a direction."""
     model, order = subject
 
-    def one(pair: Array) -> Array:
-        function = _joint(model, chart)
+    def one(row: Array) -> Array:
+        function, point, way = _joint(model, chart, row)
         for _ in range(order):
-            function = _along(function, pair[1])
-        return jnp.stack(jax.jvp(function, (pair[0],), (pair[1],)))
+            function = _along(function, way)
+        return jnp.stack(jax.jvp(function, (point,), (way,)))
 
-    return jax.vmap(one)(pairs)
+    return jax.vmap(one)(rows)
 
 
-def _batched(kernel: kernels.Kernel, subject: object, frame: Frame, rows: np.ndarray) -> np.ndarray:
+def _at_points(
+    kernel: kernels.Kernel, subject: object, frame: Frame, y: np.ndarray, q: np.ndarray, way: Any
+) -> np.ndarray:
+    chart, n = frame.chart, frame.size
+    shape = np.broadcast_shapes(y.shape[:-1], q.shape[:-1], np.shape(way)[:-1])
     # Each size is a kernel to compile. This one costs about as much to run as the call itself.
-    batch = 64 if frame.size <= 4 else max(4, 512 // frame.size)
-    parts = []
-    for start in range(0, len(rows), batch):
-        count = min(batch, len(rows) - start)
-        padded = np.empty((batch, *rows.shape[1:]))
-        padded[:count], padded[count:] = rows[start : start + batch], rows[0]
-        parts.append(kernels.run(kernel, subject, frame.chart, padded)[:count])
-    return np.concatenate(parts)
+    batch, count = 64 if n <= 4 else max(4, 512 // n), int(np.prod(shape))
+    layout = _layout(n, *chart.which.shape)
+    rows = np.zeros((-(-max(count, 1) // batch) * batch, layout.size))
+    point = layout(rows[:count].reshape(*shape, layout.size))
+    point.y[...], point.q[..., : q.shape[-1]], point.way[...] = y, q, way
+    point.parameters[...], point.scale[...] = chart.parameters, chart.states.scale
+    rows[count:] = rows[0]
+    shared = chart._replace(parameters=0.0, states=chart.states._replace(scale=0.0))
+    found = kernels.run_lanes(kernel, subject, (shared,), (rows.reshape(-1, batch, layout.size),))
+    return found.reshape(-1, *found.shape[2:])[:count].reshape(shape + found.shape[2:])
 
 
 @lru_cache(maxsize=16)
@@ -68,34 +89,35 @@ def _any_coordinates(model: Model) -> Model:
     return replace(model, logarithmic=True)
 
 
-def joined(y: np.ndarray, q: np.ndarray) -> np.ndarray:
-    """Rows of (y, q), with both slots of q."""
-    y, q = np.atleast_2d(y), np.atleast_2d(q)
-    rows = np.zeros((max(len(y), len(q)), y.shape[1] + 2))
-    rows[:, : y.shape[1]], rows[:, y.shape[1] : y.shape[1] + q.shape[1]] = y, q
-    return rows
-
-
 def linearise(frame: Frame, y: np.ndarray, q: np.ndarray) -> tuple[np.ndarray, ...]:
-    """g, g_y and g_q at each row."""
-    found = _batched(_first_derivatives, _any_coordinates(frame.model), frame, joined(y, q))
-    return found[..., -1], found[..., :-3], found[..., -3:-1]
+    """g, g_y and g_q."""
+    found = _at_points(_first_derivatives, _any_coordinates(frame.model), frame, y, q, 0.0)
+    return found[..., -1], found[..., : frame.size], found[..., frame.size : -1]
 
 
-def directional(frame: Frame, points: np.ndarray, directions: np.ndarray, order: int) -> np.ndarray:
-    """The derivative of order 2 to 5 at rows of (y, q), along rows of the same shape."""
-    pairs = np.stack(np.broadcast_arrays(points, directions), axis=1)
+def balanced_jacobian(frame: Frame, y: np.ndarray, q: np.ndarray) -> np.ndarray:
+    """[g_y g_q] for as many slots as q has, with each equation of size about 1, and no NaN."""
+    _, by_y, by_q = linearise(frame, y, q)
+    whole = frame.chart.rows[:, None] * np.concatenate([by_y, by_q[..., : q.shape[-1]]], axis=-1)
+    return np.where(np.isfinite(whole), whole, 0.0)
+
+
+def directional(
+    frame: Frame, y: np.ndarray, q: np.ndarray, ways: np.ndarray, order: int
+) -> np.ndarray:
+    """The derivative of order 2 to 5 along directions in (y, q), which may leave out slots."""
+    whole = np.zeros((*ways.shape[:-1], frame.size + len(frame.chart.which)))
+    whole[..., : ways.shape[-1]] = ways
     subject = (frame.model, order - order % 2)
-    return _batched(_higher_derivatives, subject, frame, pairs)[:, order % 2]
+    return _at_points(_higher_derivatives, subject, frame, y, q, whole)[..., order % 2, :]
 
 
 def second_derivatives(frame: Frame, y: np.ndarray, q: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """B(row, e_k) over (y, q), with the shape (rows, n, n + 2)."""
-    identity = np.eye(frame.size + 2)
-    directions = np.stack([rows[:, None] + identity, rows[:, None] - identity])
-    squares = directional(frame, joined(y, q), directions.reshape(-1, len(identity)), 2)
-    plus, minus = squares.reshape(2, len(rows), len(identity), frame.size)
-    return (plus - minus).transpose(0, 2, 1) / 4
+    """B(row, e_k) over (y, q) at one point, with the shape (rows, n, entries of a row)."""
+    identity = np.eye(rows.shape[1])
+    ways = np.stack([rows[:, None] + identity, rows[:, None] - identity])
+    plus, minus = directional(frame, y, q, ways, 2)
+    return (plus - minus).mT / 4
 
 
 @dataclass(frozen=True)
@@ -107,22 +129,20 @@ class Probe:
 
     @property
     def embedding(self) -> np.ndarray:
-        return self.frame.chart.embedding * self.frame.chart.states.scale
+        return self.frame.chart.embedding * self.frame.chart.states.scale[..., None, :]
 
-    def field(self, points: np.ndarray) -> np.ndarray:
-        return linearise(self.frame, points, self.q)[0]
+    def linearised(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        value, jacobian, _ = linearise(self.frame, points, self.q)
+        return value, jacobian
 
     def jacobian(self, points: np.ndarray) -> np.ndarray:
         return linearise(self.frame, points, self.q)[1]
 
     def taylor(self, points: np.ndarray, directions: np.ndarray, order: int) -> np.ndarray:
-        return directional(
-            self.frame, joined(points, self.q), joined(directions, np.zeros(2)), order
-        )
+        return directional(self.frame, points, self.q, directions, order)
 
     def by_parameters(self, y: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """g_q (n, 2), the Jacobian's derivatives by q (2, n, n), and g_qq (n, 2, 2)."""
-        n = self.frame.size
-        second = second_derivatives(self.frame, y, self.q, np.eye(n + 2)[n:])
-        by_q = linearise(self.frame, y, self.q)[2][0]
+        """g_q (n, k), the Jacobian's derivatives by q (k, n, n), and g_qq (n, k, k)."""
+        n, by_q = self.frame.size, linearise(self.frame, y, self.q)[2]
+        second = second_derivatives(self.frame, y, self.q, np.eye(n + by_q.shape[1])[n:])
         return by_q, second[:, :, :n], second[:, :, n:].transpose(1, 0, 2)

@@ -1,78 +1,118 @@
-"""What the engine asks of a kind of curve."""
+"""What the engine asks of a system of equations that defines a curve."""
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping
 from enum import IntFlag
-from typing import Any, NamedTuple, Protocol
+from functools import lru_cache
+from typing import Any, ClassVar, NamedTuple
 
+import jax.numpy as jnp
 from jax import Array
+
+from continuation.numerics.layout import Layout
+
+#: For each test, its values and the size below which they have no sign.
+Tests = Mapping[str, tuple[Any, Any]]
 
 
 class Event(IntFlag):
-    """What changed sign at a row. A curve labels its own tests with FIRST and its multiples."""
+    """What changed sign at a row. Each of a curve's own tests has a further bit."""
 
     BOUND = 1
     CLOSED = 2
-    FIRST = 4
 
 
 class Reading(NamedTuple):
     """What a curve reports about one of its points.
 
-    position: the quantities that have bounds. Together they also tell one point from another.
-    tests: functions whose zeros are located. A value within `noise` of zero has no sign.
-    record: what else to keep of the point.
     limit: the longest step that should follow it.
     strain: the step to it is refused above 1, and the next one shortened as it nears 1.
     memo: anything that `adapt` would otherwise compute again.
     """
 
     position: Array
+    record: Array
     tests: Array
     noise: Array
-    record: Array
     limit: Array | float = float("inf")
     strain: Array | float = 0.0
     memo: Any = None
 
 
-class Curve(Protocol):
+def declared(method: Callable[[Any], Any]) -> Any:
+    """A property that is worked out once for all equal curves."""
+    return property(lru_cache(maxsize=128)(method))
+
+
+class Curve:
     """N equations F(u) = 0 in N + 1 unknowns. It is static: all numbers are in `chart` and `aux`.
 
     `aux` is what the curve adapts between steps, such as a mesh or a reference vector.
     """
 
-    @property
-    def labels(self) -> tuple[int, ...]:
-        """The event that each test stands for."""
+    #: The tests and records that change sign when the curve is run the other way.
+    directed: ClassVar[tuple[str, ...]] = ()
+    #: Whether Newton's second update may undo much of the first, even close to the curve.
+    overshoots: ClassVar[bool] = False
 
-    @property
-    def directed(self) -> int:
-        """The events whose tests change sign when the curve is run the other way."""
+    @declared
+    def position(self) -> Layout:
+        """The quantities that have bounds. Together they also tell one point from another."""
+        raise NotImplementedError
 
-    @property
-    def overshoots(self) -> bool:
-        """Whether Newton's second update may undo much of the first, even close to the curve."""
+    @declared
+    def record(self) -> Layout:
+        """What else to keep of a point."""
+        raise NotImplementedError
+
+    @declared
+    def tests(self) -> Layout:
+        """The functions whose zeros are located."""
+        return Layout()
 
     @property
     def is_native(self) -> bool:
         """Whether it makes no call to LAPACK."""
+        raise NotImplementedError
 
     @property
     def chunk(self) -> int:
         """How many rows one compiled run fills."""
+        raise NotImplementedError
 
     def weights(self, chart: Any, aux: Any, u: Array) -> Array:
         """The diagonal of the inner product that measures arclength."""
+        raise NotImplementedError
 
     def newton(self, chart: Any, aux: Any, u: Array, row: Array) -> tuple[Array, Array]:
         """du and t, with F' du = -F, row du = 0, and F' t = 0, row t = 1."""
+        raise NotImplementedError
 
     def inspect(self, chart: Any, aux: Any, u: Array, tangent: Array) -> Reading:
         """The reading at a solution."""
+        raise NotImplementedError
 
     def snapshot(self, aux: Any, u: Array) -> Array:
-        """The solution in a form that stands without `aux`."""
+        """What the columns do not hold of a solution, in a form that stands without `aux`."""
+        return jnp.zeros(0)
 
     def adapt(self, aux: Any, vectors: Array, memo: Any) -> tuple[Any, Array]:
         """Renews `aux` at u = vectors[0], and carries u and its derivatives over to it."""
+        return aux, vectors
+
+    @declared
+    def columns(self) -> Layout:
+        return self.position + self.record
+
+    def event(self, *tests: str) -> int:
+        """The bits of those of these tests that the curve has."""
+        names = enumerate(self.tests.shapes)
+        return sum(2 * Event.CLOSED.value << k for k, name in names if name in tests)
+
+    def reading(self, columns: Mapping[str, Any], tests: Tests, **control: Any) -> Reading:
+        values, noise = ({name: pair[k] for name, pair in tests.items()} for k in (0, 1))
+        blocks = (self.position, columns), (self.record, columns)
+        parts = (*blocks, (self.tests, values), (self.tests, noise))
+        position, record, joined, noises = (layout.join(part, jnp) for layout, part in parts)
+        return Reading(position, record, joined, noises, **control)

@@ -2,21 +2,20 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from continuation.engine.curve import Curve, Event, Reading
 from continuation.engine.state import Bracket, Controls, State
+from systems.tolerances import NEWTON_ERROR, RESOLUTION
 
-#: A curve that runs along a bound, within this, is inside it.
-ON_BOUND = 1e-10
 #: A bracket this narrow is interpolated, with an error of about its square.
-NARROW = 1e-6
+NARROW = RESOLUTION / 10
 #: Newton's method may fail this near a branch point. In a wider bracket the step has jumped.
-NEAR_SINGULAR = 2e-5
-#: Two zeros of one test are told apart down to this distance.
-RESOLUTION = 1e-5
+NEAR_SINGULAR = 2 * RESOLUTION
 # Each solve misses the estimated zero by this share of the bracket. That closes the bracket from
 # both sides, and keeps off a branch point, where the corrector is singular.
 _MISS = 0.03
@@ -25,9 +24,11 @@ _MISS = 0.03
 _OVERSHOOT = 1.5
 
 
-def labels(curve: Curve, positions: int) -> np.ndarray:
+@lru_cache(maxsize=128)
+def labels(curve: Curve) -> np.ndarray:
     """The event of each entry of `all_tests`."""
-    return np.array([Event.BOUND] * (2 * positions) + [Event.CLOSED, *curve.labels], np.int32)
+    own = curve.tests.fill({name: curve.event(name) for name in curve.tests.shapes})
+    return np.array([Event.BOUND] * (2 * curve.position.size) + [Event.CLOSED, *own], np.int32)
 
 
 def all_tests(reading: Reading, controls: Controls, state: State) -> tuple[Array, Array]:
@@ -35,7 +36,8 @@ def all_tests(reading: Reading, controls: Controls, state: State) -> tuple[Array
     position = reading.position
     homeward = jnp.sum(state.heading * (position - state.home))[None]
     values = [position - controls.lower, controls.upper - position, homeward, reading.tests]
-    noise = [jnp.full(2 * len(position) + 1, ON_BOUND), reading.noise]
+    # A curve that runs along a bound is inside it.
+    noise = [jnp.full(2 * len(position) + 1, NEWTON_ERROR), reading.noise]
     tests = jnp.concatenate(values)
     return jnp.where(jnp.isnan(tests), 0.0, jnp.clip(tests, -1e150, 1e150)), jnp.concatenate(noise)
 

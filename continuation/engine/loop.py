@@ -15,10 +15,10 @@ from jax import Array, lax
 
 from continuation.compiling.native import native_if
 from continuation.engine import events
-from continuation.engine.corrector import correct
 from continuation.engine.curve import Curve, Event, Reading
-from continuation.engine.linalg import put
-from continuation.engine.state import Bracket, Controls, Mode, Rows, State
+from continuation.engine.state import Bracket, Controls, Mode, Output, State
+from continuation.numerics.linalg import put
+from continuation.numerics.newton import Update, newton
 
 # Tangents of the angle by which the curve turns in a step: the most allowed, and the aim.
 MAX_TURN = 0.35
@@ -35,8 +35,8 @@ MIN_GROWTH, MAX_GROWTH, AFTER_FAILURE = 0.5, 2.5, 0.4
 SINGULAR_STRETCH = 1e50
 # A secant step that leaves more than this share of a bracket is followed by a bisection.
 SLOW_NARROWING = 0.6
-# A curve is closed when it comes this near its first point, beyond the slack.
-CLOSED_WITHIN = 1e-6
+# A step that needs more iterations is better shortened. A first guess has no such way out.
+MAX_ITERATIONS, MAX_ITERATIONS_AT_START = 7, 30
 
 
 class _Solve(NamedTuple):
@@ -57,16 +57,24 @@ def _solve(curve: Curve, chart: Any, controls: Controls, state: State) -> _Solve
     row = weights * state.origin[1]
     reach = state.aim - state.anchor_at
     guess = state.anchor[0] + reach * (state.anchor[1] + reach * state.bend)
-    found = correct(curve, chart, state.aux, guess, row, controls.tolerance, starting)
+    found = newton(
+        lambda u, _: Update(*curve.newton(chart, state.aux, u, row)),
+        guess,
+        guess,
+        controls.tolerance,
+        budget=jnp.where(starting, MAX_ITERATIONS_AT_START, MAX_ITERATIONS),
+        patient=starting,
+        quadratic=True,
+        overshoots=curve.overshoots,
+    )
+    tangent = found.carry
 
-    stretch = jnp.sqrt(jnp.sum(weights * found.tangent**2))
-    turn = jnp.sqrt(jnp.sum(weights * (found.tangent - state.origin[1]) ** 2))
+    stretch = jnp.sqrt(jnp.sum(weights * tangent**2))
+    turn = jnp.sqrt(jnp.sum(weights * (tangent - state.origin[1]) ** 2))
     moved = jnp.sqrt(jnp.sum(weights * (found.u - guess) ** 2))
     near = (turn < MAX_TURN) & (moved < MAX_CORRECTION * jnp.abs(reach) + controls.slack)
     sound = found.converged & (stretch < SINGULAR_STRETCH) & (near | starting)
-    point = jnp.where(
-        sound, jnp.stack([found.u, found.tangent]), jnp.stack([guess, state.anchor[1]])
-    )
+    point = jnp.where(sound, jnp.stack([found.u, tangent]), jnp.stack([guess, state.anchor[1]]))
     stretch = jnp.where(sound, stretch, 1.0)
 
     reading = curve.inspect(chart, state.aux, point[0], point[1] / stretch)
@@ -143,12 +151,14 @@ def _past_event(state: State, found: Array) -> State:
     )
 
 
-def _trip(curve: Curve, chart: Any, controls: Controls, state: State) -> tuple[State, Rows, Array]:
+def _trip(
+    curve: Curve, chart: Any, controls: Controls, state: State
+) -> tuple[State, Output, Array]:
     """One solve: the next state, the row that it gives, and whether that row is kept."""
     solve = _solve(curve, chart, controls, state)
     position = solve.reading.position
     tests, noise = events.all_tests(solve.reading, controls, state)
-    labels = events.labels(curve, len(position))
+    labels = events.labels(curve)
     is_bound, is_closing = labels == Event.BOUND, labels == Event.CLOSED
     signs = jnp.where(
         is_bound, 1.0, jnp.where(is_closing, jnp.minimum(state.signs, 0), state.signs)
@@ -162,10 +172,12 @@ def _trip(curve: Curve, chart: Any, controls: Controls, state: State) -> tuple[S
     forgiven = (state.mode == Mode.BRACKET) & (narrow | state.passed_event)
     bracketing = ~accept & ~at_event & (solve.sound | forgiven)
 
-    at_home = jnp.max(jnp.abs(position - state.home)) < CLOSED_WITHIN + controls.slack
+    at_home = jnp.max(jnp.abs(position - state.home)) < events.NARROW + controls.slack
     hits = state.bracket.crossed & (at_home | ~is_closing) & at_event
     found = lax.reduce(jnp.where(hits, labels, 0), jnp.int32(0), lax.bitwise_or, (0,))
-    row = Rows(position, solve.reading.record, found, curve.snapshot(state.aux, solve.point[0]))
+    row = Output(
+        jnp.append(position, solve.reading.record), found, curve.snapshot(state.aux, solve.point[0])
+    )
 
     following = _choose(at_event, _past_event(state, found), _rejected(controls, state))
     following = _choose(
@@ -194,17 +206,23 @@ def _trip(curve: Curve, chart: Any, controls: Controls, state: State) -> tuple[S
 
 @native_if(lambda curve: curve.is_native)
 def follow_curve(
-    curve: Curve, chart: Any, controls: Controls, state: State, most_rows: int | None = None
-) -> tuple[State, Rows, Array]:
-    """Runs until the curve ends or the buffer is full. Gives the state, rows and their count."""
+    curve: Curve,
+    chart: Any,
+    controls: Controls,
+    parameters: Array,
+    state: State,
+    budget: Array,
+    most_rows: int | None = None,
+) -> tuple[State, Output, Array]:
+    """Until the curve ends or has `budget` more rows. Gives the state, the rows and their count."""
     trip = jax.jit(lambda *arguments: _trip(curve, *arguments), inline=True)
     chunk = min(curve.chunk, most_rows or curve.chunk)
-    budget = jnp.minimum(controls.budget, chunk)
+    chart, budget = chart._replace(parameters=parameters), jnp.minimum(budget, chunk)
 
-    def unfinished(carry: tuple[State, Rows, Array]) -> Array:
+    def unfinished(carry: tuple[State, Output, Array]) -> Array:
         return (carry[0].mode < Mode.BOUND) & (carry[2] < budget)
 
-    def advance(carry: tuple[State, Rows, Array]) -> tuple[State, Rows, Array]:
+    def advance(carry: tuple[State, Output, Array]) -> tuple[State, Output, Array]:
         state, rows, count = carry
         state, row, kept = trip(chart, controls, state)
         return state, jax.tree.map(lambda a, b: put(a, count, b), rows, row), count + kept

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from enum import IntEnum
 from typing import Any, NamedTuple
 
@@ -28,7 +27,6 @@ class Controls(NamedTuple):
     """Bounds on the curve's position, and step control.
 
     slack: how far a correction may move a point besides its share of the step.
-    budget: the most rows to fill in this run.
     """
 
     lower: Data
@@ -37,7 +35,6 @@ class Controls(NamedTuple):
     min_step: Data
     tolerance: Data
     slack: Data
-    budget: Data
 
 
 class Bracket(NamedTuple):
@@ -78,42 +75,36 @@ class State(NamedTuple):
     heading: Data
 
 
-class Rows(NamedTuple):
-    """Points of a curve: one entry of each array for each."""
+class Output(NamedTuple):
+    """Points of a curve: the position and the record, the events, and the snapshot of each."""
 
-    position: Data
-    record: Data
+    values: Data
     events: Data
     snapshot: Data
-
-    def at(self, which: Any) -> Rows:
-        return Rows(*(column[which] for column in self))
-
-    @staticmethod
-    def joined(parts: Sequence[Rows]) -> Rows:
-        return Rows(*(np.concatenate(columns) for columns in zip(*parts, strict=True)))
 
 
 def first_state(
     u: np.ndarray, direction: np.ndarray, aux: Any, positions: int, tests: int, step: float
 ) -> State:
-    """The state that corrects `u` in the plane normal to `direction`, and sets out along it."""
-    blank = np.zeros(2 * positions + 1 + tests)
-    origin = np.stack([u, direction])
+    """The states that correct each row of `u` in the plane normal to `direction`, and set out
+    along it. All parts, `aux` too, have the lane as their first axis."""
+    zero, blank = np.zeros(len(u)), np.zeros((len(u), 2 * positions + 1 + tests))
+    origin = np.empty((len(u), 2, u.shape[1]))
+    origin[:, 0], origin[:, 1] = u, direction
     return State(
-        mode=int(Mode.START),
+        mode=np.full(len(u), int(Mode.START)),
         aux=aux,
         origin=origin,
         anchor=origin,
-        anchor_at=0.0,
+        anchor_at=zero,
         bend=np.zeros_like(u),
-        aim=0.0,
-        step=float(step),
-        bracket=Bracket(0.0, 0.0, blank, blank, blank > 0),
+        aim=zero,
+        step=zero + step,
+        bracket=Bracket(zero, zero, blank, blank, blank > 0),
         at_origin=blank,
         signs=blank,
         first_signs=blank,
-        passed_event=False,
-        home=np.zeros(positions),
-        heading=np.zeros(positions),
+        passed_event=zero > 0,
+        home=blank[:, :positions],
+        heading=blank[:, :positions],
     )

@@ -8,29 +8,32 @@ import numpy as np
 
 from branches.branch import Branch
 from branches.notice import Notice
-from branches.orbit import Orbit
 from branches.point import Point, distinct_points, same_point
 from continuation.coordinates.frame import Frame
 from continuation.explorer.manifolds import Candidate, ManifoldSearch, saddle_arcs
-from continuation.starters.connections import fitted
-from continuation.tracers.workshop import Workshop
+from continuation.kinds.connection import connection_near
+from continuation.kinds.equilibrium import Equilibrium
+from continuation.kinds.shared.legs import fitted
+from continuation.runs.run import follow
+from continuation.settings import Settings
 from systems.errors import ConvergenceError, InputError
 
 # The work grows as the square of the number of saddles.
 _MOST_SADDLES = 12
 # Between two given saddles, the window is sampled about as closely as in a diagram.
 _SAMPLES = 65
+# Collocation may move a connection this far from where it was bracketed.
+_DRIFT = 5e-3
 
 
-def _solved(workshop: Workshop, frame: Frame, candidate: Candidate) -> Point | None:
-    orbit: Orbit | None = fitted(frame, *candidate)
-    at = frame.point("EP", candidate.q)
-    return None if orbit is None else workshop.solve_connection(frame, at, orbit, drift=5e-3)
+def _solved(frame: Frame, settings: Settings, candidate: Candidate) -> Point | None:
+    orbit = fitted(frame, *candidate)
+    return connection_near(frame, settings, candidate.q, orbit, _DRIFT) if orbit else None
 
 
 def connections(
-    workshop: Workshop,
     frame: Frame,
+    settings: Settings,
     branches: Sequence[Branch],
     samples: int,
     warn: Callable[[Notice], None],
@@ -42,11 +45,11 @@ def connections(
         if not arcs:
             continue
         arcs.sort(key=lambda arc: arc.q[0] - arc.q[-1])
-        search = ManifoldSearch(frame, arcs[:_MOST_SADDLES], sense, workshop.settings.max_winding)
+        search = ManifoldSearch(frame, arcs[:_MOST_SADDLES], sense, settings.max_winding)
         for candidate, passes in search.candidates(samples):
             if is_known(candidate):
                 continue
-            point = _solved(workshop, frame, candidate)
+            point = _solved(frame, settings, candidate)
             low, high = frame.window_bounds[:, 0]
             if point is None:
                 message = "A saddle's manifold sweeps over a saddle, but no orbit was solved for."
@@ -59,7 +62,7 @@ def connections(
 
 
 def connections_between(
-    workshop: Workshop, frame: Frame, source: Point, target: Point
+    frame: Frame, settings: Settings, source: Point, target: Point
 ) -> list[Point]:
     """Those from one saddle to another, as far as each of the two stays such a saddle."""
     counts = [int((np.asarray(point.eigenvalues).real > 0).sum()) for point in (source, target)]
@@ -76,16 +79,18 @@ def connections_between(
     q, arcs = frame.to_q(source.system)[0], []
     for end in (source, target)[: 2 - same_point(source, target)]:
         y = frame.to_y(np.asarray(end.state))
-        around = saddle_arcs(frame, [workshop.tracer("equilibrium", frame, end).trace()], counts[0])
+        around = saddle_arcs(
+            frame, [follow(Equilibrium(frame, settings).settle(end)).branch()], counts[0]
+        )
         arcs.append(
             min(around, key=lambda a: np.abs(np.column_stack([a.q - q, a.y - y])).max(axis=1).min())
         )
     forward = counts[0] == 1
-    search = ManifoldSearch(frame, arcs, 1.0 if forward else -1.0, workshop.settings.max_winding)
+    search = ManifoldSearch(frame, arcs, 1.0 if forward else -1.0, settings.max_winding)
     found = []
     for candidate, _ in search.candidates(_SAMPLES, [0 if forward else len(arcs) - 1]):
         if np.array_equal(candidate.source, candidate.target) == (len(arcs) == 1):
-            point = _solved(workshop, frame, candidate)
+            point = _solved(frame, settings, candidate)
             if point is None:
                 raise ConvergenceError(
                     f"The manifolds cross near {frame.place(candidate.q)}, but the connecting "

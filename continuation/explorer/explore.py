@@ -18,12 +18,13 @@ from continuation import progress as reporting
 from continuation.compiling import kernels
 from continuation.coordinates.frame import Frame
 from continuation.explorer.line import Line
-from continuation.explorer.plane import LOCAL_KINDS, Plane
+from continuation.explorer.plane import Plane, local_kinds
+from continuation.kinds import kinds as all_kinds
+from continuation.kinds.equilibrium import Equilibrium
+from continuation.runs.stepping import stopped_early
 from continuation.settings import Settings
 from continuation.simulating import flow
 from continuation.simulating.attractors import MOST_STATES_FOR_ORBITS
-from continuation.tracers.base import stopped_early
-from continuation.tracers.workshop import Workshop
 from systems.errors import InputError
 from systems.system import System
 
@@ -57,22 +58,21 @@ def explore(
         raise InputError(f"time_budget must be a positive number of seconds, not {time_budget!r}.")
     frame = checks.search_frame(system, vary, box)
     wanted, warnings = _wanted_kinds(frame, kinds)
-    workshop = Workshop(settings)
     search = (
-        Line(frame, workshop, wanted, _DENSITY)
+        Line(frame, settings, wanted, _DENSITY)
         if len(vary) == 1
-        else Plane(frame, workshop, wanted)
+        else Plane(frame, settings, wanted)
     )
     with reporting.job(progress, time_budget):
         try:
-            _compile_ahead(frame, workshop, wanted)
+            _compile_ahead(frame, settings, wanted)
             search.find_equilibria()
             if not search.has_equilibria:
                 raise checks.no_equilibrium(frame)
             search.find_orbits()
         except reporting.INTERRUPTIONS as cause:
             if not any(w.code in STOPPED_EARLY for b in search.branches for w in b.warnings):
-                warnings.append(stopped_early(cause, {}))
+                warnings.append(stopped_early(cause).notice({}))
         finally:
             kernels.drop_preparations()
     if frame.box is None:
@@ -91,13 +91,13 @@ def explore(
     )
 
 
-def _compile_ahead(frame: Frame, workshop: Workshop, wanted: list[str]) -> None:
+def _compile_ahead(frame: Frame, settings: Settings, wanted: list[str]) -> None:
     """Starts on the kernels that every search needs. Others follow as points call for them."""
     q, centre = frame.window_bounds.mean(axis=0), frame.chart.centre
     line = frame.through(frame.system_at(q), dict(list(frame.vary.items())[:1]))
-    tracer = workshop.tracer("equilibrium", line, line.point("EP", q, state=frame.to_state(centre)))
-    kernels.prepare((frame.model, "equilibrium"), tracer.settle)
-    if frame.size > 1 and set(wanted) - {"equilibrium", *LOCAL_KINDS}:
+    guess = line.point("EP", q, state=frame.to_state(centre))
+    kernels.prepare((frame.model, "equilibrium"), lambda: Equilibrium(line, settings).settle(guess))
+    if frame.size > 1 and set(wanted) - set(local_kinds()):
         kernels.prepare((frame.model, "flow"), lambda: flow.trajectory(frame, centre, q, 1.0, 1))
 
 
@@ -106,7 +106,7 @@ def _possible_kinds(count: int) -> list[str]:
     return [
         k
         for k, kind in BRANCH_KINDS.items()
-        if kind.parameters == count or kind.point in ("HOM", "HET")
+        if k in all_kinds() and (kind.parameters == count or kind.point in ("HOM", "HET"))
     ]
 
 
@@ -119,9 +119,7 @@ def _wanted_kinds(frame: Frame, kinds: Iterable[str] | None) -> tuple[list[str],
             f"With more than {MOST_STATES_FOR_ORBITS} states, cycles and connections are followed "
             "only if `kinds` names them."
         )
-        return [k for k in possible if k in ("equilibrium", *LOCAL_KINDS)], [
-            Notice("cap", {}, message)
-        ]
+        return [k for k in possible if k in local_kinds()], [Notice("cap", {}, message)]
     return checked_kinds(kinds, len(frame.vary)), []
 
 

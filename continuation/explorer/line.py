@@ -8,16 +8,17 @@ import numpy as np
 
 from branches.branch import Branch
 from branches.notice import Notice
-from branches.point import Point
+from branches.point import Point, same_point
 from continuation import progress, roots
 from continuation.coordinates.frame import Frame
 from continuation.explorer import manifolds
-from continuation.explorer.atlas import is_similar
 from continuation.explorer.connections import connections
 from continuation.explorer.worklist import Worklist
+from continuation.runs.guess import sampled_orbit
+from continuation.settings import Settings
 from continuation.simulating import attractors
 from continuation.stability import NONHYPERBOLIC
-from continuation.tracers.workshop import Workshop
+from systems.tolerances import DOUBLE_ROOT, SIMILAR_SHAPE
 
 # The fractional parts of its multiples fall on no round number, where models tend to be singular.
 _GOLDEN = (5**0.5 - 1) / 2
@@ -37,16 +38,16 @@ def spread(count: int, inset: float = 1e-3) -> np.ndarray:
 class Line:
     """`density` says how closely to search. A slice, being one of many, needs less."""
 
-    def __init__(self, frame: Frame, workshop: Workshop, kinds: Collection[str], density: int):
+    def __init__(self, frame: Frame, settings: Settings, kinds: Collection[str], density: int):
         self.frame, self.kinds, self.density = frame, kinds, density
-        self.worklist = Worklist(frame, workshop, {"equilibrium", *kinds})
+        self.worklist = Worklist(frame, settings, {"equilibrium", *kinds})
         self.singular: list[Branch] = []
         self.connections: list[Point] = []
         self._found: list[tuple[np.ndarray, roots.Roots]] = []
 
     @property
     def branches(self) -> list[Branch]:
-        return [*self.worklist.atlas.branches, *self.singular]
+        return [*self.worklist.known.branches, *self.singular]
 
     @property
     def has_equilibria(self) -> bool:
@@ -60,15 +61,15 @@ class Line:
             q = np.append(np.clip(frame.to_q(frame.system)[0], low, high), q)
         places = np.column_stack([q, np.zeros_like(q)])
         with progress.doing("equilibria"):
-            found = roots.search(frame, places, worklist.workshop.settings.starts)
+            found = roots.search(frame, places, worklist.settings.starts)
         self._found = list(zip(places, found, strict=True))
         _, where, waiting = self._roots(singular=False)
         while len(waiting):
-            known = len(worklist.atlas.branches)
+            known = len(worklist.known.branches)
             worklist.offer(frame.point("EP", where[0], state=frame.to_state_in_box(waiting[0])))
             worklist.work(["equilibrium"])
             keep = np.arange(len(waiting)) > 0
-            for branch in worklist.atlas.branches[known:]:
+            for branch in worklist.known.branches[known:]:
                 keep &= ~self._are_on(branch, where, waiting)
             where, waiting = where[keep], waiting[keep]
         self._keep_singular()
@@ -81,15 +82,16 @@ class Line:
 
     def _are_on(self, branch: Branch, where: np.ndarray, y: np.ndarray) -> np.ndarray:
         """Solves the branch at all the places at once."""
-        q, rows = manifolds.scaled_rows(self.frame, branch)
+        slots, rows = self.frame.scaled_rows(branch)
+        q = slots[:, 0]
         root, row = np.nonzero((q[:-1] - where[:, :1]) * (q[1:] - where[:, :1]) <= 0)
         on = np.zeros(len(y), bool)
         if len(root):
             share = np.nan_to_num((where[root, 0] - q[row]) / (q[row + 1] - q[row]))[:, None]
-            solved = roots.newton(
+            solved = roots.solved(
                 self.frame, rows[row] + share * (rows[row + 1] - rows[row]), where[root]
             )
-            on[root[np.abs(solved - y[root]).max(axis=1) < roots.SAME_ROOT]] = True
+            on[root[np.abs(solved - y[root]).max(axis=1) < DOUBLE_ROOT]] = True
         return on
 
     def _keep_singular(self) -> None:
@@ -113,7 +115,7 @@ class Line:
     def _unheld_singular(self) -> list[list[np.ndarray]]:
         """At each place, the singular roots but those through which a branch was followed."""
         index, where, y = self._roots(singular=True)
-        for branch in self.worklist.atlas.of_kind("equilibrium") if len(y) else []:
+        for branch in self.worklist.known.of_kind("equilibrium") if len(y) else []:
             index[self._are_on(branch, where, y)] = -1
         return [list(y[index == k]) for k in range(len(self._found))]
 
@@ -124,7 +126,7 @@ class Line:
         for row, at_edge in ((0, first == 0), (-1, first + len(y) == len(self._found))):
             if at_edge:
                 edge = np.array([frame.window_bounds[row, 0], 0.0])
-                moved = roots.newton(frame, y[row], edge)[0]
+                moved = roots.solved(frame, y[row], edge)[0]
                 if np.isfinite(moved).all():
                     q[row], y[row] = edge, moved
                 ends.append(Notice("bound", frame.place(q[row], y[row]), "It leaves the window."))
@@ -151,10 +153,10 @@ class Line:
             return
         worklist.work()
         if {"homoclinic", "heteroclinic"} & set(self.kinds):
-            branches, shots = worklist.atlas.of_kind("equilibrium"), _SHOTS * self.density + 1
+            branches, shots = worklist.known.of_kind("equilibrium"), _SHOTS * self.density + 1
             with progress.doing("searching for connections"):
                 for point, passes in connections(
-                    worklist.workshop, frame, branches, shots, worklist.warn, self._is_met
+                    frame, worklist.settings, branches, shots, worklist.warn, self._is_met
                 ):
                     self.connections.append(point)
                     worklist.offer(point, passes if frame.size > 2 else 0)
@@ -190,7 +192,7 @@ class Line:
                 worklist.work()
                 if self._may_attract(q):
                     return
-                if worklist.atlas.resembles_cycle(guess):
+                if worklist.known.resembles(guess):
                     continue
             message = (
                 "The diagram holds no attractor here, yet a simulated orbit stays in the box. It "
@@ -203,7 +205,7 @@ class Line:
         """Whether a branch is stable at q, or neutral as at a centre."""
         (name,) = self.frame.vary
         value = self.frame.place(q)[name]
-        for branch in self.worklist.atlas.branches:
+        for branch in self.worklist.known.branches:
             assert branch.stability is not None
             rows = np.flatnonzero((branch[name][:-1] - value) * (branch[name][1:] - value) <= 0)
             pairs = branch.stability[np.stack([rows, rows + 1])]
@@ -213,11 +215,9 @@ class Line:
 
     def _is_met(self, candidate: manifolds.Candidate) -> bool:
         """Whether a branch of cycles has led to this connection already."""
-        outline = np.stack([candidate.states.min(axis=0), candidate.states.max(axis=0)])
+        frame, name = self.frame, "HOM" if np.array_equal(*candidate[3:]) else "HET"
+        guess = frame.point(name, candidate.q, orbit=sampled_orbit(frame, *candidate[1:3]))
         return any(
-            point.kind in ("HOM", "HET")
-            and point.orbit is not None
-            and abs(self.frame.to_q(point.system)[0] - candidate.q[0]) < manifolds.SHOOTING_ERROR
-            and is_similar(self.frame, outline, point.orbit)
+            same_point(guess, point, manifolds.SHOOTING_ERROR, SIMILAR_SHAPE)
             for point, _ in self.worklist.met
         )

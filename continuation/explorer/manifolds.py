@@ -71,18 +71,12 @@ class _Samples(NamedTuple):
         return _Samples(*(part[which] for part in self))
 
 
-def scaled_rows(frame: Frame, branch: Branch) -> tuple[np.ndarray, np.ndarray]:
-    """q and y along a branch of equilibria."""
-    (name,) = frame.vary
-    q = frame.chart.window.to_scaled(branch[name][:, None])[:, 0]
-    return q, frame.to_y(np.column_stack([branch[state] for state in frame.system.states]))
-
-
 def saddle_arcs(frame: Frame, branches: Sequence[Branch], unstable: int) -> list[Arc]:
     arcs = []
     for branch in branches:
         assert branch.eigenvalues is not None
-        q, y = scaled_rows(frame, branch)
+        slots, y = frame.scaled_rows(branch)
+        q = slots[:, 0]
         fits = ((branch.eigenvalues.real > 0).sum(axis=1) == unstable) & (
             branch.stability == "saddle"
         )
@@ -124,7 +118,7 @@ class ManifoldSearch:
             [np.interp(q[sample[arc == k]], a.q, column) for column in a.y.T]
             for k, a in enumerate(self.arcs)
         ]
-        y = roots.newton(self.frame, np.hstack(guesses).T, q[sample, None])
+        y = roots.solved(self.frame, np.hstack(guesses).T, q[sample, None])
         jacobians = self.sense * linearise(self.frame, y, q[sample, None])[1]
         good = np.isfinite(jacobians).all(axis=(1, 2))
         vectors = []

@@ -12,42 +12,39 @@ from continuation import progress
 from continuation.coordinates.frame import Frame
 from continuation.explorer.line import Line, spread
 from continuation.explorer.worklist import Worklist
-from continuation.tracers.workshop import Workshop
+from continuation.kinds import kinds as all_kinds
+from continuation.settings import Settings
 
-LOCAL_KINDS = ("fold", "hopf", "branch_point")
-# What a slice must compute to meet each kind of curve of orbits.
-_NEEDS = {
-    "homoclinic": {"cycle", "homoclinic"},
-    "heteroclinic": {"heteroclinic"},
-    "cycle_fold": {"cycle", "homoclinic"},
-    "period_doubling": {"cycle", "homoclinic"},
-    "torus": {"cycle", "homoclinic"},
-}
 # Small curves crowd around points of codimension two, so slices also pass this near those: at
 # most so many, and no nearer to another slice than the last figure.
 _BESIDE, _MOST_EXTRA, _APART = 4e-3, 12, 2e-3
 _LANDMARKS = ("BT", "CP", "GH", "ZH", "HH", "NCH", "HC", "NSS")
 
 
+def local_kinds() -> list[str]:
+    """Those that a slice meets on its equilibria, and the equilibria themselves."""
+    return [name for name, kind in all_kinds().items() if not kind.met_on]
+
+
 class Plane:
-    def __init__(self, frame: Frame, workshop: Workshop, kinds: Collection[str]):
+    def __init__(self, frame: Frame, settings: Settings, kinds: Collection[str]):
         self.frame, self.kinds = frame, kinds
-        self.slice_kinds = set().union(*(_NEEDS.get(kind, set()) for kind in kinds))
+        self.slice_kinds = {name for kind in kinds for name in all_kinds()[kind].met_on}
         # Curves of orbits start from points on the curves of equilibria.
-        needed = {*kinds, *(LOCAL_KINDS if self.slice_kinds else ())}
-        self.worklist = Worklist(frame, workshop, needed)
+        needed = {*kinds, *(local_kinds() if self.slice_kinds else ())}
+        self.worklist = Worklist(frame, settings, needed)
         self._lines: list[tuple[int, float, Line]] = []
 
     @property
     def branches(self) -> list[Branch]:
-        return self.worklist.atlas.branches
+        return self.worklist.known.branches
 
     @property
     def has_equilibria(self) -> bool:
         return any(line.has_equilibria for _, _, line in self._lines)
 
     def find_equilibria(self) -> None:
-        settings, bounds = self.worklist.workshop.settings, self.frame.window_bounds
+        settings, bounds = self.worklist.settings, self.frame.window_bounds
         for held in (1, 0):
             values = bounds[0, held] + spread(settings.slices)
             if self.frame.box is None:
@@ -73,19 +70,15 @@ class Plane:
         q = np.clip(frame.to_q(frame.system), *frame.window_bounds)
         q[held] = value
         free = names[1 - held]
-        settings = self.worklist.workshop.settings
+        settings = self.worklist.settings
         # The last doubling that a slice meets starts a curve of the next period.
-        workshop = Workshop(replace(settings, max_doublings=max(settings.max_doublings - 1, 0)))
-        line = Line(
-            frame.through(frame.system_at(q), {free: frame.vary[free]}),
-            workshop,
-            self.slice_kinds,
-            1,
-        )
+        settings = replace(settings, max_doublings=max(settings.max_doublings - 1, 0))
+        across = frame.through(frame.system_at(q), {free: frame.vary[free]})
+        line = Line(across, settings, self.slice_kinds, 1)
         self._lines.append((held, value, line))
         with progress.doing(f"slice {len(self._lines)}"):
             line.find_equilibria()
-        self._harvest(line, LOCAL_KINDS)
+        self._harvest(line, local_kinds())
         return line
 
     def _search_orbits(self, line: Line) -> None:

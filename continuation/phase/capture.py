@@ -63,7 +63,7 @@ def wide_trap(frame: Frame, rest: Point, points: Sequence[Point]) -> Trap:
     small, n = small_trap(frame, rest), frame.size
     if rest.stability != "sink":
         return small
-    jacobian = linearise(frame, small.centre, FIXED)[1][0]
+    jacobian = linearise(frame, small.centre, FIXED)[1]
     form = solve_continuous_lyapunov(jacobian.T, -np.eye(n))
     values, vectors = np.linalg.eigh(form)
     if not values[0] > 0:

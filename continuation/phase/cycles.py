@@ -11,18 +11,15 @@ from branches.notice import Notice
 from branches.point import STABILITIES, Point, same_point
 from continuation.coordinates.frame import Frame
 from continuation.coordinates.probe import linearise
+from continuation.kinds.cycle import Cycle
 from continuation.phase.capture import FIXED, states_of
 from continuation.phase.return_map import planar_cycles
+from continuation.runs.guess import IDLE_SLOT, Guess
 from continuation.settings import Settings
 from continuation.simulating.attractors import MOST_STATES_FOR_ORBITS, simulated_cycles
-from continuation.stability import stability_codes
-from continuation.starters.guess import UNUSED_SLOT, Guess
-from continuation.tracers.cycle import CycleTracer
-from continuation.tracers.workshop import Workshop
 from systems.errors import ConvergenceError
+from systems.tolerances import FINER
 
-# A single cycle can afford a finer mesh than a branch of them, by this factor in the error.
-_FINER = 30.0
 # Collocation has found another orbit if the size changes by more than this factor.
 _SAME_SIZE = 1.5
 
@@ -68,19 +65,15 @@ def _is_among(cycle: Point, cycles: Sequence[Point]) -> bool:
 
 def _polished(frame: Frame, guess: Point, settings: Settings) -> Point | None:
     assert guess.orbit is not None
-    workshop = Workshop(replace(settings, orbit_tolerance=settings.orbit_tolerance / _FINER))
-    # The branch runs along the unused slot of q, so holding that leaves a single cycle.
-    tracer = CycleTracer(
-        frame, guess, workshop, guess=Guess(guess.system, guess.orbit, [UNUSED_SLOT])
-    )
+    kind = Cycle(frame, replace(settings, orbit_tolerance=settings.orbit_tolerance / FINER))
     try:
-        rows = tracer.settle()[1]
+        start = kind.settle(guess, kind.seeded(Guess(guess, [IDLE_SLOT])))
     except ConvergenceError:
         return None
-    stability = STABILITIES[stability_codes(*tracer.growth(rows.record[:1]))[0]]
-    cycle = tracer.cycle("LC", rows, 0, stability=stability)
+    (code,) = start.kind.parts(start.first)["stability_codes"]
+    cycle = start.kind.point("LC", start.first[0], stability=STABILITIES[code])
     is_same = 1 / _SAME_SIZE < _size(frame, cycle) / _size(frame, guess) < _SAME_SIZE
-    return cycle if is_same and guess.stability in (None, stability) else None
+    return cycle if is_same and (frame.size > 2 or guess.stability == cycle.stability) else None
 
 
 def _simulated_both_ways(frame: Frame, equilibria: Sequence[Point]) -> Iterator[Point]:
@@ -100,4 +93,5 @@ def _simulated_both_ways(frame: Frame, equilibria: Sequence[Point]) -> Iterator[
         orbit = guess.orbit
         assert orbit is not None
         times = orbit.times[-1] - orbit.times[::-1]
-        yield replace(guess, orbit=replace(orbit, times=times, values=orbit.values[::-1]))
+        backwards = replace(orbit, times=times, values=orbit.values[::-1])
+        yield replace(guess, orbit=backwards, stability="source")

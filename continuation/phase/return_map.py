@@ -16,7 +16,7 @@ from branches.point import Point
 from continuation.coordinates.frame import Frame
 from continuation.phase.capture import FIXED, small_traps, states_of, velocity
 from continuation.phase.stepping import Fate, Flow, Gate
-from continuation.starters.guess import sampled_orbit
+from continuation.runs.guess import sampled_orbit
 
 # Away from the faces at zero, and along no line on which a model is likely to keep equilibria.
 _DIRECTION = np.array([np.cos(0.61), np.sin(0.61)])

@@ -63,7 +63,7 @@ def _departures(frame: Frame, rest: Point) -> Iterator[tuple[np.ndarray, float]]
     if rest.stability in ("sink", "source") or frame.size < 2:
         return
     y = frame.to_y(states_of(rest)[0])
-    jacobian = linearise(frame, y, FIXED)[1][0]
+    jacobian = linearise(frame, y, FIXED)[1]
     if not np.abs(frame.chart.rows[:, None] * jacobian).max() > _ZERO_JACOBIAN:
         return  # The linear part says nothing of the directions.
     values, vectors = np.linalg.eig(jacobian)
@@ -80,7 +80,7 @@ def _departures(frame: Frame, rest: Point) -> Iterator[tuple[np.ndarray, float]]
     if zero.all():  # An orbit that passes close to a cusp follows both its separatrices.
         offset = _ASIDE_SINGULAR * np.linalg.svd(jacobian)[2][-1]
         # It starts on the side to which they lead, where it accelerates away from the cusp.
-        side = np.sign(offset @ jacobian @ linearise(frame, y + offset, FIXED)[0][0])
+        side = np.sign(offset @ jacobian @ linearise(frame, y + offset, FIXED)[0])
         yield from ((side * offset, sense) for sense in (1.0, -1.0))
     elif zero.any():
         strong = float(np.sign(values[~zero][0].real))
@@ -88,6 +88,6 @@ def _departures(frame: Frame, rest: Point) -> Iterator[tuple[np.ndarray, float]]
         for side in (_ASIDE_SINGULAR, -_ASIDE_SINGULAR):
             yield side * vectors[~zero][0], strong
             offset = side * vectors[zero][0]
-            drift = side * left @ linearise(frame, y + offset, FIXED)[0][0]
+            drift = side * left @ linearise(frame, y + offset, FIXED)[0]
             if drift * strong < 0:  # On this side the saddle-node is like a saddle.
                 yield offset, -strong

@@ -17,7 +17,7 @@ from branches.trajectory import Trajectory
 from continuation import checks, progress
 from continuation.compiling import kernels
 from continuation.coordinates.chart import Model
-from continuation.tracers.base import stopped_early
+from continuation.runs.stepping import stopped_early
 from systems.errors import InputError
 from systems.names import checked_values, listing, unknown_name
 from systems.system import System
@@ -127,7 +127,7 @@ def simulate(
                     steps = np.diff(ts[-_RECENT_STEPS:])
                     implicit = bool(len(steps) and rate * steps.mean() > _STIFF)
     except KeyboardInterrupt as cause:
-        notices.append(stopped_early(cause, place()))
+        notices.append(stopped_early(cause).notice(place()))
     used = "implicit" if implicit else "explicit"
     return Trajectory(system, np.concatenate(times), np.concatenate(values), used, notices)
 

@@ -1,8 +1,6 @@
-"""One compiled loop that follows many orbits, each until it is trapped, returns or leaves.
+"""Follows many orbits at fixed parameters, each until it is trapped, returns or leaves.
 
-Return maps, manifolds and basins all run on it, so a model compiles it once. Populations are
-followed in their logarithms and the method is implicit. Steps then grow geometrically on the way
-to an equilibrium that attracts only algebraically, and no orbit falls through an invariant face.
+Return maps, manifolds and basins all use it, so a model compiles it once.
 """
 
 from __future__ import annotations
@@ -19,23 +17,20 @@ from jax import Array, lax
 
 from continuation import progress
 from continuation.compiling import kernels
-from continuation.compiling.native import native
+from continuation.compiling.native import native_if
 from continuation.coordinates.chart import Chart, Model
 from continuation.coordinates.frame import Frame
-from continuation.engine.linalg import SMALL, put, take
-from continuation.simulating.flow import rosenbrock_step
-from detectors.spectra import norm
+from continuation.numerics.integrator import LEAST_EVALUATED, Rules, Verdict, integrate
+from continuation.numerics.linalg import SMALL, put, take
+from continuation.simulating.flow import rules_in
+from systems.tolerances import NEWTON_ERROR
 
 # The budget of one orbit, and so the length of the buffer for its path.
 MAX_STEPS = 16000
 # Starts, traps and gates are padded to multiples of these, so that few shapes are compiled.
 _BATCH, _TRAP_ROOM, _GATE_ROOM = 512, 4, 2
-# Below exp(this), a population grows at the rate per head that it has there. Its square is finite.
-_LEAST_LOGARITHM = -230.0
 # An orbit this near the plane of a gate is on it: finer than return maps tell radii apart.
-_ON_GATE = 1e-11
-# An orbit whose steps have grown to this many of the model's time units has come to rest.
-_ENDLESS = 1e60
+_ON_GATE = NEWTON_ERROR / 10
 
 
 class Fate(IntEnum):
@@ -68,134 +63,76 @@ class Ends(NamedTuple):
     which: np.ndarray
 
 
-class _Rules(NamedTuple):
-    traps: Trap
-    gates: Gate
-    first_gap: Any  # An orbit stops at a gate if it is nearer its centre than the time before.
-    bounds: Any
-    box_scale: Any  # Of the states that only the working coordinates hold in logarithms; else 0.
-    invariant: Any
-    sense: Any
-    tolerance: Any
-    longest: Any
-    turning: Any
-    count: Any
-
-
-class _Walk(NamedTuple):
-    y: Array
-    w: Array
-    time: Array
-    h: Array
-    heading: Array
-    turning: Array
-    gaps: Array
-    steps: Array
-    trips: Array
-    outcome: Array  # Fate and which, or -1 while the orbit goes on.
-    path: Array
-
-
-def _in_box_units(chart: Chart, rules: _Rules, y: Array) -> Array:
-    converted = rules.box_scale > 0
-    x = jnp.exp(jnp.where(converted, chart.states.scale * y, 0.0))
-    return jnp.where(converted, x / jnp.where(converted, rules.box_scale, 1.0), y)
-
-
 def _first(flags: Array) -> Array:
     return jnp.min(jnp.where(flags, jnp.arange(len(flags), dtype=float), len(flags)))
 
 
-def _orbit(model: Model, chart: Chart, rules: _Rules, start: Array, path: Array) -> _Walk:
-    """`start` is y, then the side from which the gates count."""
-    floor = jnp.where(chart.states.log, _LEAST_LOGARITHM / chart.states.scale, -jnp.inf)
-    y, gates, traps = start[:-1], rules.gates, rules.traps
-    moves = ~(rules.invariant & (y == 0))  # Rounding must not lift an orbit off its face.
-    unit = chart.rows.min()
+class _Obstacles(NamedTuple):
+    """Its memory is the nearest gap at each gate so far, and the fate, or -1 until there is one."""
 
-    def field(v: Array) -> Array:
-        return rules.sense * model.field(chart, jnp.where(v < floor, floor, v), chart.parameters)
+    traps: Trap
+    gates: Gate
+    first_gap: Any  # An orbit stops at a gate if it is nearer its centre than the time before.
+    log_scale: Any  # Of the states that only the working coordinates hold in logarithms; else 0.
+    box_scale: Any
+    centre: Any
+    longest: Any
+    side: Any = 1.0
 
-    def advance(walk: _Walk) -> _Walk:
-        change, error = (jnp.where(moves, v, 0.0) for v in rosenbrock_step(field, walk.y, walk.h))
-        y, length = walk.y + change, norm(change)
-        w = _in_box_units(chart, rules, y)
-        excess = jnp.max(jnp.abs(error)) / (rules.tolerance * jnp.minimum(length, 0.1) + 1e-15)
-        stride = jnp.max(jnp.abs(w - walk.w) / jnp.maximum(jnp.abs(walk.w - chart.centre), 1.0))
-        excess = jnp.maximum(excess, (stride / rules.longest) ** 3)
-        excess = jnp.where(jnp.isfinite(length + excess), excess, 1e6)
-        factor = jnp.clip(0.85 * lax.rsqrt(jnp.sqrt(excess) + 1e-6), 0.1, 4.0)
+    def _in_box(self, y: Array) -> Array:
+        return jnp.where(self.log_scale > 0, jnp.exp(self.log_scale * y) / self.box_scale, y)
 
+    def blank(self, y: Array) -> tuple[Array, Array]:
+        return self.first_gap + 0 * self.gates.radius, -jnp.ones(())
+
+    def judge(self, memory: Any, y: Array, after: Array, is_good: Array, step: Array) -> Verdict:
+        w, then, gates = self._in_box(y), self._in_box(after), self.gates
+        stride = jnp.max(jnp.abs(then - w) / jnp.maximum(jnp.abs(w - self.centre), 1.0))
+        is_good &= stride <= self.longest
         # A step through a gate is shortened by the secant rule until it ends on it.
-        offsets = walk.y - gates.centre
-        before = start[-1] * jnp.sum(offsets * gates.normal, axis=1)
-        after = before + start[-1] * jnp.sum(change * gates.normal, axis=1)
-        crosses = (before < -_ON_GATE) & (after >= -_ON_GATE) & (excess <= 1)
-        share = jnp.where(crosses, before / (before - after), 1.0)
+        offsets, change = y - gates.centre, after - y
+        behind = self.side * jnp.sum(offsets * gates.normal, axis=1)
+        ahead = behind + self.side * jnp.sum(change * gates.normal, axis=1)
+        crosses = (behind < -_ON_GATE) & (ahead >= -_ON_GATE) & is_good
+        share = jnp.where(crosses, behind / (behind - ahead), 1.0)
         gaps = jnp.sqrt(jnp.sum((offsets + share[:, None] * change) ** 2, axis=1))
         crosses &= gaps < gates.radius
-        overshoot = jnp.min(jnp.where(crosses & (after > _ON_GATE), share, 1.0))
-        good = (excess <= 1) & (overshoot == 1)
-        crosses &= good
+        overshoot = jnp.min(jnp.where(crosses & (ahead > _ON_GATE), share, jnp.inf))
+        is_good &= jnp.isinf(overshoot)
+        crosses &= is_good
 
-        apart = w - traps.centre
-        inside = jnp.sum(apart[:, :, None] * traps.shape * apart[:, None], axis=(1, 2)) < 1
-        trap, gate = _first(inside), _first(crosses & (gaps < walk.gaps + _ON_GATE))
-        heading = change / jnp.maximum(length, 1e-300)
-        turning = walk.turning + jnp.where(good, norm(heading - walk.heading), 0.0)
-        spent = (turning > rules.turning) | (walk.trips >= MAX_STEPS - 2)
-        outcome = jnp.where(spent | (walk.h > _ENDLESS * unit), float(Fate.MOVING), -1.0)
-        outside = jnp.any((w < rules.bounds[0]) | (w > rules.bounds[1]))
-        outcome = jnp.where(good & outside, float(Fate.OUTSIDE), outcome)
-        outcome = jnp.where(gate < len(gaps), Fate.AT_GATE.value + len(Fate) * gate, outcome)
-        trapped = good & (trap < len(inside))
-        outcome = jnp.where(trapped, Fate.TRAPPED.value + len(Fate) * trap, outcome)
-
-        y, time = jnp.where(good, y, walk.y), jnp.where(good, walk.time + walk.h, walk.time)
-        steps = walk.steps + good
-        return _Walk(
-            y=y,
-            w=jnp.where(good, w, walk.w),
-            time=time,
-            h=walk.h * jnp.where(overshoot < 1, overshoot, factor),
-            heading=jnp.where(good, heading, walk.heading),
-            turning=turning,
-            gaps=jnp.where(crosses, gaps, walk.gaps),
-            steps=steps,
-            trips=walk.trips + 1,
-            outcome=outcome,
-            path=put(walk.path, steps, jnp.append(time, y)),
+        apart = then - self.traps.centre
+        inside = jnp.sum(apart[:, :, None] * self.traps.shape * apart[:, None], axis=(1, 2)) < 1
+        trap, gate = _first(inside & is_good), _first(crosses & (gaps < memory[0] + _ON_GATE))
+        fate = jnp.where(gate < len(gaps), Fate.AT_GATE.value + len(Fate) * gate, -1.0)
+        fate = jnp.where(trap < len(inside), Fate.TRAPPED.value + len(Fate) * trap, fate)
+        smooth = jnp.where(
+            stride > self.longest / 4, jnp.maximum(0.8 * self.longest / stride, 0.1), jnp.inf
         )
-
-    zero, none = jnp.zeros(()), jnp.int32(0)
-    first = _Walk(
-        y=y,
-        w=_in_box_units(chart, rules, y),
-        time=zero,
-        h=1e-3 * unit,
-        heading=0 * y,
-        turning=zero,
-        gaps=rules.first_gap + 0 * gates.radius,
-        steps=none,
-        trips=none,
-        outcome=zero - 1,
-        path=put(path, 0, jnp.append(0.0, y)),
-    )
-    return lax.while_loop(lambda walk: walk.outcome < 0, advance, first)
+        memory = jnp.where(crosses, gaps, memory[0]), fate
+        return Verdict(memory, fate >= 0, ~is_good, jnp.minimum(overshoot, smooth))
 
 
-def _orbits(model: Model, chart: Chart, rules: _Rules, starts: Array) -> tuple[Array, ...]:
-    """The end and the outcome of every orbit, and the last orbit whole."""
+@native_if(lambda model: model.size <= SMALL)
+def _orbits(
+    model: Model, chart: Chart, rules: Rules, obstacles: _Obstacles, starts: Array, limits: Any
+) -> tuple[Array, ...]:
+    """The end and the fate of every orbit, and the last orbit whole. A start ends with its side."""
+    (sense, count), states = limits, chart.states
+    floor = jnp.where(states.log, LEAST_EVALUATED / states.scale, -jnp.inf)
+
+    def field(y: Array) -> Array:
+        return sense * model.field(chart, jnp.where(y < floor, floor, y), chart.parameters)
 
     def one(i: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
-        walk = _orbit(model, chart, rules, take(starts, i), carry[2])
-        return put(carry[0], i, jnp.append(walk.y, walk.outcome)), walk.steps, walk.path
+        start = take(starts, i)
+        walk = integrate(field, rules, obstacles._replace(side=start[-1]), start[:-1], carry[2])
+        otherwise = jnp.where(walk.outside, float(Fate.OUTSIDE), float(Fate.MOVING))
+        fate = jnp.where(walk.memory[1] < 0, otherwise, walk.memory[1])
+        return put(carry[0], i, jnp.append(walk.y, fate)), walk.steps, walk.path
 
-    def run(count: Array) -> tuple[Array, ...]:
-        empty = (0 * starts, jnp.int32(0), jnp.zeros((MAX_STEPS, 1 + model.size)))
-        return lax.fori_loop(jnp.int32(0), count, one, empty)
-
-    return native(run, model.size <= SMALL)(rules.count)
+    empty = (0 * starts, jnp.int32(0), jnp.zeros((MAX_STEPS, 1 + model.size)))
+    return lax.fori_loop(jnp.int32(0), count, one, empty)
 
 
 def _stacked(items: Sequence[Any], blank: Any, room: int) -> Any:
@@ -239,20 +176,23 @@ class Flow:
         return self.sense * path[:, 0], self.working.to_state(path[:, 1:])
 
     @cached_property
-    def _rules(self) -> _Rules:
-        n, box, log = self.frame.size, self.frame.chart.states, self.working.chart.states.log
-        return _Rules(
+    def _rules(self) -> tuple[Rules, _Obstacles]:
+        n, box, states = self.frame.size, self.frame.chart.states, self.working.chart.states
+        bounds, converted = (
+            self.frame.box_bounds + [[-self.margin], [self.margin]],
+            states.log & ~box.log,
+        )
+        bounds = np.where(
+            converted, np.log(np.maximum(bounds * box.scale, 0)) / states.scale, bounds
+        )
+        return rules_in(self.working, bounds, self.tolerance, self.turns), _Obstacles(
             traps=_stacked(self.traps, Trap(np.full(n, np.nan), np.eye(n)), _TRAP_ROOM),
             gates=_stacked(self.gates, Gate(np.zeros(n), np.zeros(n), 0.0), _GATE_ROOM),
             first_gap=-1.0 if self.converging else np.inf,
-            bounds=self.frame.box_bounds + [[-self.margin], [self.margin]],
-            box_scale=np.where(log & ~box.log, box.scale, 0.0),
-            invariant=self.frame.invariant & ~log,
-            sense=float(self.sense),
-            tolerance=float(self.tolerance),
+            log_scale=converted * states.scale,
+            box_scale=box.scale,
+            centre=self.frame.chart.centre,
             longest=float(self.longest),
-            turning=2 * np.pi * self.turns,
-            count=0,
         )
 
     def _run(self, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -260,6 +200,6 @@ class Flow:
         padded = np.zeros((_BATCH, starts.shape[1]))
         padded[: len(starts)] = starts
         model = replace(self.working.model, logarithmic=True)  # Which states are is then data.
-        rules = self._rules._replace(count=len(starts))
-        rows, steps, path = kernels.run(_orbits, model, self.working.chart, rules, padded)
+        arguments = self.working.chart, *self._rules, padded, (float(self.sense), len(starts))
+        rows, steps, path = kernels.run(_orbits, model, *arguments)
         return rows[: len(starts)], path[: steps + 1]

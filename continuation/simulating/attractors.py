@@ -7,11 +7,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from branches.point import Point
+from branches.point import Point, same_point
 from continuation.coordinates.frame import Frame
 from continuation.coordinates.probe import linearise
+from continuation.runs.guess import sampled_orbit
 from continuation.simulating import flow
-from continuation.starters.guess import sampled_orbit
+from systems.tolerances import SIMILAR_SHAPE
 
 #: With more states than this, orbits cost so much that they are sought only on request.
 MOST_STATES_FOR_ORBITS = 24
@@ -25,8 +26,8 @@ _SMALLEST = 1e-4
 _ASIDE = 1e-2
 # A population is rare below this share of its peak, or of the box.
 _RARE = 1e-3
-# Loops whose periods and middles agree to this are one cycle.
-_SAME_LOOP = 1e-2
+# Below this share, the path no longer shows how far it fell, and so whether the orbit has closed.
+_UNDERFLOW = 1e-290
 # An orbit is a transient while its size goes one way for so many rounds, by this share in all.
 # It is followed for at most the last number of rounds.
 _TREND_ROUNDS, _TREND, _MOST_ROUNDS = 8, 1e-3, 40
@@ -70,6 +71,8 @@ def _last_loop(frame: Frame, times: np.ndarray, y: np.ndarray) -> Path | None:
         dying &= peaks < 0.5 * before
         y, alive = np.where(dying, 0.0, y), alive & ~dying
         least = (y[half:, alive] / peaks[alive]).min(axis=1, initial=1.0)
+        if least.min() < _UNDERFLOW:  # As on the way to a heteroclinic cycle.
+            return None
         if least[-1] < _RARE:
             stop = half + 1 + np.flatnonzero(least >= 0.5 * least.max())[-1]
             return _loop_to_end(times[:stop], y[:stop]) or _loop_to_end(times, y)
@@ -85,7 +88,10 @@ def _is_shrinking(y: np.ndarray) -> bool:
 def _guess(frame: Frame, q: np.ndarray, sense: float, loop: Path) -> Point:
     (times, y), order = loop, slice(None, None, int(sense))
     orbit = sampled_orbit(frame, (sense * times)[order], frame.to_state(y)[order])
-    return frame.point("LC", q, orbit=orbit, period=float(times[-1] - times[0]))
+    stability = "sink" if sense > 0 else "source"
+    return frame.point(
+        "LC", q, orbit=orbit, period=float(times[-1] - times[0]), stability=stability
+    )
 
 
 def _reaches(
@@ -161,17 +167,16 @@ class CycleSearch:
     def guesses(self) -> Iterator[Point]:
         """At the cycles that attract, and in the plane at those that repel."""
         frame, (at, shots) = self.frame, _shots(self.frame, self.places, self.rests)
-        seen: dict[int, list[np.ndarray]] = {}
+        seen: list[Point] = []
         for row, times, y in flow.unsettled(frame, shots, _TURNS):
             place, shot = int(at[row]), shots.at(slice(row, row + 1))
             loop = self._followed(place, shot, times, y)
             if loop is None:
                 continue
-            times, y = loop
-            mark = np.append(np.log(times[-1] - times[0]), (y.min(axis=0) + y.max(axis=0)) / 2)
-            if not any(np.abs(mark - other).max() < _SAME_LOOP for other in seen.get(place, [])):
-                seen.setdefault(place, []).append(mark)
-                yield _guess(frame, shot.q[0], shot.sense[0], loop)
+            guess = _guess(frame, shot.q[0], shot.sense[0], loop)
+            if not any(same_point(guess, other, shape=SIMILAR_SHAPE) for other in seen):
+                seen.append(guess)
+                yield guess
 
     def _followed(
         self, place: int, shot: flow.Shots, times: np.ndarray, y: np.ndarray
@@ -196,7 +201,7 @@ def simulated_cycles(frame: Frame, q: np.ndarray, rests: np.ndarray) -> Iterator
 
 
 def lasting_motion(
-    frame: Frame, q: np.ndarray, start: np.ndarray
+    frame: Frame, q: np.ndarray, start: np.ndarray, sense: float = 1.0
 ) -> tuple[np.ndarray, Point | None] | None:
     """If an orbit goes on moving in the box: a point of it, and a guess at its cycle if it closes.
 
@@ -204,7 +209,7 @@ def lasting_motion(
     """
     sizes = []
     for _ in range(_MOST_ROUNDS):
-        times, y = flow.trajectory(frame, start, q, 1.0, _TURNS)
+        times, y = flow.trajectory(frame, start, q, sense, _TURNS)
         start = y[-1]
         sizes.append(_size(y))
         if sizes[-1] < _SMALLEST or not frame.contains(start, slack=0.99):
@@ -215,7 +220,7 @@ def lasting_motion(
             if not frame.contains(y, slack=_CLOSED).all():
                 return None
             loop = _last_loop(frame, times, y)
-            return start, _guess(frame, q, 1.0, loop) if loop else None
+            return start, _guess(frame, q, sense, loop) if loop else None
     return None
 
 

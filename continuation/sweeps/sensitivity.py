@@ -9,7 +9,6 @@ import warnings
 from dataclasses import replace
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
@@ -18,32 +17,23 @@ from continuation import checks
 from continuation.compiling import kernels
 from continuation.coordinates.chart import Chart
 from continuation.coordinates.frame import Frame
-from continuation.curves.equilibria import Fold, Hopf
+from continuation.kinds.connection import Heteroclinic, Homoclinic
+from continuation.kinds.cycle_fold import CycleFold
+from continuation.kinds.double_zero import BT
+from continuation.kinds.fold import CP, LP
+from continuation.kinds.hopf import GH, H
+from continuation.runs.dense import DenseCurve
+from continuation.runs.guess import Guess
 from continuation.settings import Settings
-from continuation.starters.guess import Guess
-from continuation.tracers.workshop import Workshop
 from systems.errors import ConvergenceError, InputError
+from systems.tolerances import FINER, MULTIPLE_ROOT, NEWTON_ERROR
 
 Derivatives = dict[str, dict[str, float]]
 
-#: The curve whose equations define each kind of point.
-_CURVES = {
-    "LP": "fold",
-    "H": "hopf",
-    "BT": "hopf",
-    "CP": "fold",
-    "GH": "hopf",
-    "LPC": "cycle_fold",
-    "HOM": "homoclinic",
-    "HET": "heteroclinic",
-}
-_CODIMENSION_TWO = ("BT", "CP", "GH")
-# A located point moves less than this, in shares of its ranges, when it is solved for again.
-_DRIFT = 1e-4
-# Beyond this condition number the point is degenerate, and its derivatives are rounding.
-_SINGULAR = 1e10
-# A mesh is fitted to the orbit and not to its derivative, so it is made this much finer.
-_FINER = 30.0
+# The defining system of each kind of point, or the curve whose equations are that.
+_OF_EQUILIBRIA = {point.name: point for point in (LP, H, BT, CP, GH)}
+_OF_ORBITS = {"LPC": CycleFold, "HOM": Homoclinic, "HET": Heteroclinic}
+_KINDS, _CODIMENSION_TWO = [*_OF_EQUILIBRIA, *_OF_ORBITS], ("BT", "CP", "GH")
 # A parameter is changed by this share of its size to see whether a conserved sum depends on it.
 _NUDGE = 1e-3
 
@@ -58,16 +48,16 @@ def sensitivity(
     or for LPC the period. For LP, H, LPC, HOM and HET one parameter moves to keep the
     bifurcation: that in which the point was found, or else `free`. For BT, CP and GH both do.
     """
-    if checks.instance(point, Point, "point").kind not in _CURVES:
+    if checks.instance(point, Point, "point").kind not in _KINDS:
         raise InputError(
-            f"A point of kind {point.kind} has no sensitivity. These have: {', '.join(_CURVES)}."
+            f"A point of kind {point.kind} has no sensitivity. These have: {', '.join(_KINDS)}."
         )
     settings = checks.checked_settings(settings)
     vary = {name: point.vary[name] for name in _free_parameters(point, free)}
     frame = checks.frame_at(point, vary, None)
     others = [name for name in point.system.parameters if name not in vary]
     if point.orbit is None:
-        found = _of_equilibrium(frame, replace(point, vary=vary), others, settings)
+        found = _of_equilibrium(frame, replace(point, vary=vary), others)
     else:
         found = {name: _of_orbit(frame, point, name, settings) for name in others}
     for name in others:
@@ -115,50 +105,28 @@ def _degenerate(point: Point) -> ConvergenceError:
     )
 
 
-def _defining_system(
-    subject: tuple[Fold | Hopf, str], chart: Chart, aux: Array, u: Array
-) -> tuple[tuple[Array, Array], Array]:
-    """(G_u, G_p) and G: the curve's equations, and one more that singles out the point."""
-    curve, kind = subject
+def _derivatives(curve: DenseCurve, chart: Chart, aux: Array, u: Array) -> tuple[Array, Array]:
+    def equations(u: Array, parameters: Array) -> Array:
+        return curve.value(chart._replace(parameters=parameters), aux, u)
 
-    def equations(u: Array, parameters: Array) -> tuple[Array, Array]:
-        moved = chart._replace(parameters=parameters)
-        if kind in _CODIMENSION_TWO:
-            reading = curve.inspect(moved, aux, u, u)
-            # A Hopf curve's position ends with the scaled square of its frequency.
-            last = reading.position[-1] if kind == "BT" else reading.tests[0]
-        else:
-            last = curve.split(u)[1][1]  # The slot of q that no parameter fills.
-        value = jnp.append(curve.residual(moved, aux, u), last)
-        return value, value
-
-    return jax.jacfwd(equations, (0, 1), has_aux=True)(u, chart.parameters)
+    return jax.jacfwd(equations, (0, 1))(u, chart.parameters)
 
 
-def _of_equilibrium(
-    frame: Frame, point: Point, others: list[str], settings: Settings
-) -> Derivatives:
+def _of_equilibrium(frame: Frame, point: Point, others: list[str]) -> Derivatives:
     assert point.state is not None
-    tracer = Workshop(settings).tracer(_CURVES[point.kind], frame, point)
-    try:
-        seed = next(tracer.seeds())
-    except ConvergenceError:
-        raise _degenerate(point) from None
-    subject, u = (tracer.curve(seed), point.kind if len(frame.vary) == 2 else ""), seed.u
-    for _ in range(2):  # The point is located already, so one step of Newton's method is plenty.
-        (by_u, by_p), value = kernels.run(_defining_system, subject, frame.chart, seed.aux, u)
-        rows = np.abs(by_u).max(axis=1, keepdims=True)
-        if not np.isfinite(by_u / rows).all() or np.linalg.cond(by_u / rows) > _SINGULAR:
-            raise _degenerate(point)
-        steps = -np.linalg.solve(by_u / rows, np.column_stack([by_p, value]) / rows)
-        if not np.abs(steps[: frame.size + 2, -1]).max() < _DRIFT:
-            raise _degenerate(point)
-        u = u + steps[:, -1]
-
-    chart, n, count = frame.chart, frame.size, len(frame.vary)
-    by_q = chart.window.slope(chart.window.to_user(u[n : n + 2]))[:, None] * steps[n : n + 2]
-    by_x = chart.embedding @ (chart.states.slope(point.state[frame.kept])[:, None] * steps[:n])
-    names, table = [*frame.vary, *point.system.states], np.vstack([by_q[:count], by_x]).T
+    special, y, q = _OF_EQUILIBRIA[point.kind], frame.to_y(point.state), frame.to_q(point.system)
+    _, aux, found = special.polished(frame, q[None], y[None])
+    if not (len(found.u) and np.abs(found.u[0, : len(y)] - y).max() < MULTIPLE_ROOT):
+        raise _degenerate(point)
+    curve = special.equations(frame.model, len(frame.vary))
+    by_u, by_p = kernels.run(_derivatives, curve, frame.chart, aux[0], found.u[0])
+    rows = np.abs(by_u).max(axis=1, keepdims=True)
+    if not np.isfinite(by_u / rows).all() or np.linalg.cond(by_u / rows) > 1 / NEWTON_ERROR:
+        raise _degenerate(point)
+    steps = curve.unknowns(-np.linalg.solve(by_u / rows, by_p / rows).T)
+    by_q = steps.q * frame.window.slope(frame.to_parameters(q))
+    by_x = steps.y * frame.chart.states.slope(point.state[frame.kept]) @ frame.chart.embedding.T
+    names, table = [*frame.vary, *point.system.states], np.hstack([by_q, by_x])
     columns = dict(zip(point.system.parameters, table.tolist(), strict=False))
     return {name: dict(zip(names, columns[name], strict=True)) for name in others}
 
@@ -168,15 +136,17 @@ def _of_orbit(frame: Frame, point: Point, name: str, settings: Settings) -> dict
     assert point.orbit is not None
     (free,), value, size = frame.vary, point[name], _size(point[name])
     plane = frame.through(point.system, {**frame.vary, name: (value - size / 2, value + size / 2)})
-    workshop = Workshop(replace(settings, orbit_tolerance=settings.orbit_tolerance / _FINER))
-    guess = Guess(point.system, point.orbit, [name], drift=_DRIFT)
-    tracer = workshop.tracer(_CURVES[point.kind], plane, point, guess=guess)
+    # A mesh is fitted to the orbit and not to its derivative, so it is made finer.
+    kind = _OF_ORBITS[point.kind](
+        plane, replace(settings, orbit_tolerance=settings.orbit_tolerance / FINER)
+    )
     try:
-        tangent = tracer.settle()[0].tangent
+        start = kind.settle(point, kind.seeded(Guess(point, [("q", 1)], drift=MULTIPLE_ROOT)))
     except ConvergenceError:
         raise _degenerate(point) from None
     slopes = plane.chart.window.slope(np.array([point[free], value]))
-    moved, held, log_time = (tangent[tracer.index_of(each)[0]] for each in (free, name, "period"))
+    rates = kind.curve.scalars(start.cursor.tangent[0])
+    (moved, held), log_time = rates.q, rates.log_time
     found = {free: float(slopes[0] * moved / (slopes[1] * held))}
     if point.period is not None:
         found["period"] = float(point.period * log_time / (slopes[1] * held))

@@ -16,7 +16,6 @@ from continuation.explorer.explore import explore
 from continuation.settings import Settings
 from continuation.sweeps.batches import Devices
 from continuation.sweeps.likeness import contents
-from continuation.sweeps.team import Team
 from continuation.sweeps.tracking import Anchor
 from systems.errors import ConvergenceError, InputError
 
@@ -48,12 +47,8 @@ class Search:
             options = {"kinds": plan.settings["kinds"], "settings": _settings(plan)}
             diagram = explore(system, plan.vary, plan.box, progress=False, **options)
             held = contents(diagram)
-        except MemoryError:
-            raise  # It says nothing of this member, which a later run may well finish.
-        except Exception as error:
-            is_ours = isinstance(error, InputError | ConvergenceError)
-            message = str(error) if is_ours else f"{type(error).__name__}: {error}"
-            failure = Notice(FAILED, plan.place(self.member), message)
+        except (InputError, ConvergenceError) as error:
+            failure = Notice(FAILED, plan.place(self.member), str(error))
             diagram, held = Diagram([], warnings=[failure], system=system, vary=plan.vary), None
         if diagram.partial:  # `explore` answers Ctrl-C with what it has.
             raise KeyboardInterrupt
@@ -71,7 +66,7 @@ class Track:
 
     @np.errstate(all="ignore")
     def __call__(self) -> Outcome:
-        plan, team = self.plan, Team(Devices.local(self.device))
+        plan, device = self.plan, Devices.local(self.device)
         first, second = anchors = [
             Anchor(as_diagram(tables, plan, member), plan.place(member), _settings(plan))
             for member, tables in self.anchors.items()
@@ -79,15 +74,12 @@ class Track:
         places = np.array([list(plan.place(member).values()) for member in self.anchors])
         warnings = first.warnings + [w for w in second.warnings if w not in first.warnings]
 
-        def track(member: int) -> Diagram | None:
-            place = plan.place(member)
-            nearer = anchors[np.abs(places - list(place.values())).sum(axis=1).argmin()]
-            return nearer.tracked(plan.system.with_parameters(place), warnings)
-
+        values = np.array([list(plan.place(member).values()) for member in self.members])
+        nearer = np.abs(values[:, None] - places).sum(axis=2).argmin(axis=1)
         diagrams: dict[int, Diagram] = {}
-        if first.shares_coordinates_with(second):
-            found = zip(self.members, team.map(track, self.members), strict=True)
-            diagrams = {member: diagram for member, diagram in found if diagram is not None}
+        for k, anchor in enumerate(anchors) if first.shares_coordinates_with(second) else ():
+            members = np.array(self.members)[nearer == k].tolist()
+            diagrams |= anchor.tracked({m: plan.system_of(m) for m in members}, warnings, device)
         return Outcome(
             as_tables(diagrams, False),
             dict.fromkeys(diagrams, first.contents),

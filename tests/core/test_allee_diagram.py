@@ -8,7 +8,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 import continuation as ct
-from continuation.engine.driver import Run
+from continuation.engine.cursor import Cursor
 
 A, M = 0.0365, 0.1
 CUBIC = np.polynomial.Polynomial.fromroots([-A, 1, M]) * -1
@@ -163,18 +163,15 @@ def test_kinds_limit_the_work():
 
 
 def test_ctrl_c_keeps_what_is_done(diagram, monkeypatch):
-    advance = Run.advance
+    advance = Cursor.advance
 
-    def interrupted(run, budget):
-        if (
-            type(run.curve).__name__ == "Connection"
-            and run.mode != 0
-            and run.state.origin[0, 3] > -3
-        ):
+    def interrupted(cursor, budgets):
+        is_loop = "log_length" in cursor.curve.position and cursor.state.mode[0] != 0
+        if is_loop and cursor.curve.scalars(cursor.u[0]).log_length > -3:
             raise KeyboardInterrupt
-        return advance(run, budget)
+        return advance(cursor, budgets)
 
-    monkeypatch.setattr(Run, "advance", interrupted)
+    monkeypatch.setattr(Cursor, "advance", interrupted)
     partial = ct.explore(ALLEE, ALLEE_WINDOW, ALLEE_BOX)
     assert partial.partial and [w.code for w in partial.warnings] == ["interrupted"]
     assert [b.kind for b in partial.branches()] == ["fold", "hopf", "homoclinic"]
@@ -192,13 +189,13 @@ def test_a_small_budget_of_points_is_a_warning(rest):
 
 
 def test_the_audit_catches_a_point_that_detection_misses(monkeypatch):
-    advance = Run.advance
+    advance = Cursor.advance
 
-    def blind(run, budget):
-        rows = advance(run, budget)
-        return rows._replace(events=rows.events & 3)
+    def blind(cursor, budgets):
+        output, counts = advance(cursor, budgets)
+        return output._replace(events=output.events & 3), counts
 
-    monkeypatch.setattr(Run, "advance", blind)
+    monkeypatch.setattr(Cursor, "advance", blind)
     diagram = ct.explore(ALLEE, LINE, ALLEE_BOX, kinds=["equilibrium"])
     assert diagram.points() == []
     warning = only(diagram.warnings)
@@ -207,7 +204,7 @@ def test_the_audit_catches_a_point_that_detection_misses(monkeypatch):
 
 
 def test_the_audit_catches_a_bifurcation_that_lies_on_no_curve(monkeypatch):
-    monkeypatch.setattr("continuation.tracers.bifurcations.HopfTracer.seeds", lambda self: iter(()))
+    monkeypatch.setattr("continuation.kinds.hopf.Hopf.seeds", lambda *_: iter(()))
     diagram = ct.explore(ALLEE, ALLEE_WINDOW, ALLEE_BOX, kinds=["hopf"])
     assert diagram.branches() == [] and {w.code for w in diagram.warnings} == {"not_started"}
     assert all(w.place["S"] == approx(hopf_s(w.place["u"])) for w in diagram.warnings)

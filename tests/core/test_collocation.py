@@ -10,7 +10,7 @@ from scipy.linalg import expm
 from continuation.collocation.lanes import LANES
 from continuation.collocation.mesh import SLOPES
 from continuation.collocation.stages import across, stages
-from continuation.starters.guess import _cubic
+from continuation.runs.guess import _cubic
 from detectors.spectra import left_basis
 
 

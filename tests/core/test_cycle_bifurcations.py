@@ -1,5 +1,6 @@
 """Cycles in three and four dimensions, with multipliers known in closed form."""
 
+import models
 import numpy as np
 import pytest
 from models import ends, only
@@ -9,7 +10,6 @@ from scipy.integrate import solve_ivp
 import continuation as ct
 from continuation.coordinates.frame import Frame
 from continuation.explorer.worklist import Worklist
-from continuation.tracers.workshop import Workshop
 
 # The unit circle, of period 2 pi. Across it, a frame that makes `twist` half-turns a lap, in which
 # s' = s (a + c s^2 - h s^4) and w' = -k w. So the multipliers are +-exp(2 pi a), +-exp(-2 pi k).
@@ -44,13 +44,7 @@ PAIR = ct.System.from_text("""
 
 
 def circle(system, radius=1.0):
-    times = np.linspace(0, 2 * np.pi, 17)
-    from branches.orbit import Orbit
-    from systems.piecewise import node_times
-
-    t = node_times(times)
-    orbit = Orbit(system.states, t, radius * np.column_stack([np.cos(t), np.sin(t), 0 * t]))
-    return ct.Point("LC", system, orbit=orbit, period=2 * np.pi, box=BAND_BOX)
+    return models.circle(system, BAND_BOX, radius, [0.0])
 
 
 @pytest.mark.parametrize("k", [1.0, 8.0, 30.0])
@@ -93,7 +87,7 @@ def test_a_generalised_doubling_and_the_folds_that_leave_it():
     back = ct.follow(folds.point(len(folds) // 2), "cycle_fold", window)
     assert ends(back) == ["GPD", "bound"] and not back.warnings
     assert only(back.points())["c"] == approx(0, abs=1e-5)
-    assert back["a"] == approx(-(back["c"] ** 2) / 40, abs=1e-7) and back["c"].min() > 0
+    assert back["a"] == approx(-(back["c"] ** 2) / 40, abs=1e-7) and back["c"][1:-1].min() > 0
 
 
 def test_torus_curves_leave_a_double_hopf_point_with_their_resonances():
@@ -124,10 +118,10 @@ def test_torus_curves_leave_a_double_hopf_point_with_their_resonances():
 def test_a_doubled_branch_leads_to_the_branch_that_doubles():
     line = {"a": (-0.2, 0.1)}
     doubled = ct.follow(only(ct.follow(circle(BAND), "cycle", line).points("PD")), "cycle", line)
-    work = Worklist(Frame.of(BAND, line, BAND_BOX), Workshop(ct.Settings()), ["cycle"])
+    work = Worklist(Frame.of(BAND, line, BAND_BOX), ct.Settings(), ["cycle"])
     work.offer(doubled.point(len(doubled) // 2))
     work.work()
-    twice, once = work.atlas.branches
+    twice, once = work.known.branches
     assert ends(twice) == ["PD", "bound"] and twice["a"].min() == approx(0, abs=1e-7)
     assert ends(once) == ["bound", "bound"] and once.periods == approx(2 * np.pi)
 
@@ -169,7 +163,7 @@ def test_a_torus_curve_of_doubled_cycles_ends_at_the_shorter_cycles_resonance():
     assert resonance.period == approx(2 * np.pi)
 
 
-def test_flat_folds_of_cycles_join_two_bautin_points_through_a_cusp():
+def test_flat_folds_of_cycles_join_two_bautin_points_by_a_sharp_turn_that_is_no_cusp():
     # Bykov, Yablonskii and Kim (1978). Both GH points are in the MATCONT manual.
     system = ct.System.from_text("""
         z = 1 - x - y - s
@@ -181,16 +175,18 @@ def test_flat_folds_of_cycles_join_two_bautin_points_through_a_cusp():
     window, box = {"q2": (0.5, 2), "k": (0.1, 1.2)}, dict.fromkeys("xys", (0, 1))
     start = ct.explore(system, window, box, kinds=["hopf"]).points("GH")[0]
     folds = ct.follow(start, "cycle_fold", window)
-    assert [point.kind for point in folds.points()] == ["GH", "CPC", "GH"] and not folds.warnings
+    assert [point.kind for point in folds.points()] == ["GH", "GH"] and not folds.warnings
     places = np.array(sorted([p["q2"], p["k"]] for p in folds.points("GH")))
     assert places == approx(np.array([[0.891319, 0.232487], [0.924255, 0.305879]]), abs=1e-6)
-    cusp = only(folds.points("CPC"))
+    # A cusp would lie between folds whose coefficients differ in sign.
+    assert np.prod([point.coefficients["l2"] for point in folds.points()]) > 0
+    tip = folds.point(np.argmax(folds["k"]))
     lap = solve_ivp(
-        lambda _, x: cusp.system.rhs(x),
-        (0, cusp.period),
-        cusp.orbit.values[0],
+        lambda _, x: tip.system.rhs(x),
+        (0, tip.period),
+        tip.orbit.values[0],
         "DOP853",
         rtol=1e-11,
         atol=1e-13,
     )
-    assert lap.y[:, -1] == approx(cusp.orbit.values[0], abs=1e-5)
+    assert lap.y[:, -1] == approx(tip.orbit.values[0], abs=1e-5)

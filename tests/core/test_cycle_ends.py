@@ -9,9 +9,8 @@ from pytest import approx
 
 import continuation as ct
 from continuation.coordinates.frame import Frame
-from continuation.explorer.atlas import Atlas
+from continuation.explorer.known import KnownCurves
 from continuation.explorer.worklist import Worklist
-from continuation.tracers.workshop import Workshop
 
 HINDMARSH_ROSE = ct.System.from_text("""
     x' = y - x^3 + 3*x^2 + I - z
@@ -56,12 +55,10 @@ def hopf_points():
 
 
 def test_cycles_end_on_an_invariant_face_and_none_crosses_it(hopf_points):
-    work = Worklist(
-        Frame.of(HASTINGS_POWELL, DEATHS, CHAIN_BOX), Workshop(ct.Settings()), ["cycle"]
-    )
+    work = Worklist(Frame.of(HASTINGS_POWELL, DEATHS, CHAIN_BOX), ct.Settings(), ["cycle"])
     work.offer(hopf_points[1])
     work.work()
-    inner, flat = work.atlas.branches
+    inner, flat = work.known.branches
     assert ends(inner) == ["BPC", "H"] and ends(flat) == ["bound", "bound"] and not work.warnings
     assert not np.any(flat.extremes("z"))
     # The top predator invades where it grows, in the mean over the cycle, as fast as it dies.
@@ -92,10 +89,10 @@ def test_a_whole_curve_replaces_a_piece_of_it(hopf_points):
         ct.follow(hopf_points[k], "cycle", DEATHS, settings=ct.Settings(max_points=most))
         for k, most in ((0, 40), (0, 400), (1, 400))
     )
-    atlas = Atlas(Frame.of(HASTINGS_POWELL, DEATHS, CHAIN_BOX), ct.Settings())
-    atlas.add(piece)
-    assert not atlas.drop_pieces_of(other) and atlas.branches == [piece]
-    assert atlas.drop_pieces_of(whole) and not atlas.branches
+    known = KnownCurves(Frame.of(HASTINGS_POWELL, DEATHS, CHAIN_BOX), ct.Settings())
+    known.add(piece)
+    assert not known.drop_pieces_of(other) and known.branches == [piece]
+    assert known.drop_pieces_of(whole) and not known.branches
 
 
 def test_one_big_loop_at_a_figure_of_eight_leads_to_the_other():
@@ -103,10 +100,10 @@ def test_one_big_loop_at_a_figure_of_eight_leads_to_the_other():
     saddle = only([point for point in ct.equilibria(DUFFING, box) if point.stability == "saddle"])
     loops = ct.connect(saddle, saddle, {"a": window["a"]})
     big = only([loop for loop in loops if np.ptp(loop.orbit["x"]) > 2])
-    work = Worklist(Frame.of(DUFFING, window, box), Workshop(ct.Settings()), ["homoclinic"])
+    work = Worklist(Frame.of(DUFFING, window, box), ct.Settings(), ["homoclinic"])
     work.offer(big)
     work.work()
-    first, second = work.atlas.branches
+    first, second = work.known.branches
     assert ends(first) == ends(second) == ["HC", "bound"] and not work.warnings
     assert only(ct.Diagram([first, second]).points("HC"))["b"] == approx(0, abs=1e-6)
     assert only(ct.locate(second, "b", -0.1))["a"] == approx(big["a"], abs=1e-6)

@@ -16,32 +16,8 @@ from pytest import approx
 import continuation as ct
 from continuation.compiling import cache, executables, kernels
 from continuation.compiling.native import native
-from continuation.coordinates.frame import Frame
-from continuation.engine.driver import Run
-from continuation.engine.linalg import solve
-from continuation.engine.loop import follow_curve
-from continuation.simulating.flow import rosenbrock_step
-from continuation.tracers.workshop import Workshop
-
-
-def test_the_loop_runs_under_vmap_without_the_hint_and_gives_the_same_rows():
-    runs = []
-    for s in (0.05, 0.1, 0.3):
-        system = ALLEE.with_parameters({"S": s})
-        frame = Frame.of(system, {"Q": (0.19, 0.22)}, ALLEE_BOX)
-        tracer = Workshop(ct.Settings()).tracer(
-            "equilibrium", frame, ct.equilibria(system, ALLEE_BOX)[3]
-        )
-        runs.append(tracer.settle()[0])
-    arguments = [(run.chart, run.controls._replace(budget=500), run.state) for run in runs]
-    with jax.enable_x64():
-        stacked = jax.tree.map(lambda *leaves: np.stack(leaves), *arguments)
-        _, rows, counts = jax.jit(jax.vmap(lambda *a: follow_curve(runs[0].curve, *a)))(*stacked)
-    for k, run in enumerate(runs):
-        alone = Run.advance(run, 500)
-        assert counts[k] == len(alone.events) > 20
-        assert np.array(rows.events)[k, : counts[k]].tolist() == alone.events.tolist()
-        assert np.array(rows.position)[k, : counts[k]] == approx(alone.position, abs=1e-9)
+from continuation.numerics.integrator import rosenbrock_step
+from continuation.numerics.linalg import solve
 
 
 def test_kernels_go_to_jaxlib_directly_and_the_public_interface_gives_the_same(monkeypatch):

@@ -46,10 +46,12 @@ def test_switching_at_a_branch_point(s):
 
 def test_a_bifurcation_at_the_starting_point_is_found():
     system = CUBIC.with_parameters({"r": -1, "s": 2.5})
-    for fold in ct.explore(system, {"h": (-2, 1)}, BOX).points():
-        assert fold["x"] in [
-            approx(p["x"]) for p in ct.follow(fold, "equilibrium", {"h": (-2, 1)}).points()
-        ]
+    exact = (2.5 + np.array([-1, 1]) * np.sqrt(3.25)) / 3  # Where 3 x^2 - 5 x + 1 = 0.
+    folds = ct.explore(system, {"h": (-2, 1)}, BOX).points()
+    assert len(folds) == 2
+    for fold in folds:
+        branch = ct.follow(fold, "equilibrium", {"h": (-2, 1)})
+        assert sorted(p["x"] for p in branch.points()) == approx(exact, abs=1e-10)
 
 
 def test_a_cusp_and_a_curve_of_branch_points():

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from models import ends, only
+from models import LORENZ, ends, only
 from pytest import approx
 from scipy.integrate import solve_ivp
 
@@ -100,9 +100,8 @@ def test_an_attracting_heteroclinic_cycle_is_a_warning():
 
 @pytest.mark.parametrize(("window", "codes"), [((27, 29), {"unknown_attractor"}), ((5, 9), set())])
 def test_chaos_is_a_warning(window, codes):
-    lorenz = ct.System.from_text("x' = 10*(y - x)\ny' = r*x - y - x*z\nz' = x*y - 8/3*z\npar r=28")
     box = {"x": (-30, 30), "y": (-40, 40), "z": (0, 60)}
-    diagram = ct.explore(lorenz, {"r": window}, box, kinds=["equilibrium", "cycle"])
+    diagram = ct.explore(LORENZ, {"r": window}, box, kinds=["equilibrium", "cycle"])
     assert {warning.code for warning in diagram.warnings} == codes
 
 

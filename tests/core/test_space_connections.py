@@ -1,7 +1,7 @@
 """Connecting orbits beyond the predator-prey plane."""
 
 import numpy as np
-from models import ends, only
+from models import LORENZ, LORENZ_BOX, ends, only
 from pytest import approx
 from scipy.integrate import solve_ivp
 
@@ -20,8 +20,7 @@ def test_the_nagumo_front_has_its_known_speed_and_shape():
 
 
 def test_lorenz_has_its_pitchfork_hopf_points_and_two_loops():
-    system = ct.System({"x": "10*(y - x)", "y": "r*x - y - x*z", "z": "x*y - 8/3*z"}, {"r": 20})
-    diagram = ct.explore(system, {"r": (0.5, 30)}, {"x": (-30, 30), "y": (-40, 40), "z": (-5, 70)})
+    diagram = ct.explore(LORENZ, {"r": (0.5, 30)}, LORENZ_BOX)
     assert only(diagram.points("BP"))["r"] == approx(1, abs=1e-10)
     assert [p["r"] for p in diagram.points("H")] == approx([470 / 19] * 2, abs=1e-9)
     assert [ends(b) for b in diagram.branches("cycle")] == [["H", "HOM"]] * 2
@@ -34,7 +33,7 @@ def test_lorenz_has_its_pitchfork_hopf_points_and_two_loops():
 
     def side(r):
         """On which side the unstable manifold ends up."""
-        changed = system.with_parameters({"r": r})
+        changed = LORENZ.with_parameters({"r": r})
         return np.sign(
             solve_ivp(
                 lambda t, x: changed.rhs(x),

@@ -5,6 +5,7 @@ from math import factorial
 import numpy as np
 from scipy.linalg import expm
 
+from continuation.collocation.variational import Variational
 from systems.piecewise import node_times
 
 
@@ -21,14 +22,17 @@ class Analytic:
         self.orders = set()
 
     def jacobian(self, points):
-        return along(self.field, points[:, None], np.eye(points.shape[1])).swapaxes(1, 2)
+        return along(self.field, points[..., None, :], np.eye(points.shape[-1])).mT
+
+    def linearised(self, points):
+        return self.field(points), self.jacobian(points)
 
     def taylor(self, points, directions, order):
         # Cauchy's integral, on a circle small enough that higher terms do not alias.
-        assert np.isrealobj(directions) and points.shape == directions.shape
+        assert np.isrealobj(directions)
         self.orders.add(order)
-        turns = np.exp(2j * np.pi * np.arange(16) / 16)[:, None, None]
-        radius = 0.1 / np.maximum(np.linalg.norm(directions, axis=1, keepdims=True), 1e-30)
+        turns = np.exp(2j * np.pi * np.arange(16) / 16).reshape(-1, *[1] * directions.ndim)
+        radius = 0.1 / np.maximum(np.linalg.norm(directions, axis=-1, keepdims=True), 1e-30)
         samples = self.field(points + radius * turns * directions)
         return (samples / turns**order).mean(axis=0).real * factorial(order) / radius**order
 
@@ -141,8 +145,8 @@ class HiddenCycle(Hidden):
         self.values = self.hide(self.circle(self.angles))
 
     @property
-    def arguments(self):
-        return self.derivatives(), self.mesh, self.values
+    def cycle(self):
+        return Variational(self.derivatives(), self.mesh, self.values)
 
     def circle(self, angles):
         return self.displacement(angles, np.ones_like(angles))

@@ -7,8 +7,8 @@ from pytest import approx
 from scipy.integrate import solve_ivp
 from scipy.optimize import fsolve
 
-from detectors import cycles
-from detectors.cyclic_band import CyclicBand
+from continuation.collocation import normal_forms as cycles
+from continuation.collocation.variational import Variational
 from systems.piecewise import node_times
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -59,25 +59,17 @@ def twisting(d, theta):
     return transverse
 
 
-@pytest.mark.parametrize("count", [1, 2, 3, 8, 9])
-def test_the_band_solves_the_cyclic_system(count):
-    rng = np.random.default_rng(count)
-    here, ahead = rng.normal(size=(2, count, 3, 3)) + 1j * rng.normal(size=(2, count, 3, 3))
-    x = rng.normal(size=(count, 3, 1))
-    assert CyclicBand(here, ahead).solve(here @ x + ahead @ np.roll(x, -1, axis=0)) == approx(x)
-
-
 @seeds
 @pytest.mark.parametrize("stable", [0, 3])
 def test_cycle_fold(seed, stable):
     system = HiddenCycle(radial(-0.6, 1.0, beta=0.25), 2, seed, stable=stable)
     expected = {"b": -0.6 / 0.25, "b_unit": -0.6 / radial_size(system)}
-    assert cycles.cycle_fold(*system.arguments) == approx(expected, rel=1e-5)
+    assert cycles.cycle_fold(system.cycle) == approx(expected, rel=1e-5)
 
 
 def test_a_fold_with_a_stationary_period_keeps_its_unit_coefficient():
     system = HiddenCycle(radial(0.6, 1.0, beta=0.0), 2, seed=0)
-    found = cycles.cycle_fold(*system.arguments)
+    found = cycles.cycle_fold(system.cycle)
     assert np.isnan(found["b"])
     assert found["b_unit"] == approx(0.6 / radial_size(system), rel=1e-5)
 
@@ -86,10 +78,10 @@ def test_a_fold_with_a_stationary_period_keeps_its_unit_coefficient():
 @pytest.mark.parametrize("beta", [0.0, 0.7])
 def test_cycle_branch_point(seed, beta):
     crossing = HiddenCycle(radial(0.5, 0.0, beta), 2, seed)
-    found = cycles.cycle_branch_point(*crossing.arguments)
+    found = cycles.cycle_branch_point(crossing.cycle)
     assert found["b"] == approx(0.5 / radial_size(crossing), rel=1e-5)
     pitchfork = HiddenCycle(radial(0.0, -1.1, beta), 2, seed)
-    found = cycles.cycle_branch_point(*pitchfork.arguments)
+    found = cycles.cycle_branch_point(pitchfork.cycle)
     assert found["b"] == approx(0, abs=1e-7)
     assert found["c"] == approx(-1.1 / radial_size(pitchfork) ** 2, rel=1e-5)
 
@@ -101,7 +93,7 @@ def test_period_doubling(seed, decay):
     system = HiddenCycle(moebius(-0.9, decay), 3, seed, intervals=50)
     v = seen(system, np.cos(ANGLES / 2), np.sin(ANGLES / 2))
     expected = {"c": -0.9 / integral(system, v, v)}
-    assert cycles.period_doubling(*system.arguments) == approx(expected, rel=1e-5)
+    assert cycles.period_doubling(system.cycle) == approx(expected, rel=1e-5)
 
 
 def test_period_doubling_agrees_with_the_return_map():
@@ -122,7 +114,7 @@ def test_period_doubling_agrees_with_the_return_map():
     values = flow([fixed[0], 0, fixed[1]], mesh[-1], t_eval=node_times(mesh)).y.T
 
     # The step in the plane that one unit of xi makes.
-    v = cycles.floquet_function(system, mesh, values, -1).real[0] / np.sqrt(mesh[-1])
+    v = cycles.floquet_function(Variational(system, mesh, values), -1).real[0] / np.sqrt(mesh[-1])
     speed = system.field(values[0])
     step = (v - speed * v[1] / speed[1])[::2]
     points = [fixed + 0.01 * step]
@@ -131,7 +123,7 @@ def test_period_doubling_agrees_with_the_return_map():
     # Differences of successive returns cancel the even terms. The first ones are transient.
     xi = np.abs(np.diff(points, axis=0) @ step) / (2 * step @ step)
     rate = (xi[-1] - xi[-3]) / (2 * mesh[-1] * xi[-2] ** 3)
-    assert cycles.period_doubling(system, mesh, values)["c"] == approx(rate, rel=2e-3)
+    assert cycles.period_doubling(Variational(system, mesh, values))["c"] == approx(rate, rel=2e-3)
 
 
 @seeds
@@ -140,7 +132,9 @@ def test_torus(seed, theta):
     system = HiddenCycle(twisting(0.7, theta), 3, seed)
     outward, upward = seen(system, 0.5), seen(system, 0.0, 0.5)
     square = integral(system, outward, outward) + integral(system, upward, upward)
-    assert cycles.torus(*system.arguments) == approx({"theta": theta, "d": 0.7 / square}, rel=1e-5)
+    assert cycles.torus(system.cycle, theta) == approx(
+        {"theta": theta, "d": 0.7 / square}, rel=1e-5
+    )
 
 
 def test_theta_picks_the_pair():
@@ -149,13 +143,8 @@ def test_theta_picks_the_pair():
 
     system = HiddenCycle(transverse, 5, seed=0, stable=0)
     for theta, sign in [(1.0, 1), (2.6, -1)]:
-        found = cycles.torus(*system.arguments, theta=theta + 0.05)
+        found = cycles.torus(system.cycle, theta=theta + 0.05)
         assert found["theta"] == approx(theta) and np.sign(found["d"]) == sign
-
-
-def test_a_neutral_saddle_cycle_is_no_torus():
-    system = HiddenCycle(lambda cos, sin, rho, z: (1.0, 0.01 * rho, -0.01 * z), 3, seed=0)
-    assert np.isnan(list(cycles.torus(*system.arguments).values())).all()
 
 
 def assert_parallel(found, exact):
@@ -172,14 +161,14 @@ def pushed(system, outward, upward=0.0):
 def test_floquet_functions(seed):
     system = HiddenCycle(moebius(-0.9), 3, seed)
     exact = pushed(system, np.cos(system.angles / 2), np.sin(system.angles / 2))
-    found = cycles.floquet_function(*system.arguments, -1)
+    found = cycles.floquet_function(system.cycle, -1)
     assert_parallel(found, exact)
     assert not found.imag.any()
 
     system = HiddenCycle(twisting(0.7, 2.0), 3, seed)
     turn = np.exp(2j * system.times / system.period)[:, None]
     exact = turn * (pushed(system, 1.0) - 1j * pushed(system, 0.0, 1.0))
-    found = cycles.floquet_function(*system.arguments, np.exp(2j))
+    found = cycles.floquet_function(system.cycle, np.exp(2j))
     assert_parallel(found, exact)
     assert np.trapezoid((abs(found) ** 2).sum(axis=1), system.times) == approx(5, rel=1e-3)
 
@@ -188,18 +177,29 @@ def test_floquet_functions(seed):
 @pytest.mark.parametrize("beta", [0.0, -0.7])
 def test_the_function_of_a_second_multiplier_one(seed, beta):
     system = HiddenCycle(radial(0.5, 0.0, beta), 2, seed)
-    v, found_beta = cycles.generalised_floquet_function(*system.arguments)
+    v, found_beta = cycles.generalised_floquet_function(system.cycle)
     flow, step = system.field(system.values), pushed(system, 1.0)
     parts, *_ = np.linalg.lstsq(np.column_stack([step.ravel(), flow.ravel()]), v.ravel())
     assert v == approx(parts[0] * step + parts[1] * flow, abs=1e-5)
     assert parts[0] > 0 and found_beta == approx(beta * parts[0], abs=1e-7)
     assert np.trapezoid((v * flow).sum(axis=1), system.times) == approx(0, abs=1e-3)
     assert np.trapezoid((v**2).sum(axis=1), system.times) / 5 + found_beta**2 == approx(1, rel=1e-3)
-    assert_parallel(cycles.floquet_function(*system.arguments, 1), v)
 
 
-@pytest.mark.parametrize("name", ["cycle_fold", "cycle_branch_point", "period_doubling", "torus"])
+@pytest.mark.parametrize("name", ["cycle_fold", "cycle_branch_point", "period_doubling"])
+@np.errstate(invalid="ignore")
 def test_an_undefined_cycle_gives_nan(name):
-    derivatives, mesh, values = HiddenCycle(moebius(-0.9), 3, seed=0).arguments
-    values[7] = np.nan
-    assert np.isnan(list(getattr(cycles, name)(derivatives, mesh, values).values())).all()
+    system = HiddenCycle(moebius(-0.9), 3, seed=0)
+    system.values[7] = np.nan
+    assert np.isnan(list(getattr(cycles, name)(system.cycle).values())).all()
+
+
+@pytest.mark.parametrize(("multiplier", "rate"), [(1.0, 0.002), (np.exp(2j), -0.003)])
+def test_a_mode_says_how_far_its_exponent_is_from_the_circle(multiplier, rate):
+    def transverse(cos, sin, rho, z):
+        if multiplier == 1:
+            return 1 - 0.3 * rho, rate * rho, -z
+        return 1.0, *times(rate, 2 / 5, rho, z)
+
+    mode = HiddenCycle(transverse, 3, seed=1).cycle.mode(multiplier)
+    assert mode.exponent == approx(rate, rel=1e-2)

@@ -106,8 +106,10 @@ def test_zero_hopf(seed, s):
 
     system = Hidden(equations, 3, seed)
     found = equilibria.zero_hopf(system.derivatives(), system.origin)
+    scale = real_scale(system)
     assert found == approx(
-        {"omega": 1.3, "s": s, "theta": -1.2 / 2, "E0": 0.45 / real_scale(system) ** 2}
+        {"omega": 1.3, "s": s, "theta": -1.2 / 2, "E0": 0.45 / scale**2}
+        | {"f200": 1 / scale, "f011": s * scale / squared_scale(system, 1)}
     )
 
 
@@ -186,5 +188,6 @@ def test_a_neutral_saddle_has_no_frequency():
 @pytest.mark.parametrize("factor", [0.0, np.nan])
 def test_a_vanishing_or_undefined_jacobian_gives_nan(name, factor):
     derivatives = plain(lambda x, y: [factor * x + x**2, factor * y + x * y], 2)
-    derivatives.jacobian = lambda points: np.full((1, 2, 2), factor)
-    assert np.isnan(list(getattr(equilibria, name)(derivatives, np.zeros(2)).values())).all()
+    derivatives.jacobian = lambda points: np.full((2, 2), factor)
+    found = getattr(equilibria, name)(derivatives, np.zeros(2))
+    assert np.isnan([value for key, value in found.items() if key != "f200"]).all()

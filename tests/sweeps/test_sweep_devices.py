@@ -22,10 +22,9 @@ from swept_models import (
 
 import continuation as ct
 from continuation import checks
-from continuation.engine.state import first_state
+from continuation.kinds import kinds
 from continuation.sweeps import batches
 from continuation.sweeps.tasks import Track
-from continuation.tracers.workshop import Workshop
 
 ON_FOUR_DEVICES = """
 import sys
@@ -34,8 +33,8 @@ from continuation.sweeps import batches
 from swept_models import sweep_cusp
 
 def counted(*key, sharded=batches.sharded):
-    def run(lanes):
-        result = sharded(*key)(lanes)
+    def run(*arguments):
+        result = sharded(*key)(*arguments)
         print(len(result[2].sharding.device_set))
         return result
     return run
@@ -85,18 +84,18 @@ def start_of(kind):
 @pytest.mark.parametrize("kind", ["fold", "hopf", "cycle", "homoclinic"])
 def test_batched_kernels_lower_for_cuda_with_no_host_callback(kind):
     point, window = start_of(kind)
-    tracer = Workshop(ct.Settings()).tracer(kind, checks.frame_at(point, window, None), point)
-    seed = next(tracer.seeds())
-    curve, controls = tracer.curve(seed), tracer.controls(seed)
-    sizes = len(controls.lower), len(curve.labels)
-    lane = tracer.frame.chart, controls, first_state(seed.u, seed.u, seed.aux, *sizes, 1e-3)
-    leaves, tree = jax.tree.flatten(batches.stacked([lane], 4))
-    mesh = AbstractMesh((2,), ("lanes",))
-    kernel = batches.sharded(batches.follow_side_by_side, curve, mesh)
+    cursor = kinds()[kind](checks.frame_at(point, window, None), ct.Settings()).settle(point).cursor
+    cursor, mesh = cursor[np.zeros(4, int)], AbstractMesh((2,), ("lanes",))
+    shared, lanes = (
+        (cursor.chart, cursor.controls),
+        (cursor.parameters, cursor.state, np.ones(4, "i4")),
+    )
+    leaves, tree = jax.tree.flatten(lanes)
+    kernel = batches.sharded("gpu", cursor.curve, mesh)
     with jax.enable_x64():
         sharding = NamedSharding(mesh, PartitionSpec("lanes"))
         shapes = [jax.ShapeDtypeStruct(a.shape, a.dtype, sharding=sharding) for a in leaves]
-        flat = jax.jit(lambda *arrays: jax.tree.leaves(kernel(tree.unflatten(arrays))))
+        flat = jax.jit(lambda *arrays: jax.tree.leaves(kernel(shared, tree.unflatten(arrays))))
         exported = jax.export.export(flat, platforms=["cuda"])(*shapes)
     text = exported.mlir_module()
     assert exported.platforms == ("cuda",) and exported.nr_devices == 2

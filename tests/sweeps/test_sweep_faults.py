@@ -2,10 +2,8 @@
 
 import os
 import resource
-import signal
 import subprocess
 import sys
-import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 
@@ -15,7 +13,7 @@ from swept_models import assert_cusps_are_exact, sweep_cusp, with_models
 
 import continuation as ct
 from continuation.sweeps import sweep as sweeping
-from continuation.sweeps import tasks, tracking
+from continuation.sweeps import tasks
 from continuation.sweeps.batches import Devices
 
 # It stops for good once both searches are stored, with the journal open.
@@ -82,20 +80,14 @@ def test_a_second_process_is_refused_and_a_killed_sweep_resumes(path):
     assert resume(path) == ["Track"]
 
 
-def test_ctrl_c_while_tracking_keeps_the_searches_and_leaves_no_thread(tmp_path, monkeypatch):
-    follow, path, pressed = Devices.follow, tmp_path / "sweep.h5", []
+def test_ctrl_c_while_tracking_keeps_the_searches(tmp_path, monkeypatch):
+    def press(*_):
+        raise KeyboardInterrupt
 
-    def press_once(*arguments):
-        if not pressed:
-            pressed.append(True)
-            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
-        return follow(*arguments)
-
-    monkeypatch.setattr(Devices, "follow", press_once)
-    signal.signal(signal.SIGINT, signal.default_int_handler)  # A background job ignores Ctrl-C.
-    with pytest.raises(KeyboardInterrupt):
+    path, follow, calls = tmp_path / "sweep.h5", Devices.__call__, iter([True])
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Devices, "__call__", lambda *a: (follow if next(calls, False) else press)(*a))
         sweep_cusp(path)
-    assert not [thread for thread in threading.enumerate() if thread.name == "continuation-sweep"]
     with pytest.raises(ct.InputError, match="has not finished"):
         ct.load(path)
     assert resume(path) == ["Track"]
@@ -115,21 +107,17 @@ def test_a_device_that_fails_stops_the_sweep(path, monkeypatch):
     def fail(*_):
         raise RuntimeError("the device is lost")
 
-    monkeypatch.setattr(Devices, "follow", fail)
+    monkeypatch.setattr(Devices, "__call__", fail)
     with pytest.raises(RuntimeError, match="the device is lost"):
         sweep_cusp(path)
 
 
-def test_a_member_that_breaks_tracking_is_searched_instead(path, monkeypatch):
-    def fragile(template, frame, workshop, followed=tracking._Template._followed):
-        if 1.0 < frame.system.parameters["k"] < 1.1:
-            raise IndexError
-        return followed(template, frame, workshop)
-
-    monkeypatch.setattr(tracking._Template, "_followed", fragile)
-    swept = sweep_cusp(path)
-    assert np.flatnonzero(swept.searched).tolist() == [0, 4, 11]
-    assert_cusps_are_exact(swept)
+@pytest.mark.parametrize("where", ["tracking._followed", "tasks.explore"])
+def test_a_bug_stops_the_sweep_and_is_not_taken_for_a_hard_member(path, monkeypatch, where):
+    monkeypatch.setattr(f"continuation.sweeps.{where}", lambda *_, **__: [][0])
+    with pytest.raises(IndexError):
+        sweep_cusp(path)
+    assert path.read_bytes() == b"earlier"
 
 
 def test_a_disk_that_fills_while_computing(path):

@@ -1,0 +1,138 @@
+"""Floquet functions and normal-form coefficients at the bifurcations of cycles.
+
+Near a cycle of period T, y = y0(tau) + xi v(tau) + ..., and the coefficients are those of the
+equation for xi. They refer to the user's coordinates, in which the integral of |v|^2 over one
+period is 1. One that is undefined is NaN. The method is the periodic normalisation of Kuznetsov,
+Govaerts, Doedel and Dhooge (2005); docs/normal-forms.md has the formulas.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from continuation.collocation.variational import FloquetMode, Variational
+from detectors.modes import leading_entry, quietly, reported
+from systems.tolerances import ORBIT_ERROR
+
+#: A period that changes by less than this share, per unit step in y, counts as stationary.
+STATIONARY_PERIOD = ORBIT_ERROR / 100
+# A torus's angle is corrected at most so often.
+_CORRECTIONS = 4
+
+
+@quietly
+def floquet_function(cycle: Variational, multiplier: complex) -> np.ndarray:
+    """The v at the nodes with v' = A v and v(T) = multiplier v(0), for a multiplier other than 1.
+
+    The mean of |v|^2 is 1, and the largest entry is real and positive.
+    """
+    pieces = cycle.mode(multiplier).pieces
+    return at_nodes(pieces / np.sign(leading_entry(pieces.ravel())), multiplier)
+
+
+@quietly
+def generalised_floquet_function(cycle: Variational) -> tuple[np.ndarray, float]:
+    """The periodic v and the beta with v' = A v + beta g, at a fold or a branch point of cycles.
+
+    The integral of <v, g> is 0, the mean of |v|^2 + beta^2 is 1, and v enlarges the cycle. Along v
+    the period changes by beta T.
+    """
+    mode = _across_flow(cycle, np.eye(cycle.points.shape[2]))
+    size = np.sqrt(1 + mode.beta**2)
+    return at_nodes(mode.pieces / size, 1.0), float(mode.beta / size)
+
+
+@quietly
+def cycle_fold(cycle: Variational) -> dict[str, float]:
+    """`b` in tau' = 1 - xi + ..., xi' = b xi^2, and `b_unit`, the same for a v of unit size.
+
+    b measures xi by the change in the period, so it has a pole where the period is stationary.
+    b_unit is finite there. Its v enlarges the cycle, so it jumps where v stops doing so.
+    Both vanish at a cusp.
+    """
+    mode = _unit_size(cycle, _across_flow(cycle, cycle.embedding))
+    quadratic = mode.share(quadratic_forcing(cycle, mode)).real
+    stationary = abs(mode.beta) < STATIONARY_PERIOD * np.abs(mode.inner).max()
+    return reported(b=np.nan if stationary else quadratic / mode.beta, b_unit=quadratic)
+
+
+@quietly
+def cycle_branch_point(cycle: Variational) -> dict[str, float]:
+    """`b` and `c` in xi' = b xi^2 + c xi^3, for a v of unit size.
+
+    The crossing is transcritical if b is not 0. Otherwise it is a pitchfork, supercritical if
+    c < 0. Only then is c independent of the choice of xi.
+    """
+    form = cycle.form
+    mode = _unit_size(cycle, _across_flow(cycle, cycle.embedding))
+    v, forcing = mode.inner, quadratic_forcing(cycle, mode)
+    b = mode.share(forcing).real
+    h, a = cycle.solve_periodic(forcing - b * v, mode)
+    h_slope = cycle.apply_jacobian(h) + forcing - b * v - a * cycle.flow
+    cubic = form(v, v, v) / 6 + form(v, h) + mode.beta * h_slope - a * _slope(cycle, mode)
+    return reported(b=b, c=mode.share(cubic - 2 * b * h).real)
+
+
+@quietly
+def period_doubling(cycle: Variational) -> dict[str, float]:
+    """`c` in tau' = 1 + a xi^2, xi' = c xi^3. The doubling is supercritical if c < 0."""
+    form = cycle.form
+    mode = _unit_size(cycle, cycle.mode(-1.0))
+    v = mode.inner
+    h, a = cycle.solve_periodic(form(v, v) / 2)
+    return reported(c=mode.share(form(v, v, v) / 6 + form(v, h) - a * _slope(cycle, mode)).real)
+
+
+@quietly
+def torus(cycle: Variational, theta: float) -> dict[str, float]:
+    """`theta` in (0, pi), and `d`, the real part of the cubic coefficient in
+
+        tau' = 1 + a |xi|^2,   xi' = i theta xi / T + d xi |xi|^2,
+
+    for the multipliers nearest exp(i theta). The bifurcation is supercritical if d < 0.
+    """
+    mode: Any = None
+    for _ in range(_CORRECTIONS):
+        multiplier = np.exp(1j * theta)
+        mode = cycle.mode(multiplier, mode)
+        theta += mode.exponent.imag * cycle.period
+        if not abs(mode.exponent.imag) * cycle.period > ORBIT_ERROR:
+            break
+    # v turns by theta in each period, in place of xi. That alters only the imaginary part of d.
+    form, mode = cycle.form, _unit_size(cycle, mode)
+    v, v_bar = mode.inner, mode.inner.conj()
+    h11, a = cycle.solve_periodic(form(v, v_bar).real)
+    h20 = cycle.solve(form(v, v) / 2, multiplier**2)
+    cubic = form(v, v, v_bar) / 2 + form(v, h11) + form(v_bar, h20) - a * _slope(cycle, mode)
+    return reported(theta=theta, d=mode.share(cubic).real)
+
+
+def _across_flow(cycle: Variational, embedding: np.ndarray) -> FloquetMode:
+    """The unit mode that is orthogonal to the flow and enlarges the cycle, as E sees them."""
+    mode = cycle.mode(1.0)
+    flow, v = cycle.flow @ embedding.T, mode.inner @ embedding.T
+    along = cycle.inner_product(flow, v) / cycle.inner_product(flow, flow)
+    mode = mode._replace(pieces=mode.pieces - along * cycle.flow_pieces)
+    spokes = (cycle.points - cycle.integral(cycle.points) / cycle.period) @ embedding.T
+    return mode.scaled(np.copysign(1.0, cycle.inner_product(spokes, v)))
+
+
+def _unit_size(cycle: Variational, mode: FloquetMode) -> FloquetMode:
+    seen = mode.inner @ cycle.embedding.T
+    return mode.scaled(1 / np.sqrt(cycle.inner_product(seen, seen)))
+
+
+def _slope(cycle: Variational, mode: FloquetMode) -> np.ndarray:
+    return cycle.apply_jacobian(mode.inner) + mode.beta * cycle.flow
+
+
+def quadratic_forcing(cycle: Variational, mode: FloquetMode) -> np.ndarray:
+    """The terms in xi^2 of the homological equation, with tau' = 1 - beta xi + ..."""
+    v = mode.inner
+    return cycle.form(v, v) / 2 + mode.beta * _slope(cycle, mode)
+
+
+def at_nodes(pieces: np.ndarray, multiplier: complex) -> np.ndarray:
+    return np.vstack([pieces.reshape(-1, pieces.shape[2]), multiplier * pieces[0, 0]])

@@ -1,0 +1,88 @@
+"""Runs the compiled loop from the host: many curves of one kind, a chunk of rows at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import jax
+import numpy as np
+
+from continuation import progress
+from continuation.compiling import kernels
+from continuation.engine import events
+from continuation.engine.curve import Curve
+from continuation.engine.loop import follow_curve
+from continuation.engine.state import Controls, Output, State
+
+#: Runs `follow_curve`, given the curve, the arguments that lanes share, and their own.
+Device = Callable[[Curve, tuple, tuple], Any]
+THIS_CORE: Device = partial(kernels.run_lanes, follow_curve)
+
+
+@dataclass
+class Cursor:
+    """Where each lane has got to. The first axis of `parameters` and of the state is the lane."""
+
+    curve: Any
+    chart: Any
+    controls: Controls
+    parameters: np.ndarray
+    state: State
+    device: Device = THIS_CORE
+
+    def __len__(self) -> int:
+        return len(self.parameters)
+
+    def __getitem__(self, lanes: np.ndarray) -> Cursor:
+        """Some lanes, by their rising numbers."""
+        if len(lanes) == len(self):
+            return replace(self)
+        state = jax.tree.map(lambda leaf: leaf[lanes], self.state)
+        return replace(self, parameters=self.parameters[lanes], state=state)
+
+    @property
+    def u(self) -> np.ndarray:
+        return self.state.origin[:, 0]
+
+    @property
+    def tangent(self) -> np.ndarray:
+        return self.state.origin[:, 1]
+
+    def advance(self, budgets: np.ndarray) -> tuple[Output, np.ndarray]:
+        """Each lane's buffer of rows, and how many it has filled."""
+        progress.checkpoint()
+        shared = self.chart._replace(parameters=0.0), self.controls
+        lanes = self.parameters, self.state, budgets
+        self.state, output, counts = self.device(self.curve, shared, lanes)
+        return output, counts
+
+    def reversed(self) -> Cursor:
+        """From lanes that have only settled on their first points, those that go the other way."""
+        state, origin = self.state, self.state.origin * [[1.0], [-1.0]]
+        at_origin = state.at_origin * self._flips
+        state = state._replace(
+            origin=origin,
+            anchor=origin,
+            at_origin=at_origin,
+            signs=state.signs * self._flips,
+            bracket=state.bracket._replace(at_low=at_origin),
+        )
+        return replace(self, state=state)
+
+    def take_signs(self, opposite: np.ndarray) -> None:
+        """A test that is zero at the first point then shows its change of sign on this side."""
+        signs = self.state.signs
+        self.state = self.state._replace(signs=np.where(signs == 0, opposite * self._flips, signs))
+
+    def bound_reached(self, lane: int) -> tuple[int, int]:
+        """The side (0 for lower) and the entry of the position, once a lane has ended on one."""
+        positions = len(self.controls.lower)
+        return divmod(int(np.argmin(self.state.bracket.at_low[lane, : 2 * positions])), positions)
+
+    @property
+    def _flips(self) -> np.ndarray:
+        directed = self.curve.event(*self.curve.directed)
+        return np.where(events.labels(self.curve) & directed, -1.0, 1.0)

@@ -1,0 +1,126 @@
+"""The branches found so far, and whether a point already lies on one of them."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from branches.branch import Branch
+from branches.point import Point, same_point
+from continuation.coordinates.frame import Frame
+from continuation.locating import points_at
+from continuation.settings import Settings
+from systems.errors import ConvergenceError
+from systems.tolerances import RESOLUTION, SIMILAR_SHAPE
+
+# A curve strays from the chord between two rows by less than this share of the chord.
+_BULGE = 0.1
+# In a sketch, the weight of the period's logarithm, and how far a simulated cycle may be off.
+_PERIOD_WEIGHT, _SIMULATED = 0.1, 3e-3
+
+
+def _is_broken(branch: Branch) -> bool:
+    return any(end in branch.warnings for end in branch.ends)
+
+
+def _change(branch: Branch, row: int) -> float:
+    """From one cycle to the next, as a share of the smaller."""
+    sizes = np.log([np.ptp(orbit.values, axis=0).sum() for orbit in branch.orbits[row : row + 2]])
+    return float(np.expm1(abs(sizes[1] - sizes[0])))
+
+
+@dataclass
+class KnownCurves:
+    """A sketch is a branch's rows in scaled parameters and then its states or its period."""
+
+    frame: Frame
+    settings: Settings
+    branches: list[Branch] = field(default_factory=list)
+    _sketches: list[np.ndarray] = field(default_factory=list)
+
+    def add(self, branch: Branch) -> None:
+        self.branches.append(branch)
+        self._sketches.append(self._sketch(branch))
+
+    def of_kind(self, kind: str) -> list[Branch]:
+        return [branch for branch in self.branches if branch.kind == kind]
+
+    def _columns(self, thing: Branch | Point) -> list[tuple[str, Any]]:
+        """The varied parameters, and then the states or the period."""
+        is_orbit, period = (
+            (bool(thing.orbits), thing.periods)
+            if isinstance(thing, Branch)
+            else (thing.orbit is not None, thing.period)
+        )
+        states = [] if is_orbit else [self.frame.system.states[i] for i in self.frame.kept]
+        columns = [(name, thing[name]) for name in (*self.frame.vary, *states)]
+        return columns if period is None else [*columns, ("period", period)]
+
+    def _sketch(self, thing: Branch | Point) -> np.ndarray:
+        count = len(self.frame.vary)
+        rows = np.column_stack([np.atleast_1d(values) for _, values in self._columns(thing)])
+        q = self.frame.window.to_scaled(rows[:, :count])
+        if thing.orbits if isinstance(thing, Branch) else thing.orbit:
+            return np.hstack([q, _PERIOD_WEIGHT * np.log(rows[:, count:])])
+        return np.hstack([q, self.frame.chart.states.to_scaled(rows[:, count:])])
+
+    def _passes(self, kind: str, point: Point, slack: float) -> Iterator[tuple[Branch, int, int]]:
+        """Where a branch comes near: the row, and the coordinate that changes most there."""
+        place = self._sketch(point)[0]
+        for branch, sketch in zip(self.branches, self._sketches, strict=True):
+            if branch.kind != kind or len(sketch) < 2:
+                continue
+            chords = np.diff(sketch, axis=0)
+            squares = np.sum(chords**2, axis=1) + 1e-300
+            shares = np.clip(np.sum((place - sketch[:-1]) * chords, axis=1) / squares, 0, 1)
+            gaps = np.linalg.norm(sketch[:-1] + shares[:, None] * chords - place, axis=1)
+            padded = np.concatenate([[np.inf], gaps, [np.inf]])
+            is_least = (gaps <= padded[:-2]) & (gaps < padded[2:])
+            for row in np.flatnonzero(
+                is_least & (gaps < _BULGE * np.sqrt(squares) + slack)
+            ).tolist():
+                yield branch, row, int(np.argmax(np.abs(chords[row])))
+
+    def resembles(self, guess: Point) -> bool:
+        """Whether a branch holds a cycle like one that was only simulated, at or between rows."""
+        return any(
+            same_point(guess, branch.point(k), np.inf, SIMILAR_SHAPE + _change(branch, row) / 2)
+            for branch, row, _ in self._passes("cycle", guess, _SIMULATED)
+            for k in (row, row + 1)
+        )
+
+    def holds(self, kind: str, point: Point) -> bool:
+        """Whether a solved point lies on a branch. Where one comes near, it is solved there."""
+        for branch, row, coordinate in self._passes(kind, point, RESOLUTION):
+            name, value = self._columns(point)[coordinate]
+            try:
+                found = points_at(self.frame, branch, name, value, self.settings, near=row)
+            except ConvergenceError:
+                continue
+            if any(same_point(replace(other, kind=point.kind), point) for other in found):
+                return True
+        return False
+
+    def drop_pieces_of(self, branch: Branch) -> bool:
+        """Whether a whole curve replaces any that were given up part of the way along it."""
+        broken = [held for held in self.of_kind(branch.kind) if _is_broken(held)]
+        if not broken or _is_broken(branch):
+            return False
+        whole = KnownCurves(self.frame, self.settings)
+        whole.add(branch)
+        pieces = [self.branches.index(held) for held in broken if whole.has_copy_of(held)]
+        for index in reversed(pieces):
+            del self.branches[index], self._sketches[index]
+        return bool(pieces)
+
+    def has_copy_of(self, branch: Branch) -> bool:
+        """Tried at thirds of its length, since its rows may crowd where it is least sure."""
+        if not self.of_kind(branch.kind):
+            return False
+        steps = np.linalg.norm(np.diff(self._sketch(branch), axis=0), axis=1)
+        length = np.cumsum([0.0, *steps])
+        rows = set(np.searchsorted(length, length[-1] * np.array([1, 2]) / 3).tolist())
+        return all(self.holds(branch.kind, branch.point(row)) for row in rows)

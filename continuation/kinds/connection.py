@@ -1,0 +1,379 @@
+"""Curves of homoclinic and heteroclinic orbits, with projection boundary conditions.
+
+Beyn, "The numerical computation of connecting orbits in dynamical systems", IMA J. Numer. Anal.
+10 (1990), 379-405. Both ends are held at a fixed share of the orbit's length from their
+equilibria. That fixes the phase and makes the time span an unknown, so it grows as needed.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from branches.kinds import BRANCH_KINDS
+from branches.orbit import Orbit
+from branches.point import Point
+from continuation import roots
+from continuation.collocation.mesh import GAUSS_WEIGHTS, SLOPES, Mesh
+from continuation.collocation.problem import Observation, Survey
+from continuation.coordinates.chart import Chart
+from continuation.coordinates.frame import Frame
+from continuation.coordinates.probe import linearise
+from continuation.engine.curve import declared
+from continuation.kinds.double_zero import BT, MULTIPLE_BP
+from continuation.kinds.fold import CP, TRANSCRITICAL
+from continuation.kinds.hopf import ZH
+from continuation.kinds.shared.connection_limits import AT_ZERO_RATE, HC, NCH
+from continuation.kinds.shared.free_time import PERIOD, REACH, FreeTimeCurve, FreeTimeKind, through
+from continuation.kinds.shared.legs import fitted, inner_passage
+from continuation.kinds.shared.small_cycles import local_probe
+from continuation.numerics.layout import Layout
+from continuation.numerics.linalg import in_turn, product, take, value_and_jacobian
+from continuation.runs.guess import IDLE_SLOT, Guess
+from continuation.runs.kind import Bounds, Ending, NoSuchCurve, Seed, Start, Starter, Zero
+from continuation.runs.orbit_points import OrbitPoint, finer, located, solved_point
+from continuation.runs.orbits import Piece
+from continuation.runs.rows import Rows
+from continuation.settings import Settings
+from detectors import predictors
+from detectors.spectra import CLOSED_FORM, Spectrum, finite, left_basis, norm
+from systems.errors import ConvergenceError
+from systems.piecewise import STRIDE
+from systems.tolerances import DOUBLE_ROOT, ON_BOUND, ORBIT_ERROR
+
+# The most by which a step may change the logarithm of the orbit's length.
+_MAX_RESIZE = 0.3
+# An orbit this short has shrunk to a Bogdanov-Takens point. One this long has left all bounds.
+_SHORTEST, _LONGEST = 1e-3, 1e3
+# The curve has arrived once the parameters move less than this while the time span grows.
+_AT_REST = ORBIT_ERROR / 10
+# Towards a saddle-node they settle only as the inverse of the span, so it ends sooner: when the
+# leading eigenvalue is this share of the others, and they move less than this.
+_WEAK, _NEARLY_AT_REST = 2e-3, 1e-4
+# A curve whose parameters still move more than this has arrived nowhere, however slow its orbit.
+_ON_ITS_WAY = 2e-3
+# Tried in turn: the first loop's size as a share of the box, and where two legs are joined, as a
+# share of the smaller.
+_AT_TAKENS, _JOINED_AT = (1e-3, 3e-4, 3e-3, 1e-4, 1e-2, 3e-5), (0.1, 3e-2, 0.3, 1e-2, 1e-3)
+
+
+class Ends(NamedTuple):
+    """The mesh's `own`.
+
+    unstable: how many eigenvalues are so, at both equilibria.
+    gap: the distance of each end from its equilibrium, as a share of the orbit's length.
+    metrics: the matrices in which those two distances are measured.
+    offsets: of the ends from their equilibria, at the step's origin.
+    """
+
+    homoclinic: Any
+    unstable: Any
+    gap: Any
+    metrics: Any
+    offsets: Any
+
+
+def _discriminant(values: Spectrum, leading: Array, next_one: Array) -> Array:
+    gap = take(values.real, leading) - take(values.real, next_one)
+    return gap**2 - 4 * take(values.imag, leading) ** 2
+
+
+class ConnectionCurve(FreeTimeCurve):
+    # In the tails the predictor's error swamps the flow, which misleads the first update of T.
+    overshoots = True
+
+    @declared
+    def scalars(self) -> Layout:
+        return super().scalars + Layout(log_length=(), saddles=(2, self.model.size))
+
+    @declared
+    def position(self) -> Layout:
+        """`leading` holds, outward and inward, each saddle's weakest rate against its others."""
+        return super().position + Layout(
+            log_length=(), saddles=(2, self.model.size), leading=(2, 2)
+        )
+
+    @declared
+    def record(self) -> Layout:
+        return super().record + Layout(real=self.model.size, imag=self.model.size)
+
+    @declared
+    def tests(self) -> Layout:
+        """The sum of the leading rates, and the discriminants of each saddle's leading pair."""
+        return Layout(neutral=(), **({"outward": (), "inward": ()} if self.model.size > 2 else {}))
+
+    @property
+    def interior(self) -> int:
+        return self.scalars.index("saddles")
+
+    @property
+    def is_native(self) -> bool:
+        return self.model.size <= CLOSED_FORM
+
+    def _saddles(self, chart: Chart, z: Any) -> tuple[Spectrum, Array]:
+        matrices = jax.vmap(jax.jacfwd(self.model.at(chart, z.q)))(z.saddles)
+        return jax.vmap(left_basis)(matrices) if self.is_native else in_turn(left_basis, matrices)
+
+    def frozen(self, chart: Chart, mesh: Mesh, z: Any) -> Any:
+        # The projections turn as the saddles move, fast beside a Bogdanov-Takens point.
+        at = z.vector[: self.scalars.size]
+        bases, turning = value_and_jacobian(lambda v: self._saddles(chart, self.scalars(v))[1], at)
+        return mesh.own, at, bases, finite(turning)
+
+    def pointwise(self, chart: Chart, own: Any, y: Any, z: Any, near: Any, slope: Any) -> Array:
+        flow = self.flow(chart, z)(y.y)
+        return jnp.append(flow, jnp.sqrt(jnp.sum(flow**2) + 1e-300) * jnp.exp(-z.log_length) - 1)
+
+    def boundary(self, chart: Chart, fixed: Any, first: Any, last: Any, z: Any) -> Array:
+        ends, at, bases, turning = fixed
+        rest = chart.rows * jax.vmap(self.model.at(chart, z.q))(z.saddles)
+        offsets = jnp.stack([first.y, last.y]) - z.saddles
+        parts = jnp.sum(bases * offsets[:, None, :], axis=2)
+        # This adds only to the derivative. The predictor's error often exceeds the offsets.
+        turned = jnp.sum(turning * (z.vector[: len(at)] - at), axis=3)
+        parts += jnp.sum(turned * ends.offsets[:, None, :], axis=2)
+        distances = jax.vmap(lambda metric, v: norm(product(metric, v)))(ends.metrics, offsets)
+        return jnp.concatenate(
+            [
+                rest[0],
+                jnp.where(ends.homoclinic, z.saddles[1] - z.saddles[0], rest[1]),
+                # No unstable part at the target, and no stable part at the source.
+                jnp.where(jnp.arange(self.model.size) < ends.unstable, parts[1], parts[0]),
+                distances - ends.gap * jnp.exp(z.log_length),
+            ]
+        )
+
+    def observe(
+        self, chart: Chart, mesh: Mesh, z: Any, values: Array, rates: Any, survey: Survey
+    ) -> Observation:
+        n, k, spectra = self.model.size, mesh.own.unstable, self._saddles(chart, z)[0]
+        offsets = jnp.stack([values[0, 0], take(values, mesh.count)[0]]) - z.saddles
+        source, target = (Spectrum(spectra.real[i], spectra.imag[i]) for i in (0, 1))
+        sizes = jnp.sqrt(jnp.sum(spectra.real**2 + spectra.imag**2, axis=1))
+        out, back = take(spectra.real, k - 1, 1) / sizes, -take(spectra.real, k, 1) / sizes
+        tests = {"neutral": jnp.where(mesh.own.homoclinic, out[0] - back[0], 0.0)}
+        if n > 2:
+            tests["outward"] = (
+                jnp.where(k >= 2, _discriminant(source, k - 1, k - 2), 0.0) / sizes[0] ** 2
+            )
+            tests["inward"] = (
+                jnp.where(n - k >= 2, _discriminant(target, k, k + 1), 0.0) / sizes[1] ** 2
+            )
+        return Observation(
+            source._asdict() | {"leading": jnp.stack([out, back])},
+            {name: (value, ON_BOUND) for name, value in tests.items()},
+            limit=_MAX_RESIZE / jnp.abs(rates.log_length),
+            own=mesh.own._replace(offsets=offsets),
+        )
+
+
+def _metric(jacobian: np.ndarray, offset: np.ndarray, outward: bool) -> np.ndarray:
+    """Distance in eigenvector coordinates where the orbit spirals, so that it changes steadily."""
+    values, vectors = np.linalg.eig(jacobian.T)
+    if not values[(values.real > 0) == outward].imag.any():
+        return np.eye(len(jacobian))
+    rows = (vectors.real + vectors.imag).T
+    return rows * np.linalg.norm(offset) / np.linalg.norm(rows @ offset)
+
+
+def _is_loop(orbit: Orbit | None) -> bool:
+    return orbit is None or np.array_equal(np.asarray(orbit.source), np.asarray(orbit.target))
+
+
+def _from_takens(kind: Connection, point: Point, which: int) -> Iterator[Guess]:
+    local, probe, y = local_probe(kind.frame, point)
+    by_q, jacobian_by_q, second = probe.by_parameters(y)
+    for amplitude in _AT_TAKENS:
+        loop = predictors.homoclinic_from_bt(probe, y, by_q, jacobian_by_q, amplitude, second)
+        if loop is None or np.abs(loop.offset).max() > 0.1:
+            continue
+        q = probe.q + loop.offset
+        # The predicted saddle is off by far more than the ends may be from it.
+        saddle = roots.solved(local, loop.saddle, q)[0]
+        if not np.abs(saddle - loop.saddle).max() < amplitude / 3:
+            continue
+        states, end = local.to_state(loop.values + saddle - loop.saddle), local.to_state(saddle)
+        if (orbit := fitted(kind.frame, q, loop.times, states, end, end)) is not None:
+            yield Guess(kind.frame.point("HOM", q, orbit=orbit), [("log_length", 0)], point, REACH)
+
+
+def _from_chain(kind: Connection, point: Point, which: int) -> Iterator[Guess]:
+    """At HC a loop has broken into two legs. Run in the other order, they make a second loop."""
+    frame, orbit, passage = kind.frame, point.orbit, inner_passage(kind.frame, point)
+    assert orbit is not None and orbit.source is not None
+    if passage is None:
+        return
+    if frame.size == 2 and np.any(frame.invariant & (passage[1] == 0)):
+        raise NoSuchCurve("In the plane, a saddle on an invariant face has no loop.")
+    node, times, end = passage[0], orbit.times, frame.to_state(passage[1])
+    distances = np.linalg.norm(frame.to_y(orbit.values) - frame.to_y(orbit.source), axis=1)
+    smaller = min(distances[: node + 1].max(), distances[node:].max())
+    for share in _JOINED_AT:
+        # The old tails overlap, so that they cross at this distance from their saddle.
+        first, last = np.flatnonzero(distances > share * smaller)[[0, -1]]
+        delay = times[last] - times[first]
+        t = np.append(times[node : last + 1], times[first + 1 : node + 1] + delay)
+        tails = (orbit.at(np.clip(t - lag, times[0], times[-1])) for lag in (0.0, delay))
+        loop = fitted(frame, frame.to_q(point.system), t, sum(tails) - orbit.source, end, end)
+        if loop is not None:
+            yield Guess(replace(point, orbit=loop), [PERIOD], drift=REACH)
+
+
+class Connection(FreeTimeKind):
+    equations = ConnectionCurve
+    zeros = (
+        Zero(OrbitPoint("NSS", located("neutral")), ("neutral",)),
+        Zero(OrbitPoint("DR", located("outward")), ("outward",)),
+        Zero(OrbitPoint("DR", located("inward")), ("inward",)),
+    )
+
+    @classmethod
+    def starters_at(cls, point: Point) -> list[Starter]:
+        is_ours = _is_loop(point.orbit) == (cls.name == "homoclinic")
+        return super().starters_at(point) if is_ours else []
+
+    def completed(self, point: Point, piece: Piece) -> Piece | None:
+        z, n = self.curve.scalars(piece.z), self.frame.size
+        assert point.orbit is not None
+        z.saddles[...] = self.frame.to_y(np.array([point.orbit.source, point.orbit.target]))
+        jacobians = linearise(self.frame, z.saddles, z.q)[1]
+        unstable = (np.linalg.eigvals(np.nan_to_num(jacobians, posinf=0, neginf=0)).real > 0).sum(
+            axis=1
+        )
+        if (
+            unstable[0] != unstable[1]
+            or not 0 < unstable[0] < n
+            or not np.isfinite(jacobians).all()
+        ):
+            return None
+        slopes = SLOPES @ piece.values[:-1].reshape(-1, STRIDE, n)
+        length = np.sum(np.linalg.norm(slopes, axis=2) @ GAUSS_WEIGHTS)
+        z.log_length[...], offsets = np.log(length), piece.values[[0, -1]] - z.saddles
+        metrics = np.array([*map(_metric, jacobians, offsets, (True, False))])
+        gaps = np.linalg.norm(offsets, axis=1) / length
+        return piece._replace(own=Ends(_is_loop(point.orbit), unstable[0], gaps, metrics, offsets))
+
+    def seed(self, piece: Piece) -> Seed:
+        """A small error in a slow tail shifts the whole pulse, so the mesh may move with it."""
+        seed, edges, widths = super().seed(piece), piece.edges, np.diff(piece.edges)
+        speeds = np.linalg.norm(np.diff(piece.values[::STRIDE], axis=0), axis=1) / widths
+        pulse = edges[np.clip(np.argmax(speeds), 1, len(widths) - 1)]
+        tent = np.minimum(edges / pulse, (1 - edges) / (1 - pulse))
+        seed.aux.drift[: len(edges)] = tent / np.sqrt(np.mean((np.diff(tent) / widths) ** 2))
+        return seed
+
+    def refined(self, start: Start, direction: np.ndarray) -> Start | None:
+        found = super().refined(start, direction)
+        return found and found.where(found.first.leading.min(axis=(1, 2)) > 0)
+
+    def bounds(self, seed: Seed) -> Bounds:
+        z, box = self.curve.scalars(seed.u), self.frame.box_bounds.copy()
+        # A saddle that tends to a face at zero stays in the box, however far its logarithm falls.
+        box[0, self.frame.floorless] = -np.inf
+        longest = np.log(_LONGEST if self.frame.box else 1e7)
+        return super().bounds(seed) | {
+            # The span also grows as a saddle weakens, with no end of the curve in sight.
+            "log_time": (-np.inf, z.log_time + 2 * np.log(self.settings.max_period_ratio)),
+            "log_length": (min(np.log(_SHORTEST), z.log_length - 1), longest),
+            "saddles": box,
+            "leading": (0.0, np.inf),
+        }
+
+    def end_at(self, rows: Rows, block: str, side: int, entry: int) -> Ending:
+        if block == "saddles":
+            state = self.frame.kept[entry % self.frame.size]
+            return Ending.leaving("box", self.frame.system.states[state])
+        if block == "log_length" and side == 1:
+            return Ending("unbounded", "The orbit grows without bound.")
+        if block == "log_length":
+            points = BT, ZH, MULTIPLE_BP, TRANSCRITICAL, CP
+            return Ending.seeking("The orbit shrinks to an equilibrium", *points, reach=2 * REACH)
+        if block == "log_time" and self.drift_while_slowing(rows, 1)[0] > _ON_ITS_WAY:
+            message = (
+                "The orbit's time span has reached its limit beside a weak saddle, so this curve "
+                "may go on. Raise max_period_ratio."
+            )
+            return Ending("infinite_period", message, True)
+        if block == "q":
+            return super().end_at(rows, block, side, entry)
+        ending = self._limit(rows[-1])
+        is_there = block == "leading" and ending.candidates
+        return ending._replace(candidates=(AT_ZERO_RATE,)) if is_there else ending
+
+    def _limit(self, row: Rows) -> Ending:
+        """An equilibrium has ceased to be hyperbolic, or else the orbit has met another."""
+        if row.leading.min() > 10 * _WEAK:
+            return Ending.seeking("The orbit lingers at a further equilibrium", HC)
+        saddle = row.saddles[np.argmin(row.leading.min(axis=0))]
+        values = np.linalg.eigvals(linearise(self.frame, saddle, row.q)[1])
+        if values[np.argmin(np.abs(values.real))].imag != 0:
+            return Ending("H", "It ends where its saddle-focus has a Hopf bifurcation.")
+        if row.leading.min() > DOUBLE_ROOT:
+            return Ending.seeking("An eigenvalue of its saddle nears zero", NCH, HC)
+        # The eigenvalue may only tend to zero, as that of a saddle which nears an invariant face.
+        message = (
+            "It has come too near the curve on which its saddle is singular to be told from it."
+        )
+        return Ending("NCH", message, False, (NCH, HC))
+
+    def end_at_limit(self, rows: Rows, fresh: int) -> tuple[Rows, Ending] | None:
+        drifts, last = self.drift_while_slowing(rows, fresh), rows[-fresh:]
+        # Towards a Bogdanov-Takens point all slows down together, as the orbit shrinks.
+        shrinking = last.log_length < np.log(30 * _SHORTEST)
+        weak = (last.leading.min(axis=(1, 2)) < _WEAK) & (drifts < _NEARLY_AT_REST)
+        for k in np.flatnonzero(((drifts < _AT_REST) | weak) & ~shrinking)[:1]:
+            kept, ending = rows[: len(rows) - fresh + k + 1], self._limit(last[k])
+            if drifts[k] < _AT_REST or not ending.candidates:
+                return kept, ending
+            if (point := NCH.near(self, last[k])) is not None:  # If not, it may be too early.
+                return kept, Ending.at(point.kind, point)
+        return None
+
+    def equilibria(self, rows: Rows) -> np.ndarray:
+        return self.frame.to_state(rows.saddles[..., 0, :])
+
+    def ends_of(self, pieces: Sequence[Piece], z: Any) -> tuple[np.ndarray, ...]:
+        source, target = self.frame.to_state(self.frame.onto_faces(z.saddles.swapaxes(0, 1)))
+        return source, source if pieces[0].own.homoclinic else target
+
+    def point(self, name: str, row: Rows, **parts: Any) -> Point:
+        return super().point(name, row, eigenvalues=row.real + 1j * row.imag, **parts)
+
+    def parts(self, rows: Rows) -> dict[str, Any]:
+        return super().parts(rows) | {"eigenvalues": rows.real + 1j * rows.imag}
+
+
+class Homoclinic(Connection):
+    name = "homoclinic"
+    met_on = ("cycle", "homoclinic")
+    starters = (
+        Starter(("HOM", "NSS", "DR"), through),
+        Starter(("BT",), _from_takens),
+        Starter(("HC",), _from_chain, ends=2),
+    )
+
+
+class Heteroclinic(Connection):
+    name = "heteroclinic"
+    met_on = ("heteroclinic",)
+    starters = (Starter(("HET", "DR"), through),)
+
+
+def connection_near(
+    frame: Frame, settings: Settings, q: np.ndarray, orbit: Orbit, drift: float
+) -> Point | None:
+    """The HOM or HET near a guess, in the frame's one parameter."""
+    kind = (Homoclinic if _is_loop(orbit) else Heteroclinic)(frame, settings)
+    guess = frame.point(BRANCH_KINDS[kind.name].point, q, orbit=orbit)
+    try:
+        rough = kind.settle(guess, kind.seeded(Guess(guess, [IDLE_SLOT], drift=drift)))
+    except ConvergenceError:
+        return None
+    sharp = finer(rough.kind, rough.first[0])
+    return sharp and solved_point(sharp.kind, guess.kind, sharp.first[0], rough.first[0])

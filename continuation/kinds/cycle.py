@@ -1,0 +1,209 @@
+"""Branches of limit cycles, with their folds, period doublings, tori and branch points."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator
+from dataclasses import replace
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from branches.point import Point
+from continuation.collocation import normal_forms
+from continuation.collocation.floquet import Multipliers
+from continuation.coordinates.chart import Chart
+from continuation.coordinates.frame import Frame
+from continuation.engine.curve import declared
+from continuation.kinds.hopf import H
+from continuation.kinds.shared import floquet_tests as floquet
+from continuation.kinds.shared.free_time import through
+from continuation.kinds.shared.laps import ARRIVED, end_when_twice_round, first_lap
+from continuation.kinds.shared.periodic import PeriodicCurve, PeriodicKind, multiplier_noise
+from continuation.kinds.shared.small_cycles import from_floquet_function, from_hopf, from_loop
+from continuation.numerics.layout import Layout
+from continuation.runs.guess import Guess
+from continuation.runs.kind import Ending, Starter, Zero
+from continuation.runs.orbit_points import OrbitPoint, located, on_other_curve
+from continuation.runs.rows import Rows
+from continuation.stability import NONHYPERBOLIC, UNKNOWN, audit, stability_codes
+from systems.tolerances import MULTIPLE_ROOT, RESOLUTION
+
+# The parameter's rate along the branch has no sign below this.
+_FLAT = RESOLUTION
+# The branch through a PD or a BPC is picked up this share of the window away from it.
+_ASIDE = 1e-3
+
+
+def _passing(found: Multipliers, value: float) -> Array:
+    """Changes sign, with a simple zero, where a real multiplier passes `value`."""
+    below = jnp.sum((found.imag == 0) & (found.real < value))
+    return (1 - 2 * (below % 2)) * jnp.minimum(jnp.hypot(found.real - value, found.imag).min(), 9)
+
+
+class CycleCurve(PeriodicCurve):
+    @declared
+    def record(self) -> Layout:
+        return super().record + Layout(turn=())
+
+    @declared
+    def tests(self) -> Layout:
+        """Where a real multiplier passes 1 or -1, and where any crosses the unit circle."""
+        n = self.model.size
+        return Layout(plus=()) if n == 2 else Layout(plus=(), minus=(), circle=n - 1)
+
+    def pointwise(self, chart: Chart, own: Any, y: Any, z: Any, near: Any, slope: Any) -> Array:
+        return jnp.append(self.flow(chart, z)(y.y), self.phase(y, near, slope))
+
+    def crossings(self, found: Multipliers, z: Any) -> dict[str, Array]:
+        if self.model.size == 2:
+            return {"plus": found.log_modulus[0]}
+        return {
+            "plus": _passing(found, 1),
+            "minus": _passing(found, -1),
+            "circle": found.log_modulus,
+        }
+
+
+def _has_one(kind: Cycle, pair: Rows) -> Any:
+    """In the plane the multiplier is an integral, which is right however stiff the cycle."""
+    return (located("plus") if kind.frame.size == 2 else floquet.has(1.0))(kind, pair)
+
+
+def _moves_on(kind: Cycle, rows: Rows) -> np.ndarray:
+    return (np.abs(kind.rates(rows)[:, 0]) > _FLAT) & (kind.frame.size > 2)
+
+
+def _is_crossing(kind: Cycle, pair: Rows) -> bool:
+    before, after = kind.rates(pair)[:, 0]
+    return bool(_moves_on(kind, pair).all() and abs(before - after) < abs(before + after) / 10)
+
+
+def _only_touches(kind: Cycle, pair: Rows) -> bool:
+    """At the tip of a pitchfork's side branch, the parameter does not move the cycle off."""
+    cycle, mode = floquet.modes(kind, pair, 1.0)[0]
+    return abs(mode.exponent) * cycle.period < RESOLUTION / 10 and np.prod(_has_one(kind, pair)) > 0
+
+
+def _form(function: Any) -> Any:
+    return lambda cycle, kind, row: function(cycle)
+
+
+def _torus(cycle: Any, kind: Cycle, row: Rows) -> dict[str, float]:
+    return normal_forms.torus(cycle, floquet.angle(kind, row))
+
+
+LPC = OrbitPoint(
+    "LPC", _has_one, _form(normal_forms.cycle_fold), ("b_unit",), lambda *at: not _is_crossing(*at)
+)
+BPC = OrbitPoint(
+    "BPC", _has_one, _form(normal_forms.cycle_branch_point), holds=_is_crossing, is_crossing=True
+)
+TIP = replace(BPC, test=lambda kind, pair: kind.rates(pair)[:, 0], holds=_only_touches)
+PD = OrbitPoint("PD", floquet.has(-1.0), _form(normal_forms.period_doubling), ("c",))
+NS = OrbitPoint("NS", floquet.has_pair, _torus, ("d",))
+
+
+def _passes(test: str, multiplier: float) -> Any:
+    """Two real multipliers that cross together leave the test for that value its sign."""
+    return lambda kind, rows: rows.crossed(test) | floquet.is_near(multiplier)(kind, rows)
+
+
+def _through(kind: Cycle, point: Point, which: int) -> list[Guess]:
+    assert point.orbit is not None
+    (guess,) = through(kind, point)
+    holds = [*guess.holds, point.orbit.values - point.orbit.values.mean(axis=0)]
+    return [guess._replace(holds=holds[1:] if point.kind in ("LPC", "CPC") else holds)]
+
+
+def _beside(kind: Cycle, point: Point, which: int) -> list[Guess]:
+    """On the branch that doubles or is crossed, where it is hyperbolic."""
+    q = kind.q_of(point)
+    q += _ASIDE * np.sign(kind.frame.window_bounds.mean(axis=0)[0] - q + _ASIDE)
+    return [*through(kind, replace(point, system=kind.frame.system_at(q))), *through(kind, point)]
+
+
+def _off(kind: Cycle, point: Point, which: int) -> list[Guess]:
+    def is_behind_wall(guesses: list[Guess]) -> bool:
+        assert guesses[0].point.orbit is not None
+        mean, (low, high) = guesses[0].point.orbit.values.mean(axis=0), kind.frame.spans.T
+        return bool(np.any(kind.walls & np.stack([mean < low, mean > high])[:, kind.frame.kept]))
+
+    sides = [list(from_floquet_function(kind, point, side)) for side in (1, -1)]
+    return sorted(sides, key=is_behind_wall)[which]
+
+
+class Cycle(PeriodicKind):
+    name = "cycle"
+    equations = CycleCurve
+    smallest = 5 * RESOLUTION
+    shrinks_to = (H,)
+    starters = (
+        Starter(("LC", "LPC", "NS", "CPC", "GPD"), _through),
+        Starter(("H", "GH"), from_hopf),
+        # In space, the cycles beside a loop that passes its saddle twice are of twice the period.
+        Starter(("HOM", "NSS"), from_loop, depth=lambda depth: depth + (depth > 0)),
+        Starter(("PD",), _off, ends=1, depth=lambda depth: depth + 1),
+        Starter(("BPC",), _off, curves=2, ends=2),
+        Starter(("PD", "BPC"), _beside, depth=lambda depth: max(depth - 1, 0)),
+    )
+    signed = {"turn": _FLAT}
+    zeros = (
+        Zero(
+            BPC, ("plus", "circle"), ("PD",), lambda *at: _moves_on(*at) & _passes("plus", 1)(*at)
+        ),
+        Zero(LPC, ("plus", "circle"), ("BPC", "PD"), _passes("plus", 1)),
+        Zero(PD, ("minus", "circle"), when=_passes("minus", -1)),
+        Zero(NS, ("circle",), when=floquet.is_near_pair),
+        # The branch also turns where the multipliers are noise, and where one only touches 1.
+        Zero(LPC, ("turn",), ("BPC", "PD")),
+        Zero(TIP, ("turn",), ("LPC", "PD")),
+    )
+
+    def critical(self, rows: Rows) -> list:
+        return []
+
+    def end_at_limit(self, rows: Rows, fresh: int) -> tuple[Rows, Ending] | None:
+        doubling = on_other_curve(Cycle, PD, ARRIVED, first_lap)
+        return end_when_twice_round(self, rows, fresh, doubling) or super().end_at_limit(
+            rows, fresh
+        )
+
+    def end_at(self, rows: Rows, block: str, side: int, entry: int) -> Ending:
+        """Cycles reach an invariant face at a branch point of the cycles that lie in it."""
+        ending, state = super().end_at(rows, block, side, entry), self.frame.kept[entry]
+        if block != "mean" or self.frame.size == 2 or not self.walls[side, entry]:
+            return ending
+
+        def flattened(frame: Frame, cycle: Point) -> Point:
+            assert cycle.orbit is not None
+            is_ours = np.arange(len(frame.spans)) == state
+            values = np.where(is_ours, frame.spans[state, side], cycle.orbit.values)
+            return replace(cycle, orbit=replace(cycle.orbit, values=values))
+
+        if not self.frame.chart.states.log[entry]:
+            rows.snapshot[-1].values[:, entry] = self.frame.box_bounds[side, entry]
+        return ending._replace(candidates=(on_other_curve(Cycle, BPC, MULTIPLE_ROOT, flattened),))
+
+    def measure(self, rows: Rows) -> None:
+        # Beside a Hopf point the rate is mere error, until q has moved by more than that.
+        rates, error = self.rates(rows)[:, 0], self.settings.orbit_tolerance
+        is_sure = (np.abs(rates) * np.exp(rows.log_amplitude) > error) & (self.frame.size > 2)
+        rows.turn[...] = rates * is_sure
+
+    def _growth(self, rows: Rows) -> np.ndarray:
+        return np.log(np.maximum(np.abs(self.multipliers(rows)), 1e-300))
+
+    def parts(self, rows: Rows) -> dict[str, Any]:
+        noise = multiplier_noise(self.settings.orbit_tolerance, rows.trivial_error)
+        codes = stability_codes(self._growth(rows), noise)
+        codes[rows.crossed("plus", "minus", "circle")] = NONHYPERBOLIC
+        codes[np.isinf(noise)] = UNKNOWN
+        return super().parts(rows) | {"stability_codes": codes}
+
+    def audit(
+        self, rows: Rows, codes: Any, explained: Collection[int]
+    ) -> Iterator[tuple[int, str, str]]:
+        yield from audit(self._growth(rows), codes, explained)
+        yield from super().audit(rows, codes, explained)

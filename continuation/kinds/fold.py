@@ -1,0 +1,144 @@
+"""Folds of equilibria, their curves, and the cusps and branch points on those."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from branches.point import Point
+from continuation.coordinates.chart import Chart
+from continuation.coordinates.probe import balanced_jacobian
+from continuation.engine.curve import Tests, declared
+from continuation.kinds.branch_point import cokernel, is_exact, unfolded
+from continuation.kinds.double_zero import BT, MULTIPLE_BP
+from continuation.kinds.hopf import ZH
+from continuation.numerics.layout import Layout
+from continuation.numerics.linalg import product, solve
+from continuation.runs.dense import NOISE, DenseCurve, DenseKind, others, singular_vectors
+from continuation.runs.dense_points import DensePoint
+from continuation.runs.kind import Ending, NoSuchCurve, Seed, Starter, Zero
+from continuation.runs.rows import Rows
+from detectors import equilibria as normal_forms
+from detectors.spectra import norm
+from systems.tolerances import ON_BOUND, RESOLUTION
+
+# A step this short is near the shortest that a vanishing test asks for.
+_CRAWL = 3 * RESOLUTION
+
+
+class FoldCurve(DenseCurve):
+    """g = 0, A v = 0, |v| = 1, where A = g_y. `aux` is near the left null vector.
+
+    Moore and Spence, SIAM J. Numer. Anal. 17 (1980), 567-576.
+    """
+
+    @declared
+    def unknowns(self) -> Layout:
+        return super().unknowns + Layout(v=self.model.size)
+
+    @declared
+    def tests(self) -> Layout:
+        return Layout(quadratic=(), others=self.model.size - 1)
+
+    def residual(self, chart: Chart, aux: Array, u: Any) -> list[Array]:
+        value, along = jax.jvp(self.model.at(chart, u.q), (u.y,), (u.v,))
+        return [chart.rows * value, chart.rows * along, jnp.sum(u.v**2) - 1]
+
+    def guess(self, by_y: np.ndarray, balanced: np.ndarray) -> tuple[dict, Any]:
+        left, _, right = singular_vectors(balanced[..., : self.model.size])
+        return {"v": right[..., 0, :]}, left[..., 0, :]
+
+    def observe(self, chart: Chart, aux: Array, u: Any, tangent: Any) -> tuple[dict, Tests, Any]:
+        jacobian, bent = jax.jvp(jax.jacfwd(self.model.at(chart, u.q)), (u.y,), (u.v,))
+        top = jnp.column_stack([(chart.rows[:, None] * jacobian).T, u.v, jnp.zeros_like(u.v)])
+        w = solve(jnp.vstack([top, jnp.append(aux, jnp.array([0.0, 1.0]))]))[:-1, 0]
+        w, bent = w / norm(w), chart.rows[:, None] * bent
+        quadratic = jnp.sum(w * product(bent, u.v)), NOISE * norm(bent)
+        return {}, {"quadratic": quadratic, "others": others(jacobian, u.v[None])}, w
+
+    def adapt(self, aux: Array, vectors: Array, memo: Any) -> tuple[Array, Array]:
+        return memo, vectors
+
+
+class Cusp(FoldCurve):
+    """Also g = O(s^3) along y + s v + s^2 h / 2, with h normal to v."""
+
+    @declared
+    def unknowns(self) -> Layout:
+        return super().unknowns + Layout(h=self.model.size)
+
+    def derivative(self, chart: Chart, u: Any, order: int) -> Array:
+        def along(s: Array) -> Array:
+            return chart.rows * self.model.at(chart, u.q)(u.y + s * u.v + s**2 * u.h / 2)
+
+        for _ in range(order):
+            along = jax.jacfwd(along)
+        return along(jnp.zeros(()))
+
+    def residual(self, chart: Chart, aux: Array, u: Any) -> list[Array]:
+        return [*super().residual(chart, aux, u), self.derivative(chart, u, 2), jnp.sum(u.h * u.v)]
+
+
+class CuspAtCrossing(Cusp):
+    """Also w [g_y g_q] = 0, with |w| = 1. There a curve of folds meets one of branch points."""
+
+    @declared
+    def unknowns(self) -> Layout:
+        return super().unknowns + Layout(w=self.model.size)
+
+    def residual(self, chart: Chart, aux: Array, u: Any) -> list[Array]:
+        gradient = unfolded(self, chart, u, jnp.eye(self.varied))[1]
+        return [*super().residual(chart, aux, u), gradient, jnp.sum(u.w**2) - 1]
+
+    def guess(self, by_y: np.ndarray, balanced: np.ndarray) -> tuple[dict, Any]:
+        blocks, aux = super().guess(by_y, balanced)
+        return blocks | {"w": cokernel(balanced)}, aux
+
+
+class DegeneratePitchfork(CuspAtCrossing):
+    """All pitchforks are such points. Here the cubic coefficient vanishes too."""
+
+    def residual(self, chart: Chart, aux: Array, u: Any) -> list[Array]:
+        return [*super().residual(chart, aux, u), jnp.sum(u.w * self.derivative(chart, u, 3))]
+
+
+LP = DensePoint("LP", FoldCurve, normal_forms.fold, ("a",))
+CP = DensePoint("CP", Cusp, normal_forms.cusp, ("c",))
+TRANSCRITICAL = DensePoint("BP", CuspAtCrossing, holds=is_exact)
+PITCHFORK = DensePoint("BP", DegeneratePitchfork, holds=is_exact)
+
+
+def _through(kind: DenseKind, point: Point, which: int) -> list[Seed]:
+    seed, y = kind.seed_at(point), kind.frame.to_y(np.asarray(point.state))
+    # Where no parameter moves the equilibrium off, its zero eigenvalue is a branch point's.
+    if np.abs(seed.aux @ balanced_jacobian(kind.frame, y, kind.q_of(point))).max() < ON_BOUND:
+        raise NoSuchCurve(f"{point!r} lies on a curve of branch points, not of folds.")
+    return [seed]
+
+
+def _has_pair(kind: DenseKind, rows: Rows) -> np.ndarray:
+    nearest = np.argsort(np.abs(rows.real), axis=1)[:, :3]
+    return (np.take_along_axis(rows.imag, nearest, axis=1) != 0).any(axis=1) & (kind.frame.size > 2)
+
+
+class Fold(DenseKind):
+    name = "fold"
+    equations = FoldCurve
+    starters = (Starter(("LP", "BT", "CP", "ZH"), _through),)
+    zeros = (
+        Zero(BT, ("others",)),
+        Zero(ZH, ("others",), yields_to=("BT",), when=_has_pair),
+        Zero(MULTIPLE_BP, ("others",), yields_to=("BT", "ZH")),
+        Zero(TRANSCRITICAL, ("quadratic",)),
+        Zero(CP, ("quadratic",), yields_to=("BP", "BT")),
+    )
+
+    def end_at_limit(self, rows: Rows, fresh: int) -> tuple[Rows, Ending] | None:
+        """At a degenerate pitchfork the curve meets its mirror image. Pitchforks solve the
+        equations of a fold too, so near it Newton's method wanders, and may come out on them."""
+        crawls = np.append(False, rows.gaps(slice(1, None), slice(-1)) < _CRAWL)
+        return PITCHFORK.ending(self, rows, fresh, rows.crossed("quadratic") | crawls, 0.0)

@@ -1,0 +1,95 @@
+"""Curves of period doublings, with their points of codimension two."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from branches.point import Point
+from continuation.collocation import normal_forms
+from continuation.collocation.floquet import Multipliers
+from continuation.coordinates.chart import Chart
+from continuation.engine.curve import declared
+from continuation.kinds.cycle import PD
+from continuation.kinds.hopf import HH
+from continuation.kinds.shared import floquet_tests as floquet
+from continuation.kinds.shared.free_time import through
+from continuation.kinds.shared.periodic import PeriodicCurve, PeriodicKind, without
+from continuation.numerics.layout import Layout
+from continuation.runs.kind import Starter, Zero
+from continuation.runs.orbit_points import OrbitPoint
+from continuation.runs.orbits import Piece
+from continuation.runs.rows import Rows
+
+
+class DoublingCurve(PeriodicCurve):
+    """v' = T A v, with v(1) = -v(0)."""
+
+    @declared
+    def components(self) -> Layout:
+        return super().components + Layout(v=self.model.size)
+
+    @declared
+    def record(self) -> Layout:
+        return super().record + Layout(c=())
+
+    @declared
+    def tests(self) -> Layout:
+        return Layout(circle=self.model.size - 2)
+
+    def pointwise(self, chart: Chart, own: Any, y: Any, z: Any, near: Any, slope: Any) -> Array:
+        rates = jax.jvp(self.flow(chart, z), (y.y,), (y.v,))
+        return jnp.hstack([*rates, self.phase(y, near, slope), jnp.sum(y.v**2) - 1])
+
+    def boundary(self, chart: Chart, fixed: Any, first: Any, last: Any, z: Any) -> Array:
+        return jnp.append(last.y - first.y, last.v + first.v)
+
+    def crossings(self, found: Multipliers, z: Any) -> dict[str, Array]:
+        return {"circle": without(found, -1.0).log_modulus}
+
+
+def _cubic(kind: PeriodicKind, rows: Rows, parts: int = 1) -> np.ndarray:
+    return np.array(
+        [kind.normal_form(PD.normal_form, rows[k], parts)["c"] for k in range(len(rows))]
+    )
+
+
+R2 = OrbitPoint("R2", floquet.has_double(-1.0))
+# The coefficient also changes sign through poles, across which it grows.
+GPD = OrbitPoint("GPD", _cubic, PD.normal_form)
+
+
+class PeriodDoubling(PeriodicKind):
+    name = "period_doubling"
+    equations = DoublingCurve
+    shrinks_to = (HH,)
+    measures = ("c",)
+    starters = (Starter(("PD", "GPD", "R2", "LPPD", "PDNS"), through),)
+    signed = {"c": 0.0}
+    zeros = (
+        Zero(R2, ("circle",), when=floquet.is_near(-1.0)),
+        Zero(OrbitPoint("LPPD", floquet.has(1.0)), ("circle",), when=floquet.is_near(1.0)),
+        Zero(OrbitPoint("PDNS", floquet.has_pair), ("circle",), ("R2",), floquet.is_near_pair),
+        Zero(GPD, ("c",), yields_to=("R2", "LPPD")),
+    )
+
+    def critical(self, rows: Rows) -> list:
+        return [-1.0]
+
+    def completed(self, point: Point, piece: Piece) -> Piece | None:
+        v = normal_forms.floquet_function(self.variational(piece), -1.0)
+        return piece._replace(values=np.hstack([piece.values, v]))
+
+    def measure(self, rows: Rows) -> None:
+        """On a long cycle c may be mere error, which shows as changes of sign. It is then NaN."""
+        rows.c[...] = c = _cubic(self, rows)
+        flips = np.flatnonzero(c[:-1] * c[1:] < 0)
+        for doubtful in (np.union1d(flips, flips + 1), np.arange(len(c))):
+            is_noise = ~(np.abs(_cubic(self, rows[doubtful], 2) / c[doubtful] - 1) < 0.5)
+            if not is_noise.any():
+                return
+        rows.c[is_noise] = np.nan

@@ -1,0 +1,52 @@
+"""The points of a curve on the host, as named columns."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+
+@dataclass
+class Rows:
+    """`rows.q` is the column that the curve declares under that name. One row has no first axis."""
+
+    curve: Any
+    values: np.ndarray
+    events: np.ndarray
+    snapshot: Any
+
+    def __getattr__(self, name: str) -> Any:
+        return self.curve.columns.block(self.values, name)
+
+    def __len__(self) -> int:
+        return len(self.events)
+
+    def __getitem__(self, which: Any) -> Rows:
+        return Rows(self.curve, self.values[which], self.events[which], self.snapshot[which])
+
+    @property
+    def position(self) -> np.ndarray:
+        return self.values[..., : self.curve.position.size]
+
+    def crossed(self, *tests: str) -> np.ndarray:
+        """Marks the rows that are zeros of any of these tests."""
+        return self.events & self.curve.event(*tests) != 0
+
+    def gaps(self, these: Any, those: Any) -> np.ndarray:
+        """The distances between rows."""
+        return np.abs(self.position[these] - self.position[those]).max(axis=-1)
+
+    @staticmethod
+    def joined(parts: Sequence[Rows]) -> Rows:
+        """A copy, which may be written to."""
+        # NumPy is slow across short rows, so keep columns together.
+        values = np.empty((sum(map(len, parts)), parts[0].values.shape[1]), order="F")
+        return Rows(
+            parts[0].curve,
+            np.concatenate([part.values for part in parts], out=values),
+            np.concatenate([part.events for part in parts]),
+            np.concatenate([part.snapshot for part in parts]),
+        )

@@ -1,0 +1,145 @@
+"""Turns the zeros of tests into special points. One that no defining system confirms is none."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Collection
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from branches.kinds import POINT_KINDS
+from continuation.runs.kind import Ending, Kind, Solved, Special, Zero
+from continuation.runs.rows import Rows
+from systems.tolerances import ON_BOUND
+
+# A measure changes sign between two rows, which are at most about this far apart.
+_WITHIN_A_STEP = 0.15
+# A point is sought a second time, within so many times the resolution of its zero.
+_FURTHER = 50
+
+
+def _coincide(a: Solved, these: Any, b: Solved, those: Any) -> np.ndarray:
+    gaps = np.abs(a.places[these] - b.places[those]).max(axis=1)
+    return gaps < ON_BOUND + 10 * np.maximum(a.errors[these], b.errors[those])
+
+
+@dataclass
+class Locator:
+    """`rows` are those of all lanes, end to end. `ends` holds the first and the last of each."""
+
+    kind: Kind
+    rows: Rows
+    ends: np.ndarray
+    endings: list[list[Ending]]
+    #: The points, with whether they are ends. Only those that `is_new` marks count.
+    found: list[tuple[Solved, np.ndarray, bool]] = field(default_factory=list)
+    #: The rows of zeros that no point has explained yet, by test.
+    unexplained: dict[str, np.ndarray] = field(default_factory=dict)
+
+    def lane(self, rows: np.ndarray) -> np.ndarray:
+        return np.searchsorted(self.ends[:, 1], rows)
+
+    def locate(self) -> None:
+        self._locate_ends()
+        self.kind.measure(self.rows)
+        marked = np.flatnonzero(self.rows.events)
+        zeros = {
+            test: marked[self.rows[marked].crossed(test)] for test in self.rows.curve.tests.shapes
+        }
+        zeros |= {measure: self._sign_changes(measure) for measure in self.kind.signed}
+        zeros = {test: rows for test, rows in zeros.items() if len(rows)}
+        # A step that crossed to another curve, or a noisy test, leaves a zero off its point.
+        for reach in (None, _FURTHER * self.kind.resolution[0]):
+            for zero in self.kind.zeros:
+                if sought := [zeros[test] for test in zero.tests if test in zeros]:
+                    self._locate(zero, np.unique(np.concatenate(sought)), reach)
+            left = {test: rows[~self._taken(rows, POINT_KINDS)] for test, rows in zeros.items()}
+            self.unexplained = {test: rows for test, rows in left.items() if len(rows)}
+            zeros = {test: left[test] for test in self.unexplained if test not in self.kind.signed}
+
+    def _solve(self, special: Special, rows: np.ndarray, reach: float | None) -> Solved:
+        solved = special.solve(self.kind.lanes(self.lane(rows)), self.rows[rows], reach)
+        return solved._replace(rows=rows[solved.rows])
+
+    def _locate_ends(self) -> None:
+        alike = defaultdict(list)
+        for lane, pair in enumerate(self.endings):
+            for side, ending in enumerate(pair):
+                if ending.candidates:
+                    alike[ending.candidates, ending.reach].append(self.ends[lane, side])
+        for (candidates, reach), listed in alike.items():
+            rows = np.array(listed)
+            for special in candidates:
+                if len(rows):
+                    solved = self._solve(special, rows, reach)
+                    self._keep(solved, np.ones(len(solved.rows), bool), True)
+                    for row, lane in zip(solved.rows, self.lane(solved.rows), strict=True):
+                        self.endings[lane][int(row == self.ends[lane, 1])] = Ending.at(special.name)
+                    rows = np.setdiff1d(rows, solved.rows)
+
+    def _locate(self, zero: Zero, rows: np.ndarray, reach: float | None) -> None:
+        rows = rows[~self._taken(rows, (zero.special.name, *zero.yields_to))]
+        # Deep in the tail towards a connection, error alone decides which points there seem to be.
+        rows = rows[~self._in_tails(rows, ("HOM", "HET"), 0.1)]
+        if len(rows) and zero.when is not None:
+            rows = rows[zero.when(self.kind.lanes(self.lane(rows)), self.rows[rows])]
+        if not len(rows):
+            return
+        is_measure = zero.tests[0] in self.kind.signed
+        solved = self._solve(zero.special, rows, _WITHIN_A_STEP if is_measure else reach)
+        # Rounding can give a zero twice. But two rows far apart are two points, however alike.
+        is_new = np.ones(len(solved.rows), bool)
+        if len(is_new) > 1:
+            is_new[1:] = ~(
+                _coincide(solved, slice(1, None), solved, slice(-1))
+                & self._near(solved.rows[1:], solved.rows[:-1])
+            )
+        for other in (found for found, _, _ in self.found if reach and found.name == solved.name):
+            ours, theirs = np.nonzero(self.lane(solved.rows)[:, None] == self.lane(other.rows))
+            if _coincide(solved, ours, other, theirs).any():
+                return
+        self._keep(solved, is_new, False)
+
+    def _keep(self, solved: Solved, is_new: np.ndarray, is_end: bool) -> None:
+        if len(solved.rows):
+            self.kind.polish(self.rows, solved)
+            self.found.append((solved, is_new, is_end))
+
+    def _sign_changes(self, measure: str) -> np.ndarray:
+        """Between two rows of opposite sign, that of an event, or else of the least value."""
+        values = getattr(self.rows, measure)
+        clear = np.flatnonzero(np.abs(values) > self.kind.signed[measure])
+        flips = (values[clear[:-1]] * values[clear[1:]] < 0) & (np.diff(self.lane(clear)) == 0)
+        pairs = zip(clear[:-1][flips], clear[1:][flips], strict=True)
+        sizes = np.where(self.rows.events != 0, -1.0, np.abs(values))
+        return np.array([a + np.nanargmin(sizes[a : b + 1]) for a, b in pairs], int)
+
+    def _near(self, these: np.ndarray, those: np.ndarray) -> np.ndarray:
+        is_close = self.rows.gaps(these, those) < self.kind.resolution[0]
+        return is_close & (self.lane(these) == self.lane(those))
+
+    def _taken(self, rows: np.ndarray, names: Collection[str]) -> np.ndarray:
+        """Marks the rows that are at a point of one of these kinds."""
+        marks = self._in_tails(rows, names)
+        for others in (solved.rows for solved, _, _ in self.found if solved.name in names):
+            beside = (np.searchsorted(others, rows) - np.array([[1], [0]])).clip(0, len(others) - 1)
+            marks |= self._near(rows, others[beside]).any(axis=0)
+        return marks
+
+    def tails(self, lane: int, names: Collection[str] = POINT_KINDS, share: float = 1) -> list[int]:
+        """The rows from which a curve comes to end at such a point, with no change in q beyond its
+        error. What happens there cannot be told from that point."""
+        found, (first, last), error = [], self.ends[lane].tolist(), share * self.kind.resolution[1]
+        for ending, way in zip(self.endings[lane], (1, -1), strict=True):
+            if ending.code in names and error:
+                rows = np.arange(first, last + 1)[::way]
+                at_rest = np.abs(self.rows.q[rows] - self.rows.q[rows[0]]).max(axis=1) < error
+                found += rows[np.logical_and.accumulate(at_rest)].tolist()
+        return found
+
+    def _in_tails(self, rows: np.ndarray, names: Collection[str], share: float = 1) -> np.ndarray:
+        lanes = set(self.lane(rows).tolist()) if self.kind.resolution[1] else ()
+        tails = {row for lane in lanes for row in self.tails(lane, names, share)}
+        return np.array([row in tails for row in rows.tolist()], bool)

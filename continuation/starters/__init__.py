@@ -1,1 +1,0 @@
-"""First guesses on the curves that leave a point."""

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
 
@@ -10,8 +11,9 @@ from branches.foreign import auto, matcont, points, xppaut
 from branches.foreign.curve import ForeignCurve
 from branches.foreign.naming import Columns, Naming
 from branches.foreign.table import read_table
+from branches.foreign.unread import Reading, readable
 from branches.kinds import check_branch_kind
-from systems.errors import InputError
+from systems.errors import InputError, naming_file
 from systems.matlab import read_mat
 from systems.reading import plain_characters, read_text
 from systems.system import System
@@ -46,22 +48,18 @@ def read_curves(
     check_branch_kind(kind)
     naming = Naming.of(system, columns)
     contents = read_mat(path) if Path(path).suffix.lower() == ".mat" else read_text(path)
-    try:
+    with naming_file(path):
         if isinstance(contents, dict):
-            curves = matcont.read(contents, Path(path).stem, naming)
+            curves = readable(matcont.read(contents, Path(path).stem, naming))
         else:
-            curves = _read_text(plain_characters(contents), naming)
-        if not curves:
-            raise InputError("It holds no curve that can be read.")
+            curves = readable(_read_text(plain_characters(contents), naming))
         if len(curves) > MOST_CURVES:
             raise InputError(f"It holds {len(curves)} curves, and the limit is {MOST_CURVES}.")
         name = Path(path).name
         return [curve.named(name).of_kind(kind) for curve in curves]
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
 
 
-def _read_text(text: str, naming: Naming) -> list[ForeignCurve]:
+def _read_text(text: str, naming: Naming) -> Iterable[Reading]:
     if auto.recognises(text):
         return auto.read(text, naming)
     table = read_table(text)

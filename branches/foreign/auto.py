@@ -3,13 +3,11 @@
 from __future__ import annotations
 
 import re
-import warnings
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from branches.foreign.curve import (
-    OF_CONNECTIONS,
     OF_CYCLES,
     OF_EQUILIBRIA,
     PERIOD,
@@ -20,8 +18,8 @@ from branches.foreign.curve import (
     kinds_in,
 )
 from branches.foreign.naming import SKIP, Naming
-from branches.foreign.table import MOST_ROWS
-from branches.kinds import BRANCH_KINDS
+from branches.foreign.table import MOST_COLUMNS, MOST_ROWS
+from branches.foreign.unread import FIXED_PERIOD, Reading, Unread, attempt, moving, parameter_count
 from branches.orbit import highest, lowest
 from systems.errors import InputError, suggestion
 from systems.names import listing
@@ -38,7 +36,8 @@ _REAL = re.compile(
     re.IGNORECASE | re.ASCII,
 )
 _FROM_POINT = re.compile(r"\.\d*[ED]?[-+]?\d*")
-_CONSTANT = re.compile(r"\b(NDIM|IPS|ISW|IEQUIB)\s*=\s*(-?\d{1,9})|(Branch type):\s*(\d{1,9})")
+_CONSTANT = re.compile(r"\b([A-Z]+|Branch type)\s*[=:]\s*(-?\d{1,9})\b(?!\.)")
+_ACTIVE = re.compile(r"Active continuation param\S*:(.*)")
 _PERIODS = ("PERIOD", "PAR(11)")
 
 # The last digit of a type code says what a point is. The one before says what the curve is.
@@ -47,9 +46,11 @@ _CURVES = {
     2: "fold",
     3: "hopf",
     5: "cycle_fold",
+    6: "cycle_branch_point",
     7: "period_doubling",
     8: "torus",
 }
+_CONNECTIONS = {-2: "heteroclinic", -1: "heteroclinic", 2: "snic"}  # By IEQUIB.
 _POINTS = {
     "equilibrium": {1: "BP", 2: "LP", 3: "H"},
     "cycle": {5: "LPC", 6: "BPC", 7: "PD", 8: "NS"},
@@ -62,18 +63,18 @@ _POINTS = {
 }
 
 
-class _Unread(Exception):
-    """A branch of a kind that has no counterpart here. The file's others are still read."""
-
-
 @dataclass
 class _Block:
-    """One branch of one run. Each row is its point number, its type code and its columns."""
+    """One branch of one run. Each row is its point number, its type code and its columns.
+
+    `names` gives the slot, such as PAR(1), of each name. `active` are the slots that AUTO freed.
+    """
 
     branch: int
     line: int
     constants: dict[str, int]
     names: dict[str, str]
+    active: list[str]
     headings: list[str]
     rows: list[list[float]] = field(default_factory=list)
 
@@ -82,23 +83,13 @@ def recognises(text: str) -> bool:
     return _HEADINGS.search(text) is not None
 
 
-def read(text: str, naming: Naming) -> list[ForeignCurve]:
+def read(text: str, naming: Naming) -> list[Reading]:
     if naming.order:
         raise InputError(
             "AUTO's columns differ from run to run, so name them by heading, not in order: "
             "`columns` like {'PAR(1)': 'a'}, or --columns 'PAR(1)=a'."
         )
-    curves, refusals = [], []
-    for block in _blocks(text):
-        try:
-            curves.append(_curve(block, naming, _kinds(block)))
-        except _Unread as reason:
-            refusals.append(f"The branch from line {block.line} is not read: {reason}.")
-    if refusals and not curves:
-        raise InputError(refusals[0])
-    for refusal in refusals:
-        warnings.warn(refusal, stacklevel=5)
-    return curves
+    return [attempt(f"The branch from line {b.line}", _curve, b, naming) for b in _blocks(text)]
 
 
 def _blocks(text: str) -> list[_Block]:
@@ -108,6 +99,7 @@ def _blocks(text: str) -> list[_Block]:
     blocks: list[_Block] = []
     constants: dict[str, int] = {}
     names: dict[str, str] = {}
+    active: list[str] = []
     headings: list[str] = []
     is_new_run = True
     for number, line in enumerate(lines, 1):
@@ -115,9 +107,12 @@ def _blocks(text: str) -> list[_Block]:
             headings, is_new_run = _HEADING.findall(found[1]), True
         elif line.split(None, 1)[:1] == ["0"]:
             if "EPSL" in line:  # A run's constants begin. A further branch may repeat none.
-                constants, names = {}, {}
-            for name, value, other, other_value in _CONSTANT.findall(line):
-                constants.setdefault(name or other, int(value or other_value))
+                constants, names, active = {}, {}, []
+            for name, value in _CONSTANT.findall(line):
+                constants.setdefault(name, int(value))
+            if listed := _ACTIVE.search(line):
+                words = re.findall(r"'([^']*)'|(\d+)", listed[1])
+                active = [names.get(name, name) or f"PAR({k})" for name, k in words]
             if "parnames" in line or "unames" in line:
                 form = "PAR({})" if "parnames" in line else "U({})"
                 names |= {n: form.format(k) for k, n in re.findall(r"(\d+):\s*'([^']*)'", line)}
@@ -126,7 +121,8 @@ def _blocks(text: str) -> list[_Block]:
             if number == len(lines) and _is_cut(line):
                 raise InputError(f"Line {number} is cut short in its last number. Remove it.")
             if is_new_run or abs(branch) != blocks[-1].branch or abs(row[0]) == 1:
-                blocks.append(_Block(abs(branch), number, dict(constants), dict(names), headings))
+                header = dict(constants), dict(names), active, headings
+                blocks.append(_Block(abs(branch), number, *header))
             blocks[-1].rows.append(row)
             is_new_run = False
     return blocks
@@ -158,27 +154,34 @@ def _kinds(block: _Block) -> tuple[str, ...]:
         raise InputError(f"The constants above line {block.line} lack IPS, the kind of problem.")
     problem, switch = block.constants["IPS"], abs(block.constants.get("ISW", 1))
     if problem == 9:
-        return (OF_CONNECTIONS[block.constants.get("IEQUIB", 1) < 0],)
+        return (_CONNECTIONS.get(block.constants.get("IEQUIB", 1), "homoclinic"),)
     if problem not in (0, 1, 2, 7):
-        raise _Unread(f"IPS={problem} is no equilibrium, cycle or connection of an ODE")
-    if switch > 2:
-        raise _Unread("three parameters vary along it")
-    kinds = kinds_in(max(switch, 1), OF_EQUILIBRIA if problem < 2 else OF_CYCLES)
+        raise Unread(f"of IPS={problem}, which is no equilibrium, cycle or connection of an ODE")
+    family = OF_EQUILIBRIA if problem < 2 else OF_CYCLES
+    if problem == 2 and block.active and not set(block.active) & set(_PERIODS):
+        raise Unread(FIXED_PERIOD)
     if switch < 2:
-        return kinds
+        return kinds_in(1, family)
     code = block.constants.get("Branch type", max(abs(int(row[1])) // 10 for row in block.rows))
-    if code == 6:
-        raise _Unread("it is a curve of branch points of cycles")
-    return (_CURVES[code],) if _CURVES.get(code) in kinds else kinds
+    return (_CURVES[code],) if _CURVES.get(code) in family else kinds_in(2, family)
 
 
-def _curve(block: _Block, naming: Naming, kinds: tuple[str, ...]) -> ForeignCurve:
-    table, system = np.array(block.rows), naming.system
-    count = BRANCH_KINDS[kinds[0]].parameters
+def _own_slots(block: _Block, kind: str) -> set[str]:
+    """Where AUTO keeps unknowns of its own: the period, a torus's angle, a connection's ends."""
+    first, last = 11, 11 + (kind == "torus")
+    if block.constants["IPS"] == 9:
+        first -= block.constants.get("ITWIST", 0)
+        last += block.constants.get("NDIM", 0) * (1 + (kind == "heteroclinic"))
+    return {"PERIOD", *(f"PAR({k})" for k in range(max(first, 1), min(last, MOST_COLUMNS) + 1))}
+
+
+def _curve(block: _Block, naming: Naming) -> ForeignCurve:
+    kinds, table, system = _kinds(block), np.array(block.rows), naming.system
+    count = parameter_count(kinds[0])
     columns: dict[str, np.ndarray] = {}
-    varied: list[str] = []
+    free: list[tuple[str, str, np.ndarray]] = []
     by_position: list[str] = []
-    has_period = any(block.names.get(word, word) in _PERIODS for word in block.headings)
+    active = set(block.active) - _own_slots(block, kinds[0])
     for k, heading in enumerate(block.headings):
         extreme, _, word = " ".join(heading.split()).rpartition(" ")
         slot, values = block.names.get(word, word), table[:, 2 + k]
@@ -193,19 +196,27 @@ def _curve(block: _Block, naming: Naming, kinds: tuple[str, ...]) -> ForeignCurv
             columns[{"": name, "MAX": highest(name), "MIN": lowest(name)}[extreme]] = values
         elif is_state or extreme or word == "L2-NORM":
             continue
-        elif len(varied) < count:  # Any later parameter is only printed.
-            varied.append(_model_name(word, slot, tuple(system.parameters), naming, by_position))
-            columns[varied[-1]] = values
-        elif kinds == ("cycle",) and not has_period and np.ptp(values) > 0:
-            raise _Unread("it is a curve of cycles of fixed period")
+        elif len(free) < count or slot in active:  # Any other parameter is only printed.
+            free.append((word, slot, values))
+    rows = moving(np.array([values for _, _, values in free]), count) if free else []
+    varied: list[str] = []
+    for k, (word, slot, values) in enumerate(free):
+        name = _model_name(word, slot, tuple(system.parameters), naming, by_position)
+        if k in rows:
+            varied.append(name)
+            columns[name] = values
+        else:
+            system = system.with_parameters({name: values[0]})
     if len(set(varied)) < count:
         raise InputError(f"The branch from line {block.line} lacks a column for a parameter.")
+    by_position.sort(key=lambda note: note.startswith("U"))
     codes = table[:, 1].astype(int)
     labels = _POINTS.get(kinds[0], {}) if len(kinds) == 1 else {}
     notes = [f"AUTO's names are taken by position: {listing(by_position)}."] * bool(by_position)
     if codes[-1] < 0 and -codes[-1] % 10 == 9:
         notes.append("AUTO's run ended with MX: it did not converge.")
-    has_stability = count == 1 and block.constants["IPS"] != 0
+    # Where it computes no eigenvalues or multipliers, AUTO marks every row as unstable.
+    is_computed = block.constants.get("ISP" if kinds[0] in OF_CYCLES else "IPS") != 0
     return ForeignCurve(
         f"branch {block.branch}",
         "AUTO",
@@ -215,7 +226,7 @@ def _curve(block: _Block, naming: Naming, kinds: tuple[str, ...]) -> ForeignCurv
         columns,
         accuracy=SAMPLED if kinds[0] in OF_CYCLES else SOLVED,
         marks=[Mark(row, labels[code]) for row, code in enumerate(codes) if code in labels],
-        stable=table[:, 0] < 0 if has_stability else None,
+        stable=table[:, 0] < 0 if count == 1 and is_computed else None,
         notes=notes,
     )
 

@@ -20,8 +20,8 @@ PERIOD = "period"
 #: The measure that is 1 in a stable row. These files tell no source from a saddle.
 STABLE = "stable"
 OF_EQUILIBRIA = ("equilibrium", "fold", "hopf", "branch_point")
-OF_CYCLES = ("cycle", "cycle_fold", "period_doubling", "torus")
-OF_CONNECTIONS = ("homoclinic", "heteroclinic")
+OF_CYCLES = ("cycle", "cycle_fold", "period_doubling", "torus", "cycle_branch_point")
+OF_CONNECTIONS = ("homoclinic", "heteroclinic", "snic")
 
 # How well a file can agree with the truth, as a share of each quantity's size.
 #: Solved points: a hundred times MATCONT's default tolerance, twenty times XPPAUT's rounding.
@@ -34,7 +34,7 @@ DIGITISED = 1e-2
 
 def kinds_in(count: int, among: Sequence[str] = tuple(BRANCH_KINDS)) -> tuple[str, ...]:
     """The kinds of branch along which this many parameters vary."""
-    return tuple(kind for kind in among if BRANCH_KINDS[kind].parameters == count)
+    return tuple(k for k, about in BRANCH_KINDS.items() if k in among and about.parameters == count)
 
 
 def special_rows(branch: Branch) -> list[tuple[int, Point]]:
@@ -60,7 +60,8 @@ class Mark(NamedTuple):
 class ForeignCurve:
     """`kinds` are those that it may be of. `columns` holds `varied`, and any states, period and
     extremes that the file gives. `marks` is None if the format has no labels. `stable` is known
-    for some formats. `has_own_values`: the fixed parameters of `system` came from the file."""
+    for some formats. `has_own_values`: the fixed parameters of `system` came from the file.
+    `neutral` are rows that the file itself shows to be neutral saddles."""
 
     name: str
     program: str
@@ -73,6 +74,7 @@ class ForeignCurve:
     marks: Sequence[Mark] | None = None
     stable: np.ndarray | None = None
     has_own_values: bool = False
+    neutral: Sequence[int] = ()
     notes: Sequence[str] = field(default_factory=tuple)
 
     def __post_init__(self) -> None:

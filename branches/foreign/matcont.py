@@ -2,16 +2,25 @@
 
 from __future__ import annotations
 
-import re
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from branches.foreign.curve import OF_CONNECTIONS, OF_CYCLES, PERIOD, ForeignCurve, Mark
-from branches.foreign.naming import Naming, solving_parameters
-from branches.foreign.table import MOST_ROWS
-from branches.kinds import BRANCH_KINDS, POINT_KINDS
+from branches.foreign.evidence import is_singular, solving_parameters, told_by_equations
+from branches.foreign.matcont_variables import Saved, numbers, saved_curves
+from branches.foreign.naming import Naming
+from branches.foreign.unread import (
+    FIXED_PERIOD,
+    Reading,
+    Unread,
+    attempt,
+    known,
+    moving,
+    parameter_count,
+)
+from branches.kinds import POINT_KINDS
 from branches.orbit import Orbit, extreme_columns
 from systems.errors import InputError
 from systems.piecewise import DEGREE, node_times
@@ -27,16 +36,14 @@ CURVE_TYPES = {
     "cycle_fold": ("LPC", "lds"),
     "period_doubling": ("PD", "lds"),
     "torus": ("NS", "lds"),
+    "cycle_branch_point": ("BPC", "lds"),
     "homoclinic": ("Hom", "homds"),
+    "snic": ("HSN", "homds"),
     "heteroclinic": ("Het", "hetds"),
 }
-_UNREAD = {
-    "O": "a simulated orbit",
-    "HSN": "a curve of orbits homoclinic to a saddle-node",
-    "BPC": "a curve of branch points of cycles",
-}
 # By how many rows follow the states, or the orbit: the parameters, a period, and one unknown more.
-_OF_EQUILIBRIA = {1: ("equilibrium",), 2: ("fold",), 3: ("hopf",)}
+# On curves of branch points MATCONT frees three parameters, so those look like the last of each.
+_OF_EQUILIBRIA = {1: "equilibrium", 2: "fold", 3: "hopf"}
 _OF_CYCLES = {2: ("cycle",), 3: ("cycle_fold", "period_doubling"), 4: ("torus",)}
 #: The fields of `s.data` that hold a coefficient in our normalisation, by kind of point.
 COEFFICIENTS = {"H": ("lyapunov", "l1"), "GH": ("c", "l2")}
@@ -44,90 +51,19 @@ _ON_HOMOCLINIC = {"NS": "NSS", "DRS": "DR", "DRU": "DR"}
 _HIGHEST_DEGREE = 7  # MATCONT has Gauss points for no greater ncol.
 
 
-@dataclass
-class _Saved:
-    """One curve's variables. `described` holds the global structs, `label` its type if known."""
-
-    x: np.ndarray
-    special: list[dict[str, Any]]
-    f: np.ndarray
-    described: dict[str, Any]
-    label: str
-
-    def data(self) -> list[tuple[int, dict[str, Any]]]:
-        """Each entry of s, with its column of x."""
-        found = [(_numbers(entry, "index"), entry.get("data")) for entry in self.special]
-        if not all(len(k) == 1 and k[0] in range(1, self.x.shape[1] + 1) for k, _ in found):
-            raise InputError("An index in s lies outside x, so they are not of the same curve.")
-        return [(int(k[0]) - 1, data if isinstance(data, dict) else {}) for k, data in found]
-
-    def first(self, name: str, *structs: str) -> np.ndarray:
-        """A field of the first entry of s that has it, or else of one of these globals."""
-        holders = [data for _, data in self.data()] + [self.described.get(s) for s in structs]
-        return next((v for holder in holders if len(v := _numbers(holder, name))), np.zeros(0))
+def read(variables: dict[str, Any], stem: str, naming: Naming) -> list[Reading]:
+    curves = saved_curves(variables, stem)
+    return [attempt(name or "Its curve", _curve, name, saved, naming) for name, saved in curves]
 
 
-def read(variables: dict[str, Any], stem: str, naming: Naming) -> list[ForeignCurve]:
-    """A script's file may hold several curves, as x1 and s1, xlc and slc, and so on."""
-    suffixes = [
-        name[1:]
-        for name, value in variables.items()
-        if name.startswith("x")
-        and _is_matrix(value)
-        and (name == "x" or _entries(variables.get(f"s{name[1:]}")))
-    ]
-    if not suffixes:
-        hint = " It is a system: give it as the model." * ("gds" in variables)
-        raise InputError(f"It holds no MATCONT curve, which is a matrix x with a struct s.{hint}")
-    # Global variables describe only the last curve that was computed.
-    described, label = {}, ""
-    if len(suffixes) == 1:
-        inner = variables.get("globals")
-        described = variables | (inner if isinstance(inner, dict) else {})
-        named = re.fullmatch(r"[A-Za-z0-9]+_([A-Za-z]+)\(\d+\)", stem)
-        ctype = variables.get("ctype")
-        label = ctype.strip() if isinstance(ctype, str) else named[1] if named else ""
-    if label in _UNREAD:
-        raise InputError(f"It is {_UNREAD[label]}, which is not a kind of branch here.")
-    curves = []
-    for suffix in suffixes:
-        x, f = variables[f"x{suffix}"], variables.get(f"f{suffix}")
-        if np.iscomplexobj(x) and x.imag.any():
-            raise InputError(f"x{suffix} holds complex numbers.")
-        if x.shape[1] > MOST_ROWS:
-            raise InputError(f"x{suffix} has {x.shape[1]} points, and the limit is {MOST_ROWS}.")
-        special = _entries(variables.get(f"s{suffix}"))
-        f = f if _is_matrix(f) else np.zeros((0, 0))
-        saved = _Saved(x.real.astype(float), special, np.asarray(f), described, label)
-        is_orbit = len(saved.first("ntst", "lds", "homds", "hetds")) > 0
-        is_orbit &= len(x) - len(naming.system.states) not in _OF_EQUILIBRIA
-        with np.errstate(all="ignore"):
-            curve = (_orbits if is_orbit else _equilibria)(saved, naming)
-        curves.append(_marked(replace(curve, name=f"x{suffix}" * (len(suffixes) > 1)), saved))
-    return curves
-
-
-def _is_matrix(value: Any) -> bool:
-    return (
-        isinstance(value, np.ndarray)
-        and value.ndim == 2
-        and value.size > 0
-        and value.dtype.kind in "fiuc"
-    )
-
-
-def _entries(value: Any) -> list[dict[str, Any]]:
-    entries = value if isinstance(value, list) else [value]
-    return [entry for entry in entries if isinstance(entry, dict) and "index" in entry]
-
-
-def _numbers(struct: Any, name: str) -> np.ndarray:
-    """A field's real values, flat. Empty if there is no such field of numbers."""
-    value = struct.get(name) if isinstance(struct, dict) else None
-    if isinstance(value, np.ndarray) and value.dtype == object:
-        cells = [cell.ravel() for cell in value.flat if _is_matrix(cell)]
-        value = np.concatenate(cells)[None] if cells else None
-    return np.asarray(value).real.ravel().astype(float) if _is_matrix(value) else np.zeros(0)
+@np.errstate(all="ignore")
+def _curve(name: str, saved: Saved, naming: Naming) -> ForeignCurve:
+    if saved.label == "O":
+        raise Unread("a simulated orbit")
+    is_orbit = len(saved.first("ntst", "lds", "homds", "hetds")) > 0
+    is_orbit &= len(saved.x) - len(naming.system.states) not in _OF_EQUILIBRIA
+    curve = (_orbits if is_orbit else _equilibria)(saved, naming)
+    return _marked(replace(curve, name=name), saved)
 
 
 def _with_values(system: System, values: np.ndarray) -> System:
@@ -140,14 +76,13 @@ def _with_values(system: System, values: np.ndarray) -> System:
 
 
 def _active(struct: Any, system: System, count: int) -> tuple[str, ...] | None:
-    indices, names = _numbers(struct, "ActiveParams"), list(system.parameters)
+    indices, names = numbers(struct, "ActiveParams"), list(system.parameters)
     if not len(indices):
         return None
     if len(set(indices)) != count or not set(indices) <= set(range(1, len(names) + 1)):
         raise InputError(
             f"Its active parameters are {', '.join(f'{k:g}' for k in indices)}, but a curve of "
-            f"its shape has {count} of the model's {len(names)}. Cycles of fixed period and "
-            "curves in three parameters are not read."
+            f"its shape has {count} of the model's {len(names)}."
         )
     return tuple(names[int(k) - 1] for k in indices[:count])
 
@@ -159,7 +94,25 @@ def _unnamed() -> InputError:
     )
 
 
-def _equilibria(saved: _Saved, naming: Naming) -> ForeignCurve:
+def _split(
+    system: System, names: tuple[str, ...], free: np.ndarray, rows: list[int]
+) -> tuple[System, dict[str, np.ndarray]]:
+    """The system with the free parameters that stand still, and the columns of those in `rows`."""
+    still = {name: free[k, 0] for k, name in enumerate(names) if k not in rows}
+    return system.with_parameters(still), {names[k]: free[k] for k in rows}
+
+
+def _has_branch_points(saved: Saved, naming: Naming) -> bool:
+    """For an unlabelled curve with the shape of a Hopf curve."""
+    n, struct = len(naming.system.states), saved.described.get("bpds")
+    system, states = _with_values(naming.system, numbers(struct, "P0")), saved.x[:n].T
+    names = _active(struct, system, 3) or tuple(k for k in naming.order if k in system.parameters)
+    for count in (3, 2):
+        names = names or solving_parameters(system, states, saved.x[n : n + count].T) or ()
+    return bool(names) and is_singular(system, states, dict(zip(names, saved.x[n:], strict=False)))
+
+
+def _equilibria(saved: Saved, naming: Naming) -> ForeignCurve:
     x, states = saved.x, naming.system.states
     n = len(states)
     if len(x) - n not in _OF_EQUILIBRIA:
@@ -167,38 +120,43 @@ def _equilibria(saved: _Saved, naming: Naming) -> ForeignCurve:
             f"x has {len(x)} rows, but a curve of equilibria of {n} states has {n + 1} to {n + 3}. "
             "If it is a curve of orbits, save s with it."
         )
-    (kind,) = ("branch_point",) if saved.label == "BP" else _OF_EQUILIBRIA[len(x) - n]
-    count, struct = BRANCH_KINDS[kind].parameters, saved.described.get(CURVE_TYPES[kind][1])
-    for holder in (struct, *(saved.described.get(name) for name in ("eds", "lpds", "hds"))):
-        if len(size := _numbers(holder, "nphase")) and size[0] != n:
+    for holder in map(saved.described.get, ("eds", "lpds", "hds", "bpds")):
+        if len(size := numbers(holder, "nphase")) and size[0] != n:
             raise InputError(f"It was computed for {size[0]:g} states, but the model has {n}.")
-    values = _numbers(struct, "P0")
+    kind = _OF_EQUILIBRIA[len(x) - n]
+    is_unsure = kind == "hopf" and saved.label != "H"
+    if kind != "equilibrium" and (
+        saved.label == "BP" or (is_unsure and _has_branch_points(saved, naming))
+    ):
+        kind = "branch_point"
+    free, struct = x[n : len(x) - (kind == "hopf")], saved.described.get(CURVE_TYPES[kind][1])
+    rows, values = moving(free, parameter_count(kind)), numbers(struct, "P0")
     system, notes = _with_values(naming.system, values), []
-    varied = _active(struct, system, count) or naming.varied(count)
-    if varied is None:
-        varied = solving_parameters(system, x[:n].T, x[n : n + count].T)
-        if varied is None:
+    names = _active(struct, system, len(free)) or naming.varied(len(free))
+    if names is None:
+        names = solving_parameters(system, x[:n].T, free.T)
+        if names is None:
             raise _unnamed()
-        notes.append(f"The file names no parameter: the equations point to {' and '.join(varied)}.")
+        notes.append(told_by_equations(names))
+    system, varied = _split(system, names, free, rows)
     stable = None
     if kind == "equilibrium" and len(saved.f) == n and saved.f.shape[1] >= x.shape[1]:
         growth = saved.f[:, : x.shape[1]].real.max(axis=0)
         stable = None if np.isnan(growth).all() else growth < 0  # NaN if none were computed.
-    columns = dict(zip(varied, x[n:], strict=False)) | dict(zip(states, x, strict=False))
     return ForeignCurve(
         "",
         "MATCONT",
         (kind,),
         system,
-        varied,
-        columns,
+        tuple(varied),
+        varied | dict(zip(states, x, strict=False)),
         stable=stable,
         has_own_values=len(values) > 0,
         notes=notes,
     )
 
 
-def _orbits(saved: _Saved, naming: Naming) -> ForeignCurve:
+def _orbits(saved: Saved, naming: Naming) -> ForeignCurve:
     x, n = saved.x, len(naming.system.states)
     sizes = [saved.first(name, "lds", "homds", "hetds")[:1] for name in ("ntst", "ncol")]
     ntst, ncol = (int(k[0]) if len(k) and 0 < k[0] < len(x) else 0 for k in sizes)
@@ -210,19 +168,24 @@ def _orbits(saved: _Saved, naming: Naming) -> ForeignCurve:
             f"ncol={ncol}."
         )
     kinds = _orbit_kinds(saved, rest, n)
-    count, name = BRANCH_KINDS[kinds[0]].parameters, CURVE_TYPES[kinds[0]][1]
+    count, name = parameter_count(kinds[0]), CURVE_TYPES[kinds[0]][1]
     values = saved.first("parametervalues")
-    values = values if len(values) else _numbers(saved.described.get(name), "P0")
+    values = values if len(values) else numbers(saved.described.get(name), "P0")
     system = _with_values(naming.system, values)
     # A cycle's period, or a connection's equilibria, stand before the parameters.
-    start = {"homoclinic": n, "heteroclinic": 2 * n}.get(kinds[0], 1)
+    start = 1 if kinds[0] in OF_CYCLES else 2 * n if kinds[0] == "heteroclinic" else n
     if len(rest) < start + count:
         raise InputError(f"x has too few rows for a {kinds[0]} curve of {n} states.")
-    varied = _active(saved.described.get(name), system, count) or naming.varied(count)
-    varied = varied or _recorded_parameters(saved, rest[start : start + count], system)
-    if varied is None:
+    free = rest[start:] if kinds == ("cycle_branch_point",) else rest[start : start + count]
+    rows = moving(free, count)
+    names = _active(saved.described.get(name), system, len(free)) or naming.varied(len(free))
+    names = names or _recorded_parameters(saved, free, system)
+    if names is None:
         raise _unnamed()
-    columns = dict(zip(varied, rest[start:], strict=False))
+    system, columns = _split(system, names, free, rows)
+    varied = tuple(columns)
+    if kinds == ("homoclinic",) and not saved.label and is_singular(system, rest[:n].T, columns):
+        kinds = (known("snic"),)
     if kinds[0] in OF_CYCLES:
         spans = columns[PERIOD] = rest[0]
     else:
@@ -249,12 +212,19 @@ def _orbits(saved: _Saved, naming: Naming) -> ForeignCurve:
         columns,
         orbits=orbits,
         has_own_values=len(values) > 0,
+        # A torus curve's last row is cos(theta), and passes 1 where the multipliers turn real.
+        neutral=np.flatnonzero(np.abs(rest[-1]) > 1).tolist() if kinds == ("torus",) else (),
         notes=notes,
     )
 
 
-def _orbit_kinds(saved: _Saved, rest: np.ndarray, n: int) -> tuple[str, ...]:
-    for kind in (*_OF_CYCLES.get(len(rest), ()), *OF_CONNECTIONS):
+def _orbit_kinds(saved: Saved, rest: np.ndarray, n: int) -> tuple[str, ...]:
+    periods = saved.recorded("T")
+    if len(rest) == 2 and periods and not any(np.isclose(rest[0, k], t[0]) for k, t in periods):
+        raise Unread(FIXED_PERIOD)  # Both rows are parameters.
+    if len(rest) == 4 and not saved.label and _matches(saved, rest[1:]).any(axis=1).all():
+        return ("cycle_branch_point",)
+    for kind in (*_OF_CYCLES.get(len(rest), ()), "cycle_branch_point", *OF_CONNECTIONS):
         if CURVE_TYPES[kind][0] == saved.label:
             return (kind,)
     if len(rest) > max(_OF_CYCLES):
@@ -266,29 +236,37 @@ def _orbit_kinds(saved: _Saved, rest: np.ndarray, n: int) -> tuple[str, ...]:
         is_loop = len(rest) < 2 * n + 2 or to_first <= np.abs(last - rest[n : 2 * n, 0]).max()
         return ("homoclinic",) if is_loop else ("heteroclinic",)
     kinds = _OF_CYCLES[len(rest)]
-    found = [m for _, data in saved.data() if len(m := _numbers(data, "multipliers"))]
+    found = [multipliers for _, multipliers in saved.recorded("multipliers")]
     if len(kinds) > 1 and (found or n == 2):
         is_doubling = n > 2 and all(np.abs(multipliers + 1).min() < 0.05 for multipliers in found)
         return (kinds[is_doubling],)
     return kinds
 
 
-def _recorded_parameters(saved: _Saved, rows: np.ndarray, system: System) -> tuple[str, ...] | None:
-    """The parameters whose values in s are those of these rows of x."""
-    names = list(system.parameters)
-    matches = np.ones((len(rows), len(names)), bool)
-    for column, data in saved.data():
-        if len(values := _numbers(data, "parametervalues")) == len(names):
+def _matches(saved: Saved, rows: np.ndarray) -> np.ndarray:
+    """For each of these rows of x, whether it has each parameter's values in s."""
+    recorded, count = saved.recorded("parametervalues"), len(saved.first("parametervalues"))
+    matches = np.ones((len(rows), count), bool)
+    for column, values in recorded:
+        if len(values) == count:
             matches &= np.isclose(rows[:, column, None], values, rtol=1e-9, atol=0)
-    varied = tuple(names[k] for k in matches.argmax(axis=1)) if names else ()
-    return varied if np.all(matches.sum(axis=1) == 1) and len(set(varied)) == len(rows) else None
+    return matches
 
 
-def _half_spans(saved: _Saved, rows: np.ndarray, struct: str) -> np.ndarray:
+def _recorded_parameters(saved: Saved, rows: np.ndarray, system: System) -> tuple[str, ...] | None:
+    names, matches = list(system.parameters), _matches(saved, rows)
+    if not matches.size and len(names) == len(rows) == 1:
+        return tuple(names)
+    if not np.all(matches.sum(axis=1) == 1) or matches.sum(axis=0).max() > 1:
+        return None
+    return tuple(names[k] for k in matches.argmax(axis=1))
+
+
+def _half_spans(saved: Saved, rows: np.ndarray, struct: str) -> np.ndarray:
     """A connection's T: the row after the parameters if it is free, or else a constant."""
-    recorded = [(k, t[0]) for k, data in saved.data() if len(t := _numbers(data, "T"))]
-    is_free = _numbers(saved.described.get(struct), "extravec")[:1].any() or (
-        recorded and len(rows) and all(np.isclose(rows[0, k], t) for k, t in recorded)
+    recorded = saved.recorded("T")
+    is_free = numbers(saved.described.get(struct), "extravec")[:1].any() or (
+        recorded and len(rows) and all(np.isclose(rows[0, k], t[0]) for k, t in recorded)
     )
     if is_free and len(rows):
         return rows[0]
@@ -315,7 +293,7 @@ def _orbit(names: tuple[str, ...], mesh: np.ndarray, values: np.ndarray, ncol: i
     return Orbit(names, times, np.vstack([*(weights @ pieces), values[-1]]))
 
 
-def _marked(curve: ForeignCurve, saved: _Saved) -> ForeignCurve:
+def _marked(curve: ForeignCurve, saved: Saved) -> ForeignCurve:
     marks, notes = [], list(curve.notes)
     for entry, (row, data) in zip(saved.special, saved.data(), strict=True):
         label, message = (str(entry.get(name, "")).strip() for name in ("label", "msg"))
@@ -323,11 +301,12 @@ def _marked(curve: ForeignCurve, saved: _Saved) -> ForeignCurve:
             label = _ON_HOMOCLINIC.get(label, label)
         if not np.isfinite(list(curve.place(row).values())).all():
             continue
-        if label == "NE" or (label in ("H", "NS") and "neutral" in message.lower()):
+        # MATCONT keeps the label of a Hopf, torus, ZH or HH point whose critical pair is real.
+        if label == "NE" or ("neutral" in message.lower() and curve.kinds[0] not in OF_CONNECTIONS):
             notes.append(f"Point {row + 1} is marked as a neutral saddle, which is no bifurcation.")
         elif label in POINT_KINDS and label not in ("EP", "LC"):
             field, name = COEFFICIENTS.get(label, ("", ""))
-            values = _numbers(data, field)
+            values = numbers(data, field)
             marks.append(Mark(row, label, {name: float(values[0])} if len(values) else {}))
         elif label not in ("00", "99", "EP", "LC"):
             notes.append(f"Point {row + 1} has the label {label[:10]!r}, which is not compared.")

@@ -2,13 +2,9 @@
 
 from __future__ import annotations
 
-import itertools
-import math
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-
-import numpy as np
 
 from branches.foreign.curve import PERIOD
 from branches.orbit import highest, lowest
@@ -23,9 +19,6 @@ Columns = Sequence[str] | Mapping[str, str]
 SKIP = "-"
 _UNIT = re.compile(r"\s*(\(.*\)|\[.*\])$")
 _EXTREME = re.compile(r"(max|min)[ _(]+(.+?)\)?$", re.IGNORECASE)
-# Parameters are told by the equations only if they solve them this much better than any others,
-# and only if there are no more ways than this to choose them.
-_CLEARLY, _MOST_CHOICES = 1e-2, 5000
 
 
 @dataclass(frozen=True)
@@ -93,30 +86,3 @@ class Naming:
 
 def _key(heading: object) -> str:
     return " ".join(str(heading).split())
-
-
-def solving_parameters(
-    system: System, states: np.ndarray, values: np.ndarray
-) -> tuple[str, ...] | None:
-    """The parameters which, set to the columns of `values`, make the rows of `states` equilibria.
-
-    None unless one choice is clearly the best.
-    """
-    names, count = list(system.parameters), values.shape[1]
-    finite = np.flatnonzero(np.isfinite(np.hstack([states, values])).all(axis=1))
-    if not len(finite) or not 0 < math.perm(len(names), count) <= _MOST_CHOICES:
-        return None
-    rows = finite[np.linspace(0, len(finite) - 1, 5).astype(int)]
-    choices = list(itertools.permutations(range(len(names)), count))
-    fixed = np.fromiter(system.parameters.values(), float)
-    rates = np.empty((len(choices), len(rows), len(system.states)))
-    with np.errstate(all="ignore"):
-        for (k, choice), (i, row) in itertools.product(enumerate(choices), enumerate(rows)):
-            parameters = fixed.copy()
-            parameters[list(choice)] = values[row]
-            rates[k, i] = system.model.evaluate(states[row], parameters)
-    sizes = np.median(np.nan_to_num(np.abs(rates), nan=np.inf), axis=1).max(axis=1)
-    best, *others = np.argsort(sizes)
-    if others and not sizes[best] < _CLEARLY * sizes[others[0]]:
-        return None
-    return tuple(names[i] for i in choices[best])

@@ -19,7 +19,7 @@ from branches.foreign.curve import (
     kinds_in,
 )
 from branches.foreign.naming import SKIP, Naming
-from branches.foreign.table import Line, Table, is_number
+from branches.foreign.table import Line, Table, has_number, is_number
 from branches.kinds import BRANCH_KINDS, POINT_KINDS, check_branch_kind, check_point_kind
 from systems.errors import InputError
 from systems.names import listing
@@ -33,7 +33,7 @@ _LABELS = (BRANCH, KIND, POINT, STABILITY)
 def read(table: Table, naming: Naming) -> list[ForeignCurve]:
     if _has_datasets(table):
         return list(_datasets(table, naming))
-    names, notes = _column_names(table, naming)
+    table, names, notes = _named(table, naming)
     text = {name: table.texts(k) for name, k in names.items() if name in _LABELS}
     # Only where curves of several kinds share a table has a column reason to be empty.
     gaps = BRANCH in text or KIND in text
@@ -47,11 +47,8 @@ def read(table: Table, naming: Naming) -> list[ForeignCurve]:
             groups.setdefault(key, []).append(row)
     curves = []
     for (branch, kind), rows in groups.items():
-        filled = {
-            name: numbers[name][rows]
-            for name, k in names.items()
-            if name in numbers and _is_filled([table.rows[row] for row in rows], k)
-        }
+        part = replace(table, rows=[table.rows[row] for row in rows])
+        filled = {name: v[rows] for name, v in numbers.items() if _is_filled(part, names[name])}
         name = f"branch {branch}" if branch else kind
         curve = _curve(name, naming.system, filled, kind or None)
         marks = [
@@ -63,12 +60,12 @@ def read(table: Table, naming: Naming) -> list[ForeignCurve]:
     return curves
 
 
-def _is_filled(rows: list[Line], column: int) -> bool:
+def _is_filled(curve: Table, column: int) -> bool:
     """Whether one curve has this column. It has it in all its rows or in none."""
-    empty = [row.number for row in rows if not row.cells[column]]
-    if 0 < len(empty) < len(rows):
-        raise InputError(f"Line {empty[0]}: column {column + 1} is empty.")
-    return not empty
+    cells = curve.texts(column)
+    if any(cells) and not all(cells):
+        raise curve.fault(curve.rows[cells.index("")], column)
+    return all(cells)
 
 
 def _meaning(heading: str, naming: Naming) -> str | None:
@@ -76,18 +73,19 @@ def _meaning(heading: str, naming: Naming) -> str | None:
     return naming.quantity(heading) or (label if label in _LABELS else None)
 
 
-def _column_names(table: Table, naming: Naming) -> tuple[dict[str, int], list[str]]:
-    """Each known quantity's column, and notes on the rest."""
-    used = [k for k in range(table.width) if any(table.texts(k))]
+def _named(table: Table, naming: Naming) -> tuple[Table, dict[str, int], list[str]]:
+    """The table with its titles, each known quantity's column, and notes on the rest."""
+    used = [k for k in range(table.width) if any(row.cells[k] for row in table.rows)]
     if naming.order:
         if len(naming.order) != len(used):
             raise InputError(
                 f"It has {len(used)} columns, but `columns` names {len(naming.order)}. "
                 f"Name each, with {SKIP!r} for one to leave out."
             )
-        _check_no_row_lost([line for line in table.heading if not _is_title(line, table)])
         _check_order(table.heading, naming)
-        return {name: k for name, k in zip(naming.order, used, strict=True) if name != SKIP}, []
+        titles = {k: name for name, k in zip(naming.order, used, strict=True) if name != SKIP}
+        table = _whole(table, [line for line in table.heading if not _is_title(line, table)])
+        return replace(table, titles=titles), {name: k for k, name in titles.items()}, []
 
     def known(line: Line) -> int:
         return sum(_meaning(cell, naming) is not None for cell in line.cells)
@@ -111,19 +109,25 @@ def _column_names(table: Table, naming: Naming) -> tuple[dict[str, int], list[st
             f"The header in line {header.number} has {len(header.cells)} words for {table.width} "
             "columns. Name them in order with `columns`."
         )
-    _check_no_row_lost([line for line in table.heading if line.number > header.number])
+    table = _whole(table, [line for line in table.heading if line.number > header.number])
+    table = replace(table, titles=dict(enumerate(header.cells)))
     names: dict[str, int] = {}
-    unknown = []
-    for k in used:
+    unknown, empty = [], []
+    for k in range(min(len(header.cells), table.width)):
         name = _meaning(header.cells[k], naming)
-        if name in names:
+        if not any(table.texts(k)):
+            empty += [k] * (name not in (None, SKIP, *_LABELS))
+        elif name in names:
             raise InputError(f"Line {header.number}: two columns hold {name}.")
-        if name is None:
+        elif name is None:
             unknown.append(header.cells[k] or f"column {k + 1}")
         elif name != SKIP:
             names[name] = k
-    note = f"Not compared, as they are not in the model: {listing(unknown)}."
-    return names, [note] if unknown else []
+    if empty and len(names) < 2:
+        raise table.fault(table.rows[0], empty[0])
+    reasons = {"are not in the model": unknown, "are empty": [header.cells[k] for k in empty]}
+    notes = [f"Not compared, as they {why}: {listing(v)}." for why, v in reasons.items() if v]
+    return table, names, notes
 
 
 def _is_title(line: Line, table: Table) -> bool:
@@ -136,11 +140,15 @@ def _is_title(line: Line, table: Table) -> bool:
     return may_be_cut and len(word) > 2 and word.isalpha() and is_number(table.rows[0].cells[0])
 
 
-def _check_no_row_lost(lines: Sequence[Line]) -> None:
+def _whole(table: Table, above: Sequence[Line]) -> Table:
     """Above the rows may stand units or comments, but any other line with a number is a row."""
-    for number, cells, is_comment in lines:
-        if any(map(is_number, cells)) and not is_comment:
+    rows = []
+    for number, cells, _ in filter(has_number, above):
+        lacking = table.width - len(cells)
+        if lacking < 0 or (lacking and table.delimiter == " "):
             raise InputError(f"Line {number} is not a full row of numbers.")
+        rows.append(Line(number, cells + [""] * lacking))
+    return replace(table, rows=[*rows, *table.rows])
 
 
 def _check_order(heading: Sequence[Line], naming: Naming) -> None:
@@ -175,10 +183,9 @@ def _datasets(table: Table, naming: Naming) -> Iterator[ForeignCurve]:
         rows = [row for row in table.rows if any(row.cells[k : k + 2])]
         if not rows:
             continue
-        if k + 1 == table.width:
-            raise InputError(f"Line {rows[0].number}: column {k + 2} is empty.")
-        part = replace(table, rows=rows)
         title = titles[k // 2] if k // 2 < len(titles) else f"set {k // 2 + 1}"
+        rows = [row._replace(cells=[*row.cells, ""]) for row in rows]  # A last Y may be empty.
+        part = replace(table, rows=rows, titles={k: f"X of {title}", k + 1: f"Y of {title}"})
         columns = {name: part.numbers(k + j) for j, name in enumerate(axes)}
         yield _curve(title, naming.system, columns, _kind_called(title))
 

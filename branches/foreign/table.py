@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import csv
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -25,6 +25,8 @@ _NUMBER = re.compile(
     r"|[-+]?(nan|inf|infinity)",
     re.IGNORECASE | re.ASCII,
 )
+#: How R, pandas, spreadsheets and people write that a cell has no value.
+_MISSING = re.compile(r"|#?n[./]?a\.?|<na>|null|none|missing|-+|[.?]", re.IGNORECASE)
 _LONGEST_NUMBER = 64  # Bounds the time that _NUMBER spends on a cell.
 _MARKS = {",": "comma", ".": "point"}
 
@@ -37,34 +39,44 @@ class Line(NamedTuple):
 
 @dataclass(frozen=True)
 class Table:
-    """`heading` is the lines above the first row of numbers. `rows` are all of one width."""
+    """`heading` is the lines above the first row of numbers. `rows` are all of one width.
+
+    `titles` name the columns in messages.
+    """
 
     heading: Sequence[Line]
     rows: Sequence[Line]
     delimiter: str
+    titles: Mapping[int, str] = field(default_factory=dict)
 
     @property
     def width(self) -> int:
         return len(self.rows[0].cells)
 
     def texts(self, column: int) -> list[str]:
-        return [row.cells[column] for row in self.rows]
+        """A cell that has no value, such as NA, is empty."""
+        cells = (row.cells[column] for row in self.rows)
+        return ["" if _MISSING.fullmatch(cell) else cell for cell in cells]
+
+    def fault(self, row: Line, column: int) -> InputError:
+        """The error for a cell that should hold a number."""
+        cell, title = row.cells[column], self.titles.get(column)
+        state = f"holds {cell[:40]!r}, which is not a number" if cell else "is empty"
+        return InputError(
+            f"Line {row.number}: column {column + 1}{f' ({title})' if title else ''} {state}. "
+            "Give it a value, or remove the line."
+        )
 
     def numbers(self, column: int, *, gaps: bool = False) -> np.ndarray:
-        """With `gaps`, an empty cell is NaN."""
+        """With `gaps`, a cell that has no value is NaN."""
         decimal = self._decimal_mark
         plain = str.maketrans(
             {decimal: ".", "d": "e", "D": "e"} | dict.fromkeys(" ',.".replace(decimal, ""))
         )
         values = np.full(len(self.rows), np.nan)
-        for k, row in enumerate(self.rows):
-            cell = row.cells[column]
-            if not cell and not gaps:
-                raise InputError(f"Line {row.number}: column {column + 1} is empty.")
-            if cell and not is_number(cell):
-                raise InputError(
-                    f"Line {row.number}: {cell[:40]!r} in column {column + 1} is not a number."
-                )
+        for k, cell in enumerate(self.texts(column)):
+            if not is_number(cell) and (cell or not gaps):
+                raise self.fault(self.rows[k], column)
             values[k] = float(cell.translate(plain) or "nan")
         return values
 
@@ -92,6 +104,10 @@ class Table:
 
 def is_number(cell: str) -> bool:
     return len(cell) <= _LONGEST_NUMBER and _NUMBER.fullmatch(cell) is not None
+
+
+def has_number(line: Line) -> bool:
+    return not line.is_comment and any(map(is_number, line.cells))
 
 
 def _shown_mark(cell: str, line: int) -> str:
@@ -124,6 +140,10 @@ def read_table(text: str) -> Table:
             heading.append(Line(number, cells, _is_comment(line)))
         elif not heading or cells != heading[-1].cells:  # Joined files repeat their header.
             rows.append(Line(number, cells))
+    # Where no row is whole, the last line with a number lets the reader name the column at fault.
+    if not rows and len(heading) > 1 and len(heading[0].cells) > 1 and has_number(heading[-1]):
+        rows = [heading.pop()]
+        rows[0].cells.extend([""] * (len(heading[0].cells) - len(rows[0].cells)))
     if not rows:
         raise InputError("It holds no rows of two or more numbers.")
     width = max(len(row.cells) for row in rows)
@@ -146,18 +166,23 @@ def _is_comment(line: str) -> bool:
 
 def _is_data(cells: list[str]) -> bool:
     """Two numbers or more, and no more words than a curve's kind, label and stability."""
-    numbers = sum(map(is_number, cells))
-    return numbers >= 2 and sum(map(bool, cells)) - numbers <= numbers + 1
+    given = [cell for cell in cells if not _MISSING.fullmatch(cell)]
+    numbers = sum(map(is_number, given))
+    return numbers >= 2 and len(given) - numbers <= numbers + 1
 
 
-def _fit(lines: list[tuple[int, str]], delimiter: str) -> int:
-    """Numbers speak for a delimiter, and other cells a little against: 1,5 2,5 is two."""
+def _fit(lines: list[tuple[int, str]], delimiter: str) -> tuple[int, int]:
+    """Numbers speak for a delimiter, and other cells a little against: 1,5 2,5 is two.
+
+    Where no row is whole, the number of cells settles it.
+    """
     try:
         rows = [_split(line, number, delimiter) for number, line in lines]
     except InputError:
-        return 0
-    cells = [cell for row in rows if _is_data(row) for cell in row if cell]
-    return sum(10 if is_number(c) and not (delimiter == "," and " " in c) else -1 for c in cells)
+        return 0, 0
+    cells = [cell for row in rows if _is_data(row) for cell in row if not _MISSING.fullmatch(cell)]
+    fit = sum(10 if is_number(c) and not (delimiter == "," and " " in c) else -1 for c in cells)
+    return fit, 0 if cells else sum(map(len, rows))
 
 
 def _split(line: str, number: int, delimiter: str) -> list[str]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -16,9 +15,10 @@ from branches.foreign.curve import (
     ForeignCurve,
     kinds_in,
 )
-from branches.foreign.naming import Naming, solving_parameters
+from branches.foreign.evidence import solving_parameters, told_by_equations
+from branches.foreign.naming import Naming
 from branches.foreign.table import Table, is_number
-from branches.kinds import BRANCH_KINDS
+from branches.foreign.unread import FIXED_PERIOD, Reading, Unread, attempt, parameter_count
 from branches.orbit import highest, lowest
 from systems.errors import InputError
 from systems.system import System
@@ -33,8 +33,8 @@ _CURVES = {
     4: "torus",
     5: "branch_point",
     6: "period_doubling",
+    7: "cycle",  # Of fixed period.
 }
-_FIXED_PERIOD = 7  # Its code for a curve of cycles that all have one period.
 
 
 def recognises(table: Table, naming: Naming) -> bool:
@@ -53,7 +53,7 @@ def recognises(table: Table, naming: Naming) -> bool:
     )
 
 
-def read(table: Table, naming: Naming) -> list[ForeignCurve]:
+def read(table: Table, naming: Naming) -> list[Reading]:
     values = np.column_stack([table.numbers(k) for k in range(table.width)])
     is_points = table.width <= 6
     counters = slice(3, None) if is_points else slice(0, 1 + table.width % 4)
@@ -77,9 +77,6 @@ def _runs(
         name, code = f"branch {keys[rows[0], 1]:.0f}", None
         if keys.shape[1] > 2:
             code = int(keys[rows[0], 2])
-        if code == _FIXED_PERIOD:
-            warnings.warn(f"XPPAUT's {name}, of cycles of fixed period, is not read.", stacklevel=7)
-            continue
         for part in np.split(rows, again[again > 1]):
             yield name, counters[part, 0], values[part], code
 
@@ -87,12 +84,14 @@ def _runs(
 def _curve(
     name: str,
     kinds: tuple[str, ...],
+    count: int,
     system: System,
     columns: dict[str, np.ndarray],
     types: np.ndarray,
     notes: tuple[str, ...] = (),
 ) -> ForeignCurve:
-    count = BRANCH_KINDS[kinds[0]].parameters
+    if parameter_count(kinds[0]) < count:
+        raise Unread(FIXED_PERIOD)
     is_sampled = any(" " in key for key in columns)
     return ForeignCurve(
         name,
@@ -108,12 +107,14 @@ def _curve(
 
 
 def _possible_kinds(types: np.ndarray, count: int, code: int | None) -> tuple[str, ...]:
-    if code in _CURVES:
-        return (_CURVES[code],)
-    return kinds_in(count, OF_CYCLES if types[0] >= _FIRST_OF_CYCLES else OF_EQUILIBRIA)
+    of_cycles = types[0] >= _FIRST_OF_CYCLES
+    if code not in _CURVES:
+        return kinds_in(count, OF_CYCLES if of_cycles else OF_EQUILIBRIA)
+    kind = _CURVES[code]
+    return ("cycle_branch_point" if of_cycles and kind == "branch_point" else kind,)
 
 
-def _points(counters: np.ndarray, values: np.ndarray, naming: Naming) -> Iterator[ForeignCurve]:
+def _points(counters: np.ndarray, values: np.ndarray, naming: Naming) -> Iterator[Reading]:
     """Rows of x, the greatest y and the least y, in whatever the window showed."""
     system = naming.system
     if len(naming.order) != 2 or naming.order[0] not in system.parameters:
@@ -138,10 +139,10 @@ def _points(counters: np.ndarray, values: np.ndarray, naming: Naming) -> Iterato
             columns = {x: run[:, 0], highest(y): run[:, 1]}
             if np.any(run[:, 2] != run[:, 1]):
                 columns[lowest(y)] = run[:, 2]
-        yield _curve(name, kinds, system, columns, types)
+        yield attempt(f"XPPAUT's {name}", _curve, name, kinds, count, system, columns, types)
 
 
-def _all_info(counters: np.ndarray, values: np.ndarray, naming: Naming) -> Iterator[ForeignCurve]:
+def _all_info(counters: np.ndarray, values: np.ndarray, naming: Naming) -> Iterator[Reading]:
     """Rows of both parameters, the period, all greatest and least values, and eigenvalues."""
     system, states = naming.system, naming.system.states
     n = (values.shape[1] - 3) // 4
@@ -169,13 +170,15 @@ def _all_info(counters: np.ndarray, values: np.ndarray, naming: Naming) -> Itera
             second = (naming.varied(2) or ())[1]
             system = system.with_parameters({second: float(run[0, 1])})
         columns = dict(zip(varied, run.T, strict=False))
+        notes: tuple[str, ...] = () if told else (told_by_equations(varied),)
         if of_equilibria:
             columns |= dict(zip(states, high.T, strict=True))
             if len(kinds) > 1:
                 kinds = ("hopf",) if np.all(run[:, 2] != 0) else ("fold",)
         else:
+            if len(kinds) > 1 and len(run) > 1 and np.ptp(run[:, 2]) == 0:
+                notes += (f"It may be {FIXED_PERIOD}, which would match no curve here.",)
             columns[PERIOD] = run[:, 2]
             columns |= dict(zip(map(highest, states), high.T, strict=True))
             columns |= dict(zip(map(lowest, states), low.T, strict=True))
-        note = f"The file names no parameter: the equations point to {' and '.join(varied)}."
-        yield _curve(name, kinds, system, columns, types, () if told else (note,))
+        yield attempt(f"XPPAUT's {name}", _curve, name, kinds, count, system, columns, types, notes)

@@ -20,6 +20,7 @@ from branches.point import Ranges
 from continuation import checks
 from continuation import progress as reporting
 from continuation.comparison.measuring import measure
+from continuation.comparison.noise import without_noise
 from continuation.comparison.recompute import Screened, recompute
 from continuation.comparison.result import Comparison
 from continuation.comparison.screening import defects
@@ -74,7 +75,7 @@ def compare(
             raise InputError(f"`vary` names {name}, which varies in none of the results.")
     with reporting.job(progress):
         with reporting.doing("checking the foreign points"):
-            screened = [Screened(curve, defects(curve)) for curve in curves]
+            screened = [Screened(curve, defects(curve)) for curve in map(without_noise, curves)]
         usable = [each for each in screened if len(each.sound)]
         ours: dict[ForeignCurve, Diagram] = {}
         for group in _groups(usable):

@@ -46,7 +46,7 @@ def measure(
         progress.checkpoint()
         feet[row] = solved_foot(places[row], lines, settings)
     distances[rows] = [feet[row].distance if lines else np.inf for row in rows]
-    if diagram is not None and "hopf" in curve.kinds:
+    if diagram is not None and ("hopf" in curve.kinds or curve.neutral):
         frame = Frame.of(diagram.system, diagram.vary, diagram.box) if diagram.box else None
         neutral = screening.neutral_saddles(curve, np.flatnonzero(distances > tolerance), frame)
         flags["neutral_saddle"], distances[neutral] = neutral, np.nan
@@ -58,6 +58,7 @@ def measure(
         )
     worst = max(feet.values(), key=lambda foot: foot.distance, default=None)
     kinds = dict.fromkeys(foot.line.branch.kind for foot in feet.values())
+    passed_over = [*flags.get("outside", ()), *flags.get("neutral_saddle", ())]
     return CurveComparison(
         curve,
         diagram,
@@ -65,7 +66,7 @@ def measure(
         tolerance,
         distances,
         {code: flagged for code, flagged in flags.items() if flagged},
-        _matches(curve, places, feet, flags.get("outside", []), lines),
+        _matches(curve, places, feet, passed_over, lines),
         "" if worst is None else space.names[int(np.argmax(np.abs(worst.offset)))],
         notes,
     )
@@ -99,13 +100,13 @@ def _matches(
     curve: ForeignCurve,
     places: np.ndarray,
     feet: Mapping[int, Foot],
-    outside: Sequence[int],
+    passed_over: Sequence[int],
     lines: Sequence[Line],
 ) -> list[PointMatch]:
     """Pairs the nearest points of each kind first. A format without labels has none to pair."""
     if curve.marks is None:
         return []
-    marks = [mark for mark in curve.marks if mark.row not in outside]
+    marks = [mark for mark in curve.marks if mark.row not in passed_over]
     candidates = [
         (places[mark.row] - line.space.of_point(point, line.view), k, point)
         for k, mark in enumerate(marks)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -105,6 +106,7 @@ def _box(everything: Sequence[Screened], given: Ranges) -> Ranges:
             f"The results do not give {', '.join(unknown)}, and the model has no initial values. "
             "Give a `box` in which to look for the curves."
         )
+    largest = float(np.abs(np.concatenate([[0.0], *chain(*seen.values())])).max())
     box = {}
     for name, parts in seen.items():
         if name in given:
@@ -113,7 +115,9 @@ def _box(everything: Sequence[Screened], given: Ranges) -> Ranges:
         values = np.concatenate(parts or [np.array([-1, 1]) * (system.initial or {})[name] * 2])
         if not parts and (system.initial or {})[name] > 0:
             values = np.abs(values)
-        low, high = _around([values], _BOX_MARGIN)
+        # A state that stays at zero has no size, and one far from the others' would scale badly.
+        is_zero = bool(parts and largest and not values.any())
+        low, high = (-largest, largest) if is_zero else _around([values], _BOX_MARGIN)
         # Extremes and initial values say little of where the equilibria are, so include zero.
         box[name] = (min(low, 0.0), max(high, 0.0))
     return box

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 #: Why a foreign point may be flagged. Only the first counts against agreement.
 FLAGS = {
     "not_a_solution": "does not solve the equations",
-    "neutral_saddle": "a neutral saddle, not a Hopf point",
+    "neutral_saddle": "a neutral saddle, which is no bifurcation",
     "outside": "outside the window or the box, so not compared",
 }
 _LISTED_RUNS = 6  # More would not fit on a line.

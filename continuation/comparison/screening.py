@@ -115,7 +115,7 @@ def neutral_saddles(curve: ForeignCurve, rows: np.ndarray, frame: Frame | None) 
     Where the file has no states, the equilibria are sought in `frame`.
     """
     if "hopf" not in curve.kinds or not len(rows):
-        return []
+        return np.intersect1d(rows, curve.neutral).astype(int).tolist()
     found: Iterable[bool]
     if curve.states is not None:
         found = map(_is_neutral, spectra(curve, rows))

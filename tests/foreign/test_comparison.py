@@ -169,3 +169,48 @@ def test_the_command_warns_of_missing_values_only_if_the_results_lack_them(tmp_p
 def test_the_command_knows_a_diagram_by_its_content(tmp_path, auto_one):
     auto_one.diagrams[0].save(tmp_path / "diagram")
     assert main(["compare", "-q", str(tmp_path / "diagram"), str(SAMPLES / "fort.7")]) == 0
+
+
+FOCUS = ct.System.from_text("x' = y\ny' = a*y - (x - s) - y^3\npar a=0, s=0")
+
+
+@pytest.mark.parametrize(
+    ("s", "noise"), [(0, 1e-17), (0, 1e-9), (0.5, 1e-23), (0.5, 1e-10), (1e-9, 1e-30)]
+)
+def test_states_that_are_zero_but_for_noise_set_no_scale(tmp_path, s, noise):
+    a = np.linspace(-1, 1, 11)
+    x = np.array([s + noise * np.cos(9 * a), noise * np.sin(7 * a), a])
+    (curve,) = ct.compare(FOCUS, saved(tmp_path, x, "eds", [0.0, s], [1], entry(6, "H "))).curves
+    assert curve.agrees and curve.points[0].ours["a"] == approx(0, abs=1e-9)
+
+
+@pytest.mark.parametrize(("factor", "agrees"), [(1, True), (1.01, False), (3, False)])
+def test_true_concentrations_are_not_taken_for_noise(tmp_path, factor, agrees):
+    system, a = ct.System({"x": "1e-9*a - x", "y": "x - y"}, {"a": 1}), np.linspace(1, 2, 5)
+    x = np.array([1e-9 * a * factor, 1e-9 * a * factor, a])
+    assert ct.compare(system, saved(tmp_path, x, "eds", [1.0], [1])).agrees == agrees
+
+
+def test_noise_in_the_extremes_of_cycles_sets_no_scale(tmp_path):
+    system = ct.System.from_text(
+        "r = x^2 + y^2; x' = (a - r)*x - y; y' = (a - r)*y + x; z' = -z; par a=1"
+    )
+    rows = [f"{a},{a**0.5},{a**0.5},{a * 1e-25},{2 * np.pi}" for a in (0.2, 0.5, 0.8)]
+    (tmp_path / "c.csv").write_text("\n".join(["a,max x,max y,max z,period", *rows]))
+    (curve,) = ct.compare(system, tmp_path / "c.csv", vary={"a": (-0.2, 1)}).curves
+    assert curve.agrees and curve.diagram.box["z"][1] > 0.1
+
+
+@pytest.mark.parametrize(
+    ("label", "message", "agrees"),
+    [
+        ("ZH", "Zero-Hopf point: neutral saddle", True),
+        ("HH", "Neutral saddle", True),
+        ("ZH", "Zero-Hopf point", False),
+    ],
+)
+def test_a_label_on_a_neutral_saddle_is_no_special_point(tmp_path, label, message, agrees):
+    x = hopf_curve(np.linspace(-1.05, 0.05, 12))
+    marks = entry(2, label, message), entry(11, "GH")  # The second lies beyond BT.
+    path = saved(tmp_path, x, "hds", [0.0, 0.0, 0.2], [1, 2], *marks)
+    assert ct.compare(SYSTEM, path).agrees == agrees

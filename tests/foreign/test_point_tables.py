@@ -55,17 +55,13 @@ def test_greek_headings(tmp_path):
         ("a;x\n1,234;5\n2,345;6\n", "Line 2: '1,234' may have a decimal comma"),
         ("a;x\n0,5;1\n0.25;2\n", "decimal comma in '0,5', but line 3"),
         ("a,x\n0,5,1,5\n0,7,2,5\n", "Line 2 has 4 values"),
-        ("a,x\n1,2\n3,n/a\n", "Line 3: 'n/a' in column 2"),
-        ("a,x\n1,n/a\n3,4\n", "Line 2 is not a full row"),
-        ("kind,a,x\nequilibrium,1,n/a\nequilibrium,3,4\n", "Line 2 is not a full row"),
-        ("a,x\nmissing,2\n3,4\n", "Line 2 is not a full row"),
-        ("a,x\n1,2\n3,\n", "Line 3: column 2 is empty"),
+        ("a x\n1\n3 4\n", "Line 2 is not a full row"),
         ("a,x,A\n1,2,3\n", "two columns hold a"),
         ("1,2\n3,4\n", "no header"),
         ("p,q\n1,2\n", "headings p, q"),
         ("a,b,c\n1,2,3\n4,5,6\n", "3 parameter"),
         ("a,x,kind\n1,2,hpof\n", "Line 2: 'hpof' is no kind"),
-        ("a,x\n1,2\n#DIV/0!,4\n", "Line 3: '#DIV/0!'"),
+        ("a,x\n1,2\n#DIV/0!,4\n", "Line 3: column 1 .a. holds '#DIV/0!'"),
         ("", "no rows"),
     ],
 )
@@ -74,14 +70,40 @@ def test_what_is_unclear_is_refused(tmp_path, content, message):
         read(tmp_path, content)
 
 
+@pytest.mark.parametrize("cell", ["", "NA", "n/a", "#N/A", "-"])
+@pytest.mark.parametrize(
+    ("content", "place"),
+    [
+        ("a,x (mV)\n1,2\n3,@\n", r"Line 3: column 2 \(x \(mV\)\)"),
+        ("a,x\n1,@\n3,4\n", r"Line 2: column 2 \(x\)"),
+        ("a,x\n@,2\n3,4\n", r"Line 2: column 1 \(a\)"),
+        ("a,x\n1,@\n3,@\n", r"Line 2: column 2 \(x\)"),
+        ("a;x;y\n1;2;0\n3;@;0\n", r"Line 3: column 2 \(x\)"),
+        ("kind,a,x\nEP,1,@\nEP,3,4\n", r"Line 2: column 3 \(x\)"),
+    ],
+)
+def test_a_cell_without_a_value_is_named_by_its_column(tmp_path, content, place, cell):
+    with pytest.raises(ct.InputError, match=f"{place} {f'holds .{cell}' if cell else 'is empty'}"):
+        read(tmp_path, content.replace("@", cell))
+
+
+@pytest.mark.parametrize("cell", ["", "NA"])
+def test_a_column_that_a_curve_lacks_altogether_is_left_out(tmp_path, cell):
+    (branch,) = read(tmp_path, "a,y,x\n1,@,2\n3,@,4\n".replace("@", cell))
+    assert (list(branch.columns), branch.warnings[0].message[-9:]) == (["a", "x"], "empty: y.")
+    content = "kind,point,a,x,period\nEP,@,1,2,@\nEP,H,3,4,@\ncycle,@,3,@,6\n".replace("@", cell)
+    rest, cycles = read(tmp_path, content, kind=None)
+    assert (rest["x"].tolist(), len(rest.points()), cycles.periods.tolist()) == ([2, 4], 1, [6])
+
+
 def test_a_damaged_first_row_without_a_header_is_not_taken_for_a_title(tmp_path):
-    with pytest.raises(ct.InputError, match="Line 1 is not a full row"):
+    with pytest.raises(ct.InputError, match="Line 1: column 2 .x. holds 'O.25'"):
         read(tmp_path, "0.5, O.25\n1, 2\n", columns=["a", "x"])
 
 
 def test_only_a_title_is_passed_over_above_rows_without_a_header(tmp_path):
     assert len(read(tmp_path, "Figure 2\n1 2\n3 4\n", columns=["a", "x"])[0]) == 2
-    with pytest.raises(ct.InputError, match="Line 1 is not a full row"):
+    with pytest.raises(ct.InputError, match="Line 1: column 1 .a. holds 'missing'"):
         read(tmp_path, "missing,2\n3,4\n", columns=["a", "x"])
 
 

@@ -16,6 +16,7 @@ from systems.formula import NAME, NUMBER, STANDARD, XPPAUT, Formula, excerpt, nu
 from systems.names import same_name
 from systems.notices import warn
 from systems.reading import plain_characters
+from systems.resolve import resolve
 from systems.source import Definition, Source, check_length
 from systems.xppaut_lines import statements
 from systems.xppaut_sums import SumWriter, as_calls
@@ -45,6 +46,8 @@ _NOT_AN_ODE = {
     "del_shft": "a delay",
 }
 _COMMAND = re.compile(r"([^\W\d][^\s=/'(]*)(?:\s+(?=[^\s=/'(])(.*)|$)")
+# Without an '=', a bracket after the first word opens no function's arguments.
+_BRACKETED = re.compile(rf"({NAME})\s+(\((?:[^=]|[<>=!]=)*)")
 _EQUATION = re.compile(rf"({NAME})'|d({NAME})/dt")
 _FUNCTION = re.compile(rf"({NAME})\(({NAME}(?:,{NAME})*)\)")
 # It differs from the usual mod where b is negative.
@@ -55,8 +58,8 @@ def read_xppaut(text: str, overrides: Mapping[str, float]) -> Source:
     """The model in an .ode file. All its names are in lower case."""
     check_length(len(text))
     reader = _Reader()
-    for place, line in statements(plain_characters(text)):
-        if not reader.read(line.lower(), place):
+    for place, line, is_array in statements(plain_characters(text)):
+        if not reader.read(line.lower(), place, is_array):
             break
     return reader.finish(overrides)
 
@@ -65,18 +68,19 @@ class _Reader:
     def __init__(self) -> None:
         self.source = Source(finite_division=True, ignore_case=True)
         self.initial: list[tuple[str, float, str]] = []
+        self.arrays: dict[str, dict[str, str]] = {}  # The formulas of initial values, by place.
         self.fixed: list[str] = []
         self.constants: list[str] = []
         self.auxiliary: set[str] = set()
         self.after_hash: list[tuple[str, str, str | None, str]] = []
 
-    def read(self, line: str, place: str) -> bool:
+    def read(self, line: str, place: str, is_array: bool) -> bool:
         """Take in one statement. Returns False at the end of the model."""
         if line.startswith("@"):
             if method := re.search(r"\bmeth\w*\s*=\s*d\w*", line.partition("#")[0]):
                 _refuse(place, method[0], "a discrete map")
             return True
-        command = _COMMAND.fullmatch(line)
+        command = _COMMAND.fullmatch(line) or _BRACKETED.fullmatch(line)
         word = command[1] if command else ""
         keyword = _KEYWORDS.get(word[:1]) or _KEYWORDS.get(word[:2], "")
         usual = bool(keyword) and (keyword.startswith(word) or word in _OTHER_SPELLINGS)
@@ -85,7 +89,7 @@ class _Reader:
         if prose and not self.source.places:
             warn(f"{place}: {excerpt(line)} is taken as a title and skipped.")
         elif not command:
-            self.definition(line, place)
+            self.definition(line, place, is_array)
         elif not keyword or not (usual or "=" in line or keyword in ("done", *_NOT_AN_ODE)):
             raise InputError(f"{place}: cannot read {excerpt(line)}. Begin a comment with '#'.")
         else:
@@ -128,7 +132,7 @@ class _Reader:
         else:
             self.source.add_quantity(name, Definition(number(value), place))
 
-    def definition(self, line: str, place: str) -> None:
+    def definition(self, line: str, place: str, is_array: bool) -> None:
         spaced_left, equals, right = line.partition("=")
         left = "".join(spaced_left.split())
         if not equals:
@@ -141,7 +145,10 @@ class _Reader:
             _refuse(place, "int", "a Volterra integral equation")
         right = re.split("[#%]", right)[0].rstrip("; \t")
         if left.endswith("(0)"):
-            self.declare("initial", left.removesuffix("(0)"), right.strip(), place)
+            if is_array:
+                self.arrays.setdefault(place, {})[left.removesuffix("(0)")] = right.strip()
+            else:
+                self.declare("initial", left.removesuffix("(0)"), right.strip(), place)
             return
         equation, function = _EQUATION.fullmatch(left), _FUNCTION.fullmatch(left)
         name = left.removeprefix("!")
@@ -168,18 +175,41 @@ class _Reader:
         source.functions.setdefault("mod", _MOD)
         source.set_parameters(overrides)
         source.unify_greek()
-        self.keep_what_the_equations_need()
+        source.initial = dict.fromkeys(source.equations, 0.0)
+        for name, value, place in self.initial:
+            self.start(name, value, place)
+        for place, members in self.arrays.items():
+            for name, value in zip(members, self.array_values(members, place), strict=True):
+                self.start(name, value, place)
+        self.keep_what_the_equations_need(source)
         for definition in source.definitions():
             self.check(definition)
         self.warn_of_stale_values()
-        source.initial = dict.fromkeys(source.equations, 0.0)
-        for name, value, place in self.initial:
-            if state := same_name(name, source.equations):
-                source.initial[state] = value
-            else:
-                hint = suggestion(name, source.equations)
-                warn(f"{place}: {name!r} is not a state, so its initial value is skipped.{hint}")
         return source
+
+    def start(self, name: str, value: float, place: str) -> None:
+        if state := same_name(name, self.source.equations):
+            self.source.initial[state] = value
+        else:
+            hint = suggestion(name, self.source.equations)
+            warn(f"{place}: {name!r} is not a state, so its initial value is skipped.{hint}")
+
+    def array_values(self, members: Mapping[str, str], place: str) -> list[float]:
+        """XPPAUT evaluates an array's initial values as formulas, after all others are set."""
+        source = self.source
+        known = {"t": 0.0, **source.parameters, **source.initial}
+        numbers = {name: Definition(number(value), place) for name, value in known.items()}
+        array = Source({}, numbers | source.quantities, dict(source.functions))
+        array.finite_division, array.places = True, dict.fromkeys(array.quantities, place)
+        try:
+            for name, text in members.items():
+                array.equations[f"{name}(0)"] = Definition(_formula(text, place), place)
+            self.keep_what_the_equations_need(array)
+            graph, outputs = resolve(array)
+        except InputError:  # Such as random numbers. The model itself is still good.
+            warn(f"{place}: these initial values cannot be evaluated, so leading numbers count.")
+            return [_leading(name, text, place)[0] for name, text in members.items()]
+        return [graph.constant(output) or 0.0 for output in outputs]
 
     def declare_after_hash(self) -> None:
         """XPPAUT reads on past a '#' in a list. Mere words are kept only if a formula uses them."""
@@ -192,10 +222,9 @@ class _Reader:
                 )
                 self.declare(keyword, name, value, place)
 
-    def keep_what_the_equations_need(self) -> None:
+    def keep_what_the_equations_need(self, source: Source) -> None:
         """Drop what only serves plots, which may use time freely, and write out the sums."""
-        source = self.source
-        writer = SumWriter(source, [[*source.equations, *self.fixed], self.constants])
+        writer = SumWriter(source, [[*self.source.equations, *self.fixed], self.constants])
         tables = {"name": source.quantities, "call": source.functions}
         needed: set[tuple[str, str]] = set()
         pending = [(source.equations, name) for name in source.equations]
@@ -244,14 +273,20 @@ def _items(text: str) -> Iterator[tuple[str, str | None]]:
         yield name, value if equals else None
 
 
-def _leading_number(name: str, text: str | None, place: str) -> float:
-    leading = re.match(rf"[-+]?{NUMBER}", text or "")
+def _leading(name: str, text: str, place: str) -> tuple[float, bool]:
+    """The number with which a text begins, or 0, and whether that is all of it."""
+    leading = re.match(rf"[-+]?{NUMBER}", text)
     value = float(leading[0]) if leading else 0.0
     if not math.isfinite(value):
         raise InputError(f"{place}: the value of {name!r} is too large.")
+    return value, leading is not None and not text[leading.end() :].strip("; \t")
+
+
+def _leading_number(name: str, text: str | None, place: str) -> float:
+    value, is_whole = _leading(name, text or "", place)
     if text is None:
         warn(f"{place}: {name!r} is given no value, so it is 0, as in XPPAUT.")
-    elif not leading or text[leading.end() :].strip("; \t"):
+    elif not is_whole:
         warn(
             f"{place}: only the leading number of {excerpt(text)} is read, so {name} = "
             f"{value:g}, as in XPPAUT."

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from systems import limits
 from systems.errors import InputError
-from systems.formula import excerpt
+from systems.formula import NAME, excerpt
 from systems.notices import warn
 
 _RANGE = re.compile(r"\[\s*(-?\d{1,9})\s*\.\.\s*(-?\d{1,9})\s*\]")
@@ -15,8 +15,11 @@ _INDEX = re.compile(r"\[([^\[\]]*)\]")
 _BLOCK = re.compile(rf"%\s*{_RANGE.pattern}")
 
 
-def statements(text: str) -> Iterator[tuple[str, str]]:
-    """Each statement with its place. It is lazy, so what follows `done` is never looked at."""
+def statements(text: str) -> Iterator[tuple[str, str, bool]]:
+    """Each statement's place, its text, and whether it comes from a line with its own range.
+
+    It is lazy, so what follows `done` is never looked at.
+    """
     lines = _joined(text)
     length = 0
     for place, line in lines:
@@ -27,7 +30,7 @@ def statements(text: str) -> Iterator[tuple[str, str]]:
         elif array := _RANGE.search(line.partition("#")[0]):
             block, indices = [(place, line.replace(array[0], "[j]"))], _indices(array, place)
         else:
-            yield place, _with_index(line, None, place)
+            yield place, _with_index(line, None, place), False
             continue
         length += len(indices) * sum(len(member) for _, member in block)
         if length > limits.MODEL_CHARACTERS:
@@ -37,7 +40,7 @@ def statements(text: str) -> Iterator[tuple[str, str]]:
             )
         for j in indices:
             for member_place, member in block:
-                yield member_place, _with_index(member, j, member_place)
+                yield member_place, _with_index(member, j, member_place), not opening
 
 
 def _joined(text: str) -> Iterator[tuple[str, str]]:
@@ -46,7 +49,8 @@ def _joined(text: str) -> Iterator[tuple[str, str]]:
         parts = [line.strip()]
         while "\\" in parts[-1]:
             parts[-1], _, lost = parts[-1].partition("\\")
-            following = next(lines, (0, ""))[1].strip()
+            whole = next(lines, (0, ""))[1].rstrip()
+            following = whole.lstrip()
             in_comment = parts[0].startswith(("#", "%", '"'))
             if in_comment and following[:1] not in ("", "#", "%", '"'):
                 warn(
@@ -58,8 +62,9 @@ def _joined(text: str) -> Iterator[tuple[str, str]]:
                     f"Line {number}: a backslash hides {excerpt(lost)} and joins the next line "
                     "to this one, as in XPPAUT."
                 )
-            parts.append(following)
-        yield f"Line {number}", " ".join(parts).strip()
+            # XPPAUT puts nothing between the two lines, but a new item is no part of the last.
+            parts.append(" " * bool(re.match(rf"{NAME}\s*=(?!=)", whole)) + whole)
+        yield f"Line {number}", "".join(parts).strip()
 
 
 def _is_comment(line: str, place: str) -> bool:
@@ -78,9 +83,8 @@ def _until_block_end(lines: Iterator[tuple[str, str]], start: str) -> Iterator[t
 
 
 def _indices(bounds: re.Match[str], place: str) -> range:
-    indices = range(int(bounds[1]), int(bounds[2]) + 1)
-    if not indices:
-        raise InputError(f"{place}: the array {bounds[0]} is empty. Put the lower index first.")
+    first, last = int(bounds[1]), int(bounds[2])
+    indices = range(first, last + 1) if first <= last else range(first, last - 1, -1)
     if len(indices) > limits.ARRAY_LENGTH:
         raise InputError(
             f"{place}: the array {bounds[0]} is longer than the limit of "

@@ -10,9 +10,9 @@ from systems.errors import InputError, suggestion
 from systems.formula import MATLAB, NAME, STANDARD, Dialect, Formula, excerpt, parse
 from systems.names import listing, same_name
 from systems.notices import warn
-from systems.reading import plain_characters
 from systems.resolve import constant_value
 from systems.source import OPTIONS, Definition, Source, check_length
+from systems.typeset import plain_characters
 
 _PARAMETER_WORDS = ("par", "param", "params", "parameter", "parameters")
 _INITIAL_WORDS = ("init", "initial")

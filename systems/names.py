@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from systems.errors import InputError, suggestion
-from systems.reading import plain_characters
+from systems.typeset import plain_characters
 
 _LISTED = 20  # More names than this in a message help nobody.
 _COMPLEX = (complex, np.complexfloating)

@@ -24,9 +24,10 @@ from systems.names import (
     same_name,
     unknown_name,
 )
-from systems.reading import plain_characters, read_text
+from systems.reading import read_text
 from systems.source import Definition, Source, check_length
 from systems.text_model import TextModel
+from systems.typeset import plain_characters
 from systems.xppaut import read_xppaut
 
 _NOT_MODELS = {

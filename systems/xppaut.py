@@ -15,9 +15,9 @@ from systems.errors import InputError, suggestion
 from systems.formula import NAME, NUMBER, STANDARD, XPPAUT, Formula, excerpt, number, parse, show
 from systems.names import same_name
 from systems.notices import warn
-from systems.reading import plain_characters
 from systems.resolve import resolve
 from systems.source import Definition, Source, check_length
+from systems.typeset import plain_characters
 from systems.xppaut_lines import statements
 from systems.xppaut_sums import SumWriter, as_calls
 

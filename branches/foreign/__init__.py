@@ -15,8 +15,9 @@ from branches.foreign.unread import Reading, readable
 from branches.kinds import check_branch_kind
 from systems.errors import InputError, naming_file
 from systems.matlab import read_mat
-from systems.reading import plain_characters, read_text
+from systems.reading import read_text
 from systems.system import System
+from systems.typeset import plain_characters
 
 #: A file with more curves than this is damaged, or numbers its rows as branches.
 MOST_CURVES = 2000

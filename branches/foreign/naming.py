@@ -10,8 +10,8 @@ from branches.foreign.curve import PERIOD
 from branches.orbit import highest, lowest
 from systems.errors import InputError, suggestion
 from systems.names import listing, same_name
-from systems.reading import plain_characters
 from systems.system import System
+from systems.typeset import plain_characters
 
 Columns = Sequence[str] | Mapping[str, str]
 

@@ -13,8 +13,9 @@ from systems import limits, matlab
 from systems.errors import InputError
 from systems.matlab import MatlabObject, read_mat
 from systems.notices import ModelWarning
-from systems.reading import plain_characters, read_bytes, read_text
+from systems.reading import read_bytes, read_text
 from systems.system import System
+from systems.typeset import plain_characters
 
 CLEAN = "# Rössler's µ\nx' = mu - k1*x^2\ny' = x/y^(-1) - y\npar mu=-0.0015, k1=2.5\ninit y=1\n"
 SAVED = {
@@ -24,6 +25,11 @@ SAVED = {
     "utf-16": CLEAN.encode("utf-16"),
     "utf-16-be": codecs.BOM_UTF16_BE + CLEAN.encode("utf-16-be"),
     "utf-16-unmarked": CLEAN.encode("utf-16-le"),
+    "utf-16-be-unmarked": CLEAN.encode("utf-16-be"),
+    "dos": CLEAN.encode("cp1252") + b"\x1a",
+    "last-byte-accented": (CLEAN[CLEAN.index("x'") :] + "# café").encode("cp1252"),
+    "comment-in-another-code-page": f"# 模型、式\n{CLEAN[CLEAN.index('x') :]}".encode("shift_jis"),
+    "late-accent": ("#\n" * 150_000 + CLEAN[CLEAN.index("x'") :].replace("^2", "²")).encode(),
     "utf-32": CLEAN.encode("utf-32"),
     "latin-1": CLEAN.replace("^2", "²").encode("latin-1"),
     "windows-dashes": CLEAN.replace("-", "–").replace("'", "’").encode("cp1252"),
@@ -62,11 +68,11 @@ def test_typeset_mathematics_keeps_its_value(typeset, plain):
 
 def test_files_that_cannot_be_read_say_why(tmp_path):
     (tmp_path / "model.txt").write_bytes(b"\x89PNG\r\n\x1a\n\x00\x01")
-    (tmp_path / "cut.txt").write_bytes("x' = 1".encode("utf-16")[:-1])
+    (tmp_path / "cut.txt").write_bytes("x' = 12".encode("utf-16")[:-1])
     (tmp_path / "empty.ode").write_text("")
     for name, message in [
         ("model.txt", "not a text file"),
-        ("cut.txt", "cut short"),
+        ("cut.txt", "Line 1: .*replacement character"),
         ("modle.txt", "no file .* Did you mean 'model.txt'"),
         (".", "Cannot read"),
         ("empty.ode", "no differential equation"),

@@ -11,6 +11,7 @@ from typing import Literal, NamedTuple, NoReturn
 
 from systems import limits
 from systems.errors import InputError
+from systems.operations import FUNCTIONS
 
 NAME = r"[^\W\d]\w*"
 NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
@@ -146,7 +147,8 @@ class _Parser:
                 self.terms.append(Term("name", token))
         elif token:
             self.refuse_character()
-            self.fail(f"a number, a name or a bracket is missing before {token!r}")
+            cure = "For an absolute value, write abs(x)." * (token == "|")
+            self.fail(f"a number, a name or a bracket is missing before {token!r}", cure)
         else:
             self.fail(f"the formula ends after {self.tokens[-2]!r}")
 
@@ -189,10 +191,25 @@ class _Parser:
             hint = "Write a decimal point instead of a decimal comma." * decimal
             self.fail("a comma stands outside a function's arguments", hint)
         self.refuse_character()
-        self.fail(
-            f"an operator is missing between {before!r} and {token!r}",
-            f"For a product, write {before}*{token}.",
-        )
+        self.missing_operator()
+
+    def missing_operator(self) -> NoReturn:
+        """Fail between two operands, with the cure that fits them."""
+        last, this = self.matches[self.index - 1 : self.index + 1]
+        left, right = self.text[: last.end()], self.text[this.start() :]
+        call = re.search(rf"(?<!\w)({NAME})(\^\(?\d+\)?)?$", left[-80:])
+        if call and call[1] in FUNCTIONS:
+            argument = this[0] if this[0].isidentifier() else "..."
+            cure = f"Write {call[1]}({argument}){call[2] or ''}."
+            self.fail(f"the argument of {call[1]} must follow its name, in brackets", cure)
+        if last[0][-1].isdigit() and re.fullmatch(NUMBER, last[0]) and this[0][0].isdigit():
+            cure = "If that is one number, write it with no blank and at most one point."
+            self.fail(f"the numbers {last[0]} and {this[0]} stand side by side", cure)
+        product = excerpt(f"{left}*{right}", last.end())[1:-1]
+        is_value = all(term.kind != "name" for term in self.terms) and this.start() > last.end()
+        unit = f" If {this[0]} is a unit, leave it out." * (is_value and this[0].isidentifier())
+        cause = f"an operator is missing before {this[0]!r}"
+        self.fail(cause, f"For a product, write {product}.{unit}")
 
     def refuse_character(self) -> None:
         """Fail if the current token belongs to no formula at all."""

@@ -3,25 +3,22 @@
 from __future__ import annotations
 
 import re
-import unicodedata
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 
+from systems.derivatives import derivative, drop_time_arguments
 from systems.errors import InputError, suggestion
-from systems.formula import MATLAB, NAME, STANDARD, Dialect, Formula, excerpt, parse
+from systems.formula import MATLAB, NAME, STANDARD, Dialect, Formula, Term, excerpt, parse
 from systems.names import listing, same_name
 from systems.notices import warn
+from systems.operations import FUNCTIONS
 from systems.resolve import constant_value
 from systems.source import OPTIONS, Definition, Source, check_length
+from systems.statements import INITIAL_WORDS, ITEM, KEYWORD, PARAMETER_WORDS, statements
 from systems.typeset import plain_characters
 
-_PARAMETER_WORDS = ("par", "param", "params", "parameter", "parameters")
-_INITIAL_WORDS = ("init", "initial")
-_KEYWORD = re.compile(rf"({NAME})(?:\s*(:)\s*|\s+(?=[^\W\d]))(.*)")
-_EQUATION = re.compile(rf"({NAME})\s*'|d\s*({NAME})\s*/\s*d\s*({NAME})")
 _INITIAL = re.compile(rf"({NAME})\s*\(\s*0\s*\)")
 _FUNCTION = re.compile(rf"({NAME})\s*\((\s*{NAME}\s*(?:,\s*{NAME}\s*)*)\)")
-_ITEM = re.compile(rf"(?<![\w.])({NAME})\s*=(?!=)")
-_DOT_ABOVE = "\u0307"
 
 
 def read_model_text(
@@ -30,8 +27,8 @@ def read_model_text(
     """Read equations, quantities, functions, `par` and `init` lines, in any order."""
     check_length(len(text))
     reader = _Reader(dialect)
-    for place, statement in _statements(plain_characters(text)):
-        reader.read(statement, place)
+    for place, statement, is_listed in statements(plain_characters(text)):
+        reader.read(statement, place, is_listed)
     return reader.finish(overrides)
 
 
@@ -57,37 +54,6 @@ def with_decimal_point(value: str, place: str) -> str:
     return value.replace(",", ".") if re.fullmatch(r"[-+]?\d+,\d+([eE][-+]?\d+)?", value) else value
 
 
-def _statements(text: str) -> Iterator[tuple[str, str]]:
-    """Each statement with its place, free of comments and joined across broken lines."""
-    pending: list[str] = []
-    start, depth = 1, 0
-    lines = [re.split("[#%]", line)[0].strip() for line in re.split(r"\r\n|\r|\n", text)]
-    numbered = [(number, line) for number, line in enumerate(lines, 1) if line]
-    for (number, line), (_, following) in zip(numbered, [*numbered[1:], (0, "")], strict=False):
-        if not pending:
-            start, depth = number, 0
-        marked = re.search(r"(\\|\.\.\.)$", line)
-        pending.append(line[: marked.start()] if marked else line)
-        depth += sum(map(line.count, "([{")) - sum(map(line.count, ")]}"))
-        # A line that defines something never continues another, so a missing bracket is
-        # reported where it is missing.
-        broken = depth > 0 or line[-1] in "+-*/^=" or following[:1] in ("+", "-", "*", "/")
-        defines = re.search(r"(?<![<>=!~])=(?!=)", following.partition(";")[0])
-        listed = line[-1] == "," and not _KEYWORD.match(following) and _ITEM.match(following)
-        if following and (marked or (broken and not defines and "=" in pending[0])):
-            continue
-        if listed and _KEYWORD.match(pending[0]):
-            continue
-        joined = " ".join(pending)
-        pending.clear()
-        keyword = _KEYWORD.match(joined)
-        # In a list of values a semicolon parts the items; elsewhere it ends a statement.
-        separator = rf";(?!\s*{NAME}\s*=)" if keyword else ";"
-        for statement in re.split(separator, joined):
-            if statement.strip():
-                yield f"Line {start}", statement.strip()
-
-
 class _Reader:
     def __init__(self, dialect: Dialect) -> None:
         self.dialect = dialect
@@ -99,14 +65,19 @@ class _Reader:
         self.independent: str | None = None
         self.done = False
 
-    def read(self, statement: str, place: str) -> None:
+    def read(self, statement: str, place: str, is_listed: bool) -> None:
         if self.done and "=" in statement:
             raise InputError(f"{place}: {excerpt(statement)} follows `done`. Remove one of them.")
-        keyword = _KEYWORD.fullmatch(statement)
-        if keyword and self.declaration(keyword[1].lower(), keyword[3], place):
+        if "=" in statement and (command := re.search(r"\\[a-zA-Z]+", statement)):
+            raise InputError(
+                f"{place}: {command[0]} is LaTeX, which is not read. Write plain text, as in "
+                "dx/dt = sigma*(y - x)."
+            )
+        keyword = KEYWORD.fullmatch(statement)
+        if keyword and self.declaration(keyword[1].lower(), keyword[2], place):
             return
         if "=" in statement:
-            self.definition(statement, place)
+            self.definition(statement, place, is_listed)
         elif not self.source.places and not re.match(rf"{NAME}\s*'(?!s\b)|d\w+/d", statement):
             self.titles.append(f"{place}: {excerpt(statement)} is taken as a title and skipped.")
         elif statement.lower() == "done":
@@ -125,11 +96,11 @@ class _Reader:
             self.without_value += names
             for name in names:
                 self.source.add_parameter(name, 0.0, place)
-        elif word in _PARAMETER_WORDS:
+        elif word in PARAMETER_WORDS:
             for name, value in self.values(rest, place):
                 self.source.add_parameter(name, value, place)
-        elif word in _INITIAL_WORDS:
-            for name, value in self.values(rest, place):
+        elif word in INITIAL_WORDS:
+            for name, value in self.values(re.sub(r"\(\s*0\s*\)(?=\s*=)", "", rest), place):
                 self.add_initial(name, value, place)
         elif word == "option" and rest in OPTIONS:
             setattr(self.source, rest, True)
@@ -142,7 +113,7 @@ class _Reader:
         return True
 
     def values(self, items: str, place: str) -> Iterator[tuple[str, float]]:
-        leading, *parts = _ITEM.split(items)
+        leading, *parts = ITEM.split(items)
         if leading.strip() or not parts:
             raise InputError(
                 f"{place}: {excerpt(leading)} has no value. Write name=value, as in a=1, b=0.5."
@@ -151,7 +122,7 @@ class _Reader:
             yield _identifier(name, place), self.value(text, f"{place}, value of {name}")
 
     def value(self, text: str, place: str) -> float:
-        text = with_decimal_point(text.strip().rstrip(",; \t"), place)
+        text = with_decimal_point(text.strip().removesuffix(" and").rstrip(",;. \t"), place)
         return constant_value(read_formula(text, place, self.dialect), place)
 
     def add_initial(self, name: str, value: float, place: str) -> None:
@@ -159,27 +130,31 @@ class _Reader:
             raise _second_initial(name, place)
         self.initial[name] = (value, place)
 
-    def definition(self, statement: str, place: str) -> None:
-        left, _, right = statement.partition("=")
-        left = _with_prime(left.strip())
+    def definition(self, statement: str, place: str, is_listed: bool) -> None:
+        left, _, right = (part.strip() for part in statement.partition("="))
         if initial := _INITIAL.fullmatch(left):
             self.add_initial(initial[1], self.value(right, place), place)
             return
-        equation, function = _EQUATION.fullmatch(left), _FUNCTION.fullmatch(left)
+        equation, function = derivative(left, place, self.dialect), _FUNCTION.fullmatch(left)
         if not (equation or function or left.isidentifier()):
             raise InputError(f"{place}: cannot read {excerpt(left)}. {_advice(left)}")
-        formula = read_formula(right, place, self.dialect)
+        right = with_decimal_point(right, place) if is_listed else right
+        definition = Definition(read_formula(right, place, self.dialect), place)
         if equation:
-            if equation[3]:
-                self.set_independent(equation[3], place)
-            name = _identifier(equation[1] or equation[2], place)
-            self.source.add_equation(name, Definition(formula, place))
+            for time in equation.times:
+                self.set_independent(time, place)
+            if equation.factor:
+                quotient = (*definition.formula, *equation.factor, Term("operator", "/", 2))
+                definition = Definition(quotient, place)
+            self.source.add_equation(_identifier(equation.state, place), definition)
         elif function:
             arguments = tuple(_identifier(a.strip(), place) for a in function[2].split(","))
             name = _identifier(function[1], place)
-            self.source.add_function(name, Definition(formula, place, arguments))
+            self.source.add_function(name, replace(definition, arguments=arguments))
+        elif is_listed and _is_number(definition):
+            self.source.add_parameter(left, constant_value(definition.formula, place), place)
         else:
-            self.source.add_quantity(left, Definition(formula, place))
+            self.source.add_quantity(left, definition)
 
     def set_independent(self, name: str, place: str) -> None:
         if self.independent not in (None, name):
@@ -203,6 +178,7 @@ class _Reader:
             if state in source.initial:
                 raise _second_initial(state, place)
             source.initial[state] = value
+        drop_time_arguments(source)
         source.set_parameters(overrides)
         for title in self.titles if source.equations else ():
             warn(title)
@@ -221,6 +197,11 @@ def _order_states(source: Source, coordinates: list[str], place: str) -> None:
     source.equations = {name: source.equations[name] for name in coordinates}
 
 
+def _is_number(definition: Definition) -> bool:
+    references = definition.references()
+    return all(name in (FUNCTIONS if kind == "call" else ("pi", "π")) for kind, name in references)
+
+
 def _second_initial(name: str, place: str) -> InputError:
     return InputError(f"{place}: {name!r} already has an initial value. Remove one.")
 
@@ -231,19 +212,13 @@ def _identifier(name: str, place: str) -> str:
     return name
 
 
-def _with_prime(left: str) -> str:
-    """Newton's dot, as in ẋ, written as a prime."""
-    letters = unicodedata.normalize("NFD", left)
-    if letters.count(_DOT_ABOVE) != 1 or "'" in left or "/" in left:
-        return left
-    return unicodedata.normalize("NFC", letters.replace(_DOT_ABOVE, "")) + "'"
-
-
 def _advice(left: str) -> str:
-    if "''" in left:
+    if "''" in left or re.search(r"[d∂]\s*\^", left):
         return "Write a second-order equation as two of first order: x' = v and v' = ..."
     if re.search(r"\(\s*\w\s*\+\s*1\s*\)", left):
         return "Maps are not supported, only differential equations."
+    if re.search(r"'|/\s*[d∂]", left):
+        return "Only one factor may stand beside the derivative, as in C dV/dt or (R*C) dV/dt."
     if len(words := left.split()) > 1 and (hint := suggestion(words[0], ["par", "init"])):
         return f"{words[0]!r} is not a keyword.{hint}"
     return (

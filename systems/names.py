@@ -20,7 +20,7 @@ def spelt_out(name: str) -> str:
     """The name with its Greek letters in Latin ones: both β1 and beta1 give beta1."""
     if name.isascii():
         return name
-    return "".join(map(_spelt_out_letter, unicodedata.normalize("NFKC", name)))
+    return "".join(map(_spelt_out_letter, unicodedata.normalize("NFKC", plain_characters(name))))
 
 
 def _spelt_out_letter(letter: str) -> str:
@@ -54,12 +54,12 @@ def unknown_name(name: object, role: str, known: Collection[str]) -> InputError:
 
 
 def checked_name(name: object, role: str) -> str:
-    if not isinstance(name, str) or not name.isidentifier():
+    if not isinstance(name, str) or not (plain := plain_characters(name)).isidentifier():
         raise InputError(
             f"{name!r} cannot name a {role}: use letters, digits and underscores, "
             "and begin with a letter or an underscore."
         )
-    if (plain := plain_characters(name)) != name:
+    if plain != name:
         raise InputError(f"The {role} {name!r} holds typeset characters. Write {plain!r}.")
     return name
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import graphlib
 import math
+import re
 
 from systems import limits
 from systems.errors import InputError, suggestion
@@ -172,7 +173,8 @@ def _check_names(definition: Definition, source: Source) -> None:
     elif name == "e":
         hint = " For the exponential, write exp(x)."
     else:
-        hint = suggestion(name, [*definition.arguments, *source.places])
+        known = [*definition.arguments, *source.places]
+        hint = _as_product(name, known) or suggestion(name, known)
     others = [n for n in source.undefined() if n not in (name, "pi", source.time)]
     raise InputError(
         f"{definition.place}: unknown name {name!r}.{hint} If it is a parameter, give it a value: "
@@ -180,6 +182,13 @@ def _check_names(definition: Definition, source: Source) -> None:
         + f" Also unknown: {listing(others)}."
         * bool(others)
     )
+
+
+def _as_product(name: str, known: list[str]) -> str:
+    """A hint for names that a paper sets side by side, as in βxy."""
+    factors = sorted((other for other in known if other in name), key=len, reverse=True)
+    parts = re.findall("|".join(map(re.escape, factors)), name)
+    return f" For a product, write {'*'.join(parts)}." if "".join(parts) == name else ""
 
 
 def _quantities_in_order(source: Source) -> list[str]:

@@ -17,12 +17,18 @@ _LOOKALIKES = {
     "<=": "\u2264\u2a7d",
     ">=": "\u2265\u2a7e",
     "!=": "\u2260",
+    "=": "\u2254\u2261\u225c",
+    "inf": "\u221e",
     "\n": "\u2028\u2029",
-    "": "\u00ad\u200b\u200c\u200d\u200e\u200f\u2060\u2061\ufeff",
+    "": "\u00ad\u200b\u200c\u200d\u200e\u200f\u2060\u2061\ufeff\u23a7\u23a8\u23a9\u23aa",
 }
 _TO_PLAIN = str.maketrans({c: plain for plain, fancy in _LOOKALIKES.items() for c in fancy})
 _RAISED = "[⁰¹²³⁴-⁹⁺⁻⁽⁾ⁿⁱᵃᵇᶜᵈᵉᶠᵍʰʲᵏˡᵐᵒᵖʳˢᵗᵘᵛʷˣʸᶻᵅᵝᵞᵟᶿ]"
 _SUPERSCRIPT = re.compile(rf"{_RAISED}+(?:[.·˙][⁰¹²³⁴-⁹]+)?")
+# A sign that is lowered, as in k₋₁, or that ends a superscript, as in Ca²⁺, belongs to the name.
+_SIGNED = re.compile(rf"(?<=\w)(?<![0-9⁰¹²³⁴-⁹])(?:[₊₋]|[²³⁴]?[⁺⁻](?!{_RAISED}))")
+# Copied from a PDF, 10⁻³ often comes down to the line.
+_FLATTENED = re.compile(r"\d ?× ?10[-−–](\d+)")
 # Between digits a raised dot may be a decimal point, as in British print. It is left for the
 # parser to refuse, unless a power of ten follows.
 _RAISED_DOT = re.compile(r"(?P<decimal>(?<![\w.])\d+·(?=\d)(?!10\^))|·")
@@ -38,7 +44,7 @@ def plain_characters(text: str) -> str:
     """Typeset mathematics as it would be typed. Greek letters stay as they are.
 
     Minus signs, products, primes, blanks, italics and subscripts become ASCII;
-    ``x²`` becomes ``x^(2)``, and ``1.5×10⁻³`` becomes ``1.5e-3``.
+    ``x²`` becomes ``x^(2)``, ``k₋₁`` becomes ``k_m1``, and ``1.5×10⁻³`` becomes ``1.5e-3``.
     """
     if text.isascii():
         return text
@@ -48,11 +54,23 @@ def plain_characters(text: str) -> str:
 def _plain_line(line: str) -> str:
     if line.isascii():
         return line
+    if flat := _FLATTENED.search(re.split("[#%]", line)[0]):
+        warn(
+            f"In {line.strip()!r}, {flat[1]} is subtracted from the product. If a power of ten "
+            f"is meant, write e-{flat[1]} after the number."
+        )
+    line = _SIGNED.sub(lambda sign: subscript(sign[0]), line).replace("√(", " sqrt(")
     # Superscripts go first: Unicode's own normalisation would turn x² into the name x2.
     line = _SUPERSCRIPT.sub(_power, line)
     line = _RAISED_DOT.sub(lambda dot: dot["decimal"] or "*", line)
     line = "".join(map(_plain_character, line.translate(_TO_PLAIN))).translate(_TO_PLAIN)
     return _SCIENTIFIC.sub(_exponent_notation, unicodedata.normalize("NFC", line))
+
+
+def subscript(text: str) -> str:
+    """As part of a name, in which a minus is _m and a plus is _p."""
+    plain = unicodedata.normalize("NFKC", text).translate(_TO_PLAIN)
+    return plain.replace("-", "_m").replace("+", "_p")
 
 
 def _power(raised: re.Match[str]) -> str:

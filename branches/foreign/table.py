@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import csv
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
@@ -19,6 +19,7 @@ MOST_COLUMNS = 2_000
 
 # In order of preference. A blank stands for any run of white space.
 _DELIMITERS = ";\t,| "
+_QUOTED = re.compile(r'(?<![^\n;\t,|])"(?:[^"]|""){0,1000}"(?![^\n;\t,|])')
 _SNIFFED_LINES = 200  # Enough to get past any title.
 _NUMBER = re.compile(
     r"[-+]?((\d{1,3}([ ',.]\d{3})+|\d+)([.,]\d*)?|[.,]\d+)([eEdD][-+]?\d+)?"
@@ -124,8 +125,16 @@ def _shown_mark(cell: str, line: int) -> str:
     return f"?{marks[0]}" if re.fullmatch(r"[-+]?[1-9]\d{0,2}[.,]\d{3}", cell) else marks[-1]
 
 
+def _records(text: str) -> Iterator[tuple[int, str]]:
+    """Each line with its number. A spreadsheet's quoted cell may hold line breaks."""
+    number = 1
+    for record in _QUOTED.sub(lambda cell: cell[0].replace("\n", "\r"), text).split("\n"):
+        yield number, record.replace("\r", " ")
+        number += 1 + record.count("\r")
+
+
 def read_table(text: str) -> Table:
-    lines = [(k + 1, line) for k, line in enumerate(text.split("\n")) if line.strip()]
+    lines = [(number, line) for number, line in _records(text) if line.strip()]
     if len(lines) > MOST_ROWS:
         raise InputError(f"It has {len(lines)} lines, and the limit is {MOST_ROWS}.")
     sample = [line for line in lines if not _is_comment(line[1])][:_SNIFFED_LINES]

@@ -9,7 +9,7 @@ from pathlib import Path
 from branches.diagram import Diagram
 from branches.storage.attachment import check_solutions
 from branches.storage.container import open_file
-from branches.storage.fields import read_text
+from branches.storage.fields import Group
 from branches.storage.reader import read_diagram
 from branches.sweeps.file import journal_path
 from branches.sweeps.sweep import Sweep
@@ -31,7 +31,7 @@ def load(path: str | PathLike[str], system: System | None = None) -> Diagram | S
             raise InputError(unfinished)
         warnings.warn(f"{unfinished} What is loaded is the earlier file.", stacklevel=2)
     with open_file(path, "diagram", "sweep") as file:
-        if read_text(file, "content") == "diagram":
+        if Group(file).text("content") == "diagram":
             return read_diagram(file, system)
     sweep = Sweep(path, system)
     for member in {0, len(sweep) // 2, len(sweep) - 1} if system is not None else ():

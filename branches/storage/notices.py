@@ -22,8 +22,7 @@ def notices_text(notices: Iterable[Notice]) -> str:
 
 
 def parse_notices(text: str) -> list[Notice]:
-    """A sweep stores no text where there are none."""
-    records = json.loads(text or "[]")
+    records = json.loads(text)
     if not isinstance(records, list):
         raise Malformed("its ends or warnings are not a JSON list")
     return [_notice(record) for record in records]

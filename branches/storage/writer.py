@@ -1,4 +1,4 @@
-"""A diagram, written into an HDF5 group."""
+"""Branches and points as the records that diagrams and sweeps store, and a diagram's file."""
 
 from __future__ import annotations
 
@@ -18,14 +18,15 @@ from branches.atomic import write_atomically
 from branches.data.branch import BranchData
 from branches.data.diagram import DiagramData
 from branches.orbit import Orbit
-from branches.point import STABILITIES, Point
+from branches.point import STABILITIES, Point, Ranges
 from branches.region import Region
-from branches.storage.container import LIBRARY_FORMAT, stamp
-from branches.storage.fields import write_mapping, write_names, write_optional, write_text
+from branches.storage.container import LIBRARY_FORMAT, packed, stamp
+from branches.storage.fields import Record, Subgroup, write_record
 from branches.storage.notices import notices_text
 from systems.errors import InputError
 from systems.system import System
 
+POINT_MAPPINGS = ("coefficients", "errors", "coefficient_errors")
 _DISTRIBUTIONS = ("ode-continuation", "jax", "jaxlib", "numpy", "scipy", "h5py")
 
 
@@ -41,108 +42,96 @@ def save(diagram: DiagramData[BranchData], path: str | PathLike[str]) -> None:
 
 def write_diagram(group: h5py.Group, diagram: DiagramData[BranchData]) -> None:
     """Write all of a diagram into an empty group."""
-    write_text(group, "settings", json.dumps(diagram.settings, default=_plain_setting))
-    write_text(group, "versions", json.dumps(diagram.versions or installed_versions()))
-    write_model(group.create_group("model"), diagram.system)
-    write_mapping(group, "vary", diagram.vary)
-    write_mapping(group, "box", diagram.box)
-    write_text(group, "warnings", notices_text(diagram.warnings))
-
-    points = diagram._held_points
-    numbers = {point: number for number, point in enumerate(points)}
-    group["distinct_points"] = _indices([numbers[point] for point in diagram.points()])
-    group["loose_points"] = _indices([numbers[point] for point in diagram._loose_points])
-    for target, point in _numbered(group, "points", points):
-        _write_point(target, point)
-    for target, branch in _numbered(group, "branches", diagram.branches()):
-        _write_branch(target, branch, numbers)
-    for target, region in _numbered(group, "regions", diagram.regions):
-        _write_region(target, region)
-
-
-def write_model(group: h5py.Group, system: System) -> None:
-    if system.model.text is not None:
-        write_text(group, "text", system.to_text())
-    write_names(group, "states", system.states)
-    write_mapping(group, "parameters", system.parameters)
-    write_mapping(group, "initial", system.initial)
+    versions = diagram.versions or installed_versions()
+    write_inputs(group, diagram.system, diagram.vary, diagram.box, diagram.settings, versions)
+    numbers = {point: number for number, point in enumerate(diagram._held_points)}
+    record: Record = {
+        "warnings": notices_text(diagram.warnings),
+        "distinct_points": _indices([numbers[point] for point in diagram.points()]),
+        "loose_points": _indices([numbers[point] for point in diagram._loose_points]),
+    }
+    write_record(group, record)
+    for name, records in (
+        ("points", map(point_record, numbers)),
+        ("branches", (branch_record(branch, numbers) for branch in diagram.branches())),
+        ("regions", map(_region_record, diagram.regions)),
+    ):
+        parent = group.create_group(name, track_order=True)
+        for index, record in enumerate(records):
+            write_record(parent.create_group(str(index)), record)
+    for branch in group["branches"].values():
+        if "stability" in branch:
+            branch["stability"].attrs["meanings"] = packed(STABILITIES)
 
 
-def _write_common(group: h5py.Group, part: BranchData | Point) -> None:
-    """What a branch and a point have in common: their kind, and where they were computed."""
-    write_text(group, "kind", part.kind)
-    write_mapping(group, "parameters", part.system.parameters)
-    write_mapping(group, "vary", part.vary)
-    write_mapping(group, "box", part.box)
-    write_optional(group, "eigenvalues", part.eigenvalues)
-    write_optional(group, "multipliers", part.multipliers)
+def write_inputs(
+    group: h5py.Group,
+    system: System,
+    vary: Ranges,
+    box: Ranges | None,
+    settings: Mapping[str, Any],
+    versions: Mapping[str, str],
+) -> None:
+    """What a diagram or a sweep was computed from."""
+    text = json.dumps(settings, default=_plain_setting)
+    write_record(
+        group, {"settings": text, "versions": json.dumps(versions), "vary": vary, "box": box}
+    )
+    model = {
+        "text": None if system.model.text is None else system.to_text(),
+        "states": system.states,
+        "parameters": system.parameters,
+        "initial": system.initial,
+    }
+    write_record(group.create_group("model"), model)
 
 
-def _write_branch(group: h5py.Group, branch: BranchData, numbers: Mapping[Point, int]) -> None:
-    _write_common(group, branch)
-    _write_columns(group, "columns", branch.columns)
-    _write_columns(group, "measures", branch.measures)
-    if branch.stability_codes is not None:
-        group["stability"] = np.asarray(branch.stability_codes)
-        write_names(group["stability"], "meanings", STABILITIES)
-    group["special_rows"] = _indices([r + len(branch) * (r < 0) for r, _ in branch.special])
-    group["special_points"] = _indices([numbers[point] for _, point in branch.special])
-    _write_orbits(group, "orbits", branch.orbits)
-    write_text(group, "ends", notices_text(branch.ends))
-    write_text(group, "warnings", notices_text(branch.warnings))
+def _common_record(part: BranchData | Point) -> Record:
+    names = ("kind", "vary", "box", "eigenvalues", "multipliers")
+    return {name: getattr(part, name) for name in names} | {"parameters": part.system.parameters}
 
 
-def _write_point(group: h5py.Group, point: Point) -> None:
-    _write_common(group, point)
-    if point.stability is not None:
-        write_text(group, "stability", point.stability)
-    write_optional(group, "state", point.state)
-    write_optional(group, "period", point.period)
-    write_optional(group, "tangent", point.tangent)
-    write_mapping(group, "coefficients", point.coefficients)
-    write_mapping(group, "errors", point.errors)
-    write_mapping(group, "coefficient_errors", point.coefficient_errors)
-    if point.degenerate:
-        write_names(group, "degenerate", point.degenerate)
-    _write_orbits(group, "orbit", [] if point.orbit is None else [point.orbit])
+def branch_record(branch: BranchData, numbers: Mapping[Point, int]) -> Record:
+    """`numbers` gives the place of each special point among those that are stored."""
+    return _common_record(branch) | {
+        "columns": Subgroup(branch.columns),
+        "measures": Subgroup(branch.measures),
+        "stability": branch.stability_codes,
+        "special_rows": _indices([row + len(branch) * (row < 0) for row, _ in branch.special]),
+        "special_points": _indices([numbers[point] for _, point in branch.special]),
+        "orbits": _joined(branch.orbits) if branch.orbits else None,
+        "ends": notices_text(branch.ends),
+        "warnings": notices_text(branch.warnings),
+    }
 
 
-def _write_region(group: h5py.Group, region: Region) -> None:
-    group["outline"] = np.asarray(region.outline)
+def point_record(point: Point) -> Record:
+    names = ("stability", "state", "period", "tangent", "degenerate", *POINT_MAPPINGS)
+    record = _common_record(point) | {name: getattr(point, name) for name in names}
+    return record | {"orbit": None if point.orbit is None else _joined([point.orbit])}
+
+
+def _region_record(region: Region) -> Record:
+    names = ("outline", "sample", "equilibria", "cycles")
+    record = {name: getattr(region, name) for name in names}
     if region.holes:
-        group["holes"] = np.concatenate(region.holes)
-        group["hole_offsets"] = _offsets(region.holes)
-    write_mapping(group, "sample", region.sample)
-    write_mapping(group, "equilibria", region.equilibria)
-    write_mapping(group, "cycles", region.cycles)
+        record |= {"holes": np.concatenate(region.holes), "hole_offsets": _offsets(region.holes)}
+    return record
 
 
-def _write_columns(parent: h5py.Group, name: str, columns: Mapping[str, np.ndarray]) -> None:
-    group = parent.create_group(name, track_order=True)
-    for key, column in columns.items():
-        if "/" in key or key in ("", "."):
-            raise InputError(f"Cannot store a column named {key!r}: HDF5 reads that as a path.")
-        group[key] = np.asarray(column)
-
-
-def _write_orbits(parent: h5py.Group, name: str, orbits: Sequence[Orbit]) -> None:
+def _joined(orbits: Sequence[Orbit]) -> Subgroup:
     """End to end in one array, since a dataset costs more than an orbit's numbers."""
-    if not orbits:
-        return
-    group = parent.create_group(name)
-    group["offsets"] = _offsets([orbit.times for orbit in orbits])
-    group["times"] = np.concatenate([orbit.times for orbit in orbits])
-    group["values"] = np.concatenate([orbit.values for orbit in orbits])
+    joined = Subgroup(
+        offsets=_offsets([orbit.times for orbit in orbits]),
+        times=np.concatenate([orbit.times for orbit in orbits]),
+        values=np.concatenate([orbit.values for orbit in orbits]),
+    )
     absent = np.full(len(orbits[0].names), np.nan)
     for side in ("source", "target"):
         ends = [getattr(orbit, side) for orbit in orbits]
         if any(end is not None for end in ends):
-            group[side] = np.array([absent if end is None else end for end in ends])
-
-
-def _numbered(parent: h5py.Group, name: str, items: Sequence[Any]) -> list[tuple[h5py.Group, Any]]:
-    group = parent.create_group(name, track_order=True)
-    return [(group.create_group(str(index)), item) for index, item in enumerate(items)]
+            joined[side] = np.array([absent if end is None else end for end in ends])
+    return joined
 
 
 def _indices(values: Sequence[int]) -> np.ndarray:

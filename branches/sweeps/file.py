@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import io
-import json
 import secrets
 from collections.abc import Iterable, Iterator
 from os import PathLike
@@ -15,18 +14,9 @@ import numpy as np
 
 from branches.atomic import replacing
 from branches.storage.container import LIBRARY_FORMAT, Malformed, stamp
-from branches.storage.fields import (
-    member,
-    read_array,
-    read_mapping,
-    read_names,
-    subgroup,
-    write_mapping,
-    write_names,
-    write_text,
-)
-from branches.storage.reader import read_json, read_model, read_window
-from branches.storage.writer import installed_versions, write_model
+from branches.storage.fields import Group, write_record
+from branches.storage.reader import read_inputs
+from branches.storage.writer import installed_versions, write_inputs
 from branches.sweeps.plan import Plan
 from branches.sweeps.ragged import Field, Ragged
 from branches.sweeps.records import Tables
@@ -86,14 +76,10 @@ def write_sweep(path: str | PathLike[str], plan: Plan, blocks: Iterable[Tables])
 
 
 def _write_plan(file: h5py.File, plan: Plan) -> None:
-    write_text(file, "token", secrets.token_hex(8))
-    write_text(file, "settings", json.dumps(plan.settings))
-    write_text(file, "versions", json.dumps(installed_versions()))
-    write_model(file.create_group("model"), plan.system)
-    write_mapping(file, "vary", plan.vary)
-    write_mapping(file, "box", plan.box)
+    write_record(file, {"token": secrets.token_hex(8)})
+    write_inputs(file, plan.system, plan.vary, plan.box, plan.settings, installed_versions())
     over = file.create_group("over")
-    write_names(over, "names", plan.over)
+    write_record(over, {"names": tuple(plan.over)})
     over.update(plan.over)
 
 
@@ -129,44 +115,36 @@ def _append_table(group: h5py.Group, table: Ragged, stream: _Forgiving) -> None:
             append(f"{name}/values", table.fields[name].values)
 
 
-def read_plan(file: h5py.File, system: System | None) -> Plan:
+def read_plan(root: Group, system: System | None) -> Plan:
     """A given `system` replaces the stored one, if it has the same names."""
-    model = subgroup(file, "model")
-    stored, parameters = read_model(model, system), read_mapping(model, "parameters")
+    inputs, parameters = read_inputs(root, system), root.group("model").mapping("parameters")
     # Records hold parameter values by position.
     if system is not None and list(system.parameters) != list(parameters):
         raise InputError(f"The sweep's parameters have the order {', '.join(parameters)}.")
-    group = subgroup(file, "over")
-    over = {name: read_array(group, name, (None,)) for name in read_names(group, "names")}
+    group = root.group("over")
+    over = {name: group.array(name, (None,)) for name in group.names("names")}
     if not over or not all(n in parameters and np.isfinite(v).all() for n, v in over.items()):
         raise Malformed("it sweeps no proper values of a parameter")
-    return Plan(
-        stored,
-        read_window(file, stored),
-        read_mapping(file, "box", (2,)) or None,
-        over,
-        read_json(file, "settings", dict),
-    )
+    return Plan(over=over, **inputs)
 
 
-def read_tables(file: h5py.File, plan: Plan) -> Tables:
+def read_tables(root: Group, plan: Plan) -> Tables:
     """The values stay in the file, which must be open while they are used."""
-    tables = Tables(*(_read_table(subgroup(file, name), len(plan)) for name in Tables._fields))
+    tables = Tables(*(_read_table(root.group(name), len(plan)) for name in Tables._fields))
     listed = tables.members.members
     if len(listed) != len(plan) or len(np.unique(listed)) != len(plan):
         raise Malformed("it does not hold each of its members once")
     return tables
 
 
-def _read_table(group: h5py.Group, count: int) -> Ragged:
-    members, fields = read_array(group, "member", (None,), "i"), {}
+def _read_table(group: Group, count: int) -> Ragged:
+    members, fields = group.array("member", (None,), "i"), {}
     if np.any((members < 0) | (members >= count)):
-        raise Malformed(f"{group.name} names a member that the sweep lacks")
+        raise Malformed(f"{group.where} names a member that the sweep lacks")
     for name in (name for name in group if name != "member"):
-        field = subgroup(group, name)
-        values = member(field, "values", h5py.Dataset)
-        lengths = read_array(field, "lengths", members.shape, "i")
+        field = group.group(name)
+        values, lengths = field.member("values"), field.array("lengths", members.shape, "i")
         if values.dtype.kind not in "cfiu" or values.shape != (lengths.sum(),) or any(lengths < 0):
-            raise Malformed(f"the lengths in {field.name} do not fit its values")
+            raise Malformed(f"the lengths in {field.where} do not fit its values")
         fields[name] = Field(values, lengths)
     return Ragged(members, fields)

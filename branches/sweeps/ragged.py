@@ -11,8 +11,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-Record = Mapping[str, Any]
-
 
 class Field(NamedTuple):
     """`values` is an array, or a dataset that is read in slices. An absent entry has length 0."""
@@ -29,11 +27,11 @@ class Ragged:
     fields: Mapping[str, Field]
 
     @classmethod
-    def of(cls, records: Sequence[tuple[int, Record]]) -> Ragged:
+    def of(cls, records: Sequence[tuple[int, Mapping[str, np.ndarray]]]) -> Ragged:
         fields = {}
         for name in dict.fromkeys(name for _, record in records for name in record):
             holders = [k for k, (_, record) in enumerate(records) if name in record]
-            entries = [np.ravel(records[k][1][name]) for k in holders]
+            entries = [records[k][1][name] for k in holders]
             lengths = np.zeros(len(records), np.int64)
             lengths[holders] = [len(entry) for entry in entries]
             fields[name] = Field(np.concatenate(entries), lengths)

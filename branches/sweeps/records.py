@@ -1,29 +1,28 @@
-"""Diagrams as three tables of members, branches and points, and back."""
+"""Diagrams as three tables of members, branches and points, and back.
+
+A row of a table is the record that a diagram's file holds, with every field made one flat array.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from branches.branch import Branch
 from branches.diagram import Diagram
-from branches.kinds import BRANCH_KINDS, POINT_KINDS
-from branches.notice import Notice
-from branches.orbit import Orbit
-from branches.point import STABILITIES, Point
+from branches.point import STABILITIES
 from branches.storage.container import Malformed
+from branches.storage.fields import Group, Record, Shape
 from branches.storage.notices import notices_text, parse_notices
+from branches.storage.reader import Setting, read_branch, read_point
+from branches.storage.writer import POINT_MAPPINGS, branch_record, point_record
 from branches.sweeps.plan import Plan
-from branches.sweeps.ragged import Ragged, Record
-from systems.piecewise import STRIDE
-from systems.system import System
+from branches.sweeps.ragged import Ragged
 
 #: The code of the warning that a member carries in place of its branches.
 FAILED = "failed"
-# The mappings of a point, each of whose names is a field.
-_MAPPINGS = ("coefficients", "errors", "coefficient_errors")
 
 
 class Tables(NamedTuple):
@@ -37,26 +36,66 @@ class Tables(NamedTuple):
 
 
 def as_tables(diagrams: Mapping[int, Diagram], searched: bool) -> Tables:
-    members: list[tuple[int, Record]] = []
-    branches: list[tuple[int, Record]] = []
-    points: list[tuple[int, Record]] = []
+    members, branches, points = [], [], []
     for member, diagram in diagrams.items():
-        held = diagram._held_points
-        numbers = {point: number for number, point in enumerate(held)}
-        members.append((member, {"searched": np.int8(searched), **_warnings(diagram.warnings)}))
-        branches += [(member, _branch_record(branch, numbers)) for branch in diagram.branches()]
-        points += [(member, _point_record(point, diagram)) for point in held]
+        numbers = {point: number for number, point in enumerate(diagram._held_points)}
+        own = {"searched": np.int8(searched), "warnings": notices_text(diagram.warnings)}
+        members.append((member, _flat(own)))
+        branches += [(member, _flat(branch_record(b, numbers))) for b in diagram.branches()]
+        for point in numbers:
+            record = point_record(point)
+            record["distinct"] = np.int8(point in diagram.points())
+            record["loose"] = np.int8(point in diagram._loose_points)
+            points.append((member, _flat(record)))
     return Tables(Ragged.of(members), Ragged.of(branches), Ragged.of(points))
 
 
+def _flat(record: Record) -> dict[str, np.ndarray]:
+    """What is empty is left out, and so are the ranges, which are the same for the whole sweep."""
+    row: dict[str, Any] = {}
+    for name, value in record.items():
+        match name, value:
+            case ("vary" | "box", _) | (_, None) | ("warnings", "[]"):
+                pass
+            case "parameters", _:
+                row[name] = np.fromiter(value.values(), float)
+            case "eigenvalues" | "multipliers", _:
+                row[name] = np.asarray(value, complex)
+            case "stability", str():
+                row[name] = np.int8(STABILITIES.index(value))
+            case "orbit" | "orbits", {"offsets": offsets, **rest}:
+                row["orbits.nodes"] = np.diff(offsets)
+                row |= {f"orbits.{key}": array for key, array in rest.items()}
+            case _, Mapping():
+                kind = float if name in POINT_MAPPINGS else None
+                row |= {f"{name}.{key}": np.asarray(each, kind) for key, each in value.items()}
+            case _, str() | tuple():
+                text = value if isinstance(value, str) else " ".join(value)
+                row[name] = np.frombuffer(text.encode(), np.uint8)
+            case _:
+                row[name] = value
+    return {name: np.ravel(entry) for name, entry in row.items() if np.size(entry)}
+
+
 def as_diagram(tables: Tables, plan: Plan, member: int) -> Diagram:
-    system, (own,) = plan.system_of(member), tables.members.records(member)
-    records = tables.points.records(member)
-    points = [_point(record, plan, system) for record in records]
+    system = plan.system_of(member)
+    (own,), branch_rows, point_rows = (
+        [_Row(row, f"the {name} of member {member}") for row in table.records(member)]
+        for name, table in tables._asdict().items()
+    )
+
+    def setting(row: _Row) -> Setting:
+        values = row.array("parameters", (len(system.parameters),)).tolist()
+        here = system.with_parameters(dict(zip(system.parameters, values, strict=True)))
+        return {"system": here, "vary": plan.vary, "box": plan.box}
+
+    points = {read_point(row, setting(row)): row.array("loose", ()) for row in point_rows}
+    branches = [read_branch(row, setting(row), list(points)) for row in branch_rows]
+    order = [*plan.vary, *system.states]  # A table has its fields in the order of their first use.
     return Diagram(
-        [_branch(record, plan, system, points) for record in tables.branches.records(member)],
-        points=[point for point, r in zip(points, records, strict=True) if r["loose"].item()],
-        warnings=parse_notices(_text(own, "warnings")),
+        [replace(b, columns={n: b.columns[n] for n in order if n in b.columns}) for b in branches],
+        points=[point for point, is_loose in points.items() if is_loose],
+        warnings=parse_notices(own.text("warnings")),
         system=system,
         vary=plan.vary,
         box=plan.box,
@@ -64,139 +103,41 @@ def as_diagram(tables: Tables, plan: Plan, member: int) -> Diagram:
     )
 
 
-def _bytes(text: str) -> np.ndarray:
-    return np.frombuffer(text.encode(), np.uint8)
+class _Row(Group):
+    """What `_flat` made, read as the group that it would be in a diagram's file."""
 
+    def __init__(self, row: Mapping[str, np.ndarray], where: str) -> None:
+        self._row, self.where = row, where
 
-def _text(record: Record, name: str, among: Iterable[str] | None = None) -> str:
-    text = record[name].tobytes().decode() if name in record else ""
-    if among is not None and text not in among:
-        raise Malformed(f"it has the unknown {name} {text!r}")
-    return text
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._row)
 
+    def __contains__(self, name: str) -> bool:
+        return ("orbits.nodes" if name in ("orbit", "orbits") else name) in self._row
 
-def _notices(notices: Iterable[Notice]) -> np.ndarray:
-    return _bytes(notices_text(notices))
+    def array(self, name: str, shape: Shape, kinds: str = "fiu") -> np.ndarray:
+        entry = self._row.get(name, np.zeros(0, np.int64))
+        if entry.dtype.kind not in kinds:
+            raise Malformed(f"{name} in {self.where} has the wrong type, {entry.dtype}")
+        return entry.reshape([-1 if length is None else length for length in shape])
 
+    def mapping(self, name: str, row: Shape = (), kinds: str = "fiu") -> dict[str, Any]:
+        group = self.group(name)
+        return {key: group.array(key, row, kinds).tolist() for key in group}
 
-def _warnings(notices: Sequence[Notice]) -> Record:
-    return {"warnings": _notices(notices)} if notices else {}
+    def group(self, name: str) -> _Row:
+        prefix = "orbits." if name == "orbit" else f"{name}."
+        row = {k.removeprefix(prefix): v for k, v in self._row.items() if k.startswith(prefix)}
+        if prefix == "orbits.":
+            row["offsets"] = np.append(0, np.cumsum(row["nodes"]))
+        return _Row(row, self.where)
 
+    def attribute(self, name: str) -> str | None:
+        if name not in self:
+            return "[]" if name == "warnings" else None
+        if name == "stability":
+            return STABILITIES[self.indices(name, len(STABILITIES), ())]
+        return self._row[name].tobytes().decode()
 
-def _under(prefix: str, record: Record) -> dict[str, np.ndarray]:
-    return {name[len(prefix) :]: each for name, each in record.items() if name.startswith(prefix)}
-
-
-def _common_record(part: Branch | Point, orbits: Sequence[Orbit]) -> dict[str, Any]:
-    record: dict[str, Any] = {
-        "kind": _bytes(part.kind),
-        "parameters": np.fromiter(part.system.parameters.values(), float),
-    }
-    for name in ("eigenvalues", "multipliers"):
-        if getattr(part, name) is not None:
-            record[name] = np.asarray(getattr(part, name), complex)
-    if orbits:
-        record["orbits.nodes"] = [len(orbit.times) for orbit in orbits]
-        for name in ("times", "values", "source", "target"):
-            if getattr(orbits[0], name) is not None:
-                record[f"orbits.{name}"] = np.concatenate([getattr(o, name) for o in orbits])
-    return record
-
-
-def _branch_record(branch: Branch, numbers: Mapping[Point, int]) -> Record:
-    record = _common_record(branch, branch.orbits)
-    record |= {"ends": _notices(branch.ends), **_warnings(branch.warnings)}
-    record |= {f"columns.{name}": column for name, column in branch.columns.items()}
-    record |= {f"measures.{name}": column for name, column in branch.measures.items()}
-    if branch.stability_codes is not None:
-        record["stability"] = branch.stability_codes
-    if branch.special:
-        record["special_rows"] = [row % len(branch) for row, _ in branch.special]
-        record["special_points"] = [numbers[point] for _, point in branch.special]
-    return record
-
-
-def _point_record(point: Point, diagram: Diagram) -> Record:
-    record = _common_record(point, [] if point.orbit is None else [point.orbit])
-    record["distinct"] = np.int8(point in diagram.points())
-    record["loose"] = np.int8(point in diagram._loose_points)
-    if point.stability is not None:
-        record["stability"] = np.int8(STABILITIES.index(point.stability))
-    for name in ("state", "period", "tangent"):
-        if getattr(point, name) is not None:
-            record[name] = getattr(point, name)
-    if point.degenerate:
-        record["degenerate"] = _bytes(" ".join(point.degenerate))
-    return record | {f"{m}.{k}": float(v) for m in _MAPPINGS for k, v in getattr(point, m).items()}
-
-
-def _common(record: Record, plan: Plan, system: System, shape: tuple[int, ...]) -> dict[str, Any]:
-    values = dict(zip(system.parameters, record["parameters"].tolist(), strict=True))
-    spectra = {n: record[n].reshape(shape) for n in ("eigenvalues", "multipliers") if n in record}
-    return {"system": system.with_parameters(values), "vary": plan.vary, "box": plan.box, **spectra}
-
-
-def _indices(values: np.ndarray, count: int) -> list[int]:
-    if values.dtype.kind not in "iu" or np.any((values < 0) | (values >= count)):
-        raise Malformed(f"an index points beyond the {count} items that it indexes")
-    return values.tolist()
-
-
-def _orbits(record: Record, states: tuple[str, ...], count: int) -> list[Orbit]:
-    parts = _under("orbits.", record)
-    if not parts:
-        return []
-    nodes, times = parts["nodes"], parts["times"]
-    whole = np.all((nodes % STRIDE == 1) & (nodes > 1))
-    if len(nodes) != count or nodes.sum() != len(times) or not whole:
-        raise Malformed("an orbit does not fill whole mesh intervals")
-    cuts, values = np.cumsum(nodes)[:-1], parts["values"].reshape(len(times), len(states))
-    sides: list[Any] = [
-        parts[side].reshape(count, len(states)) if side in parts else [None] * count
-        for side in ("source", "target")
-    ]
-    pieces = zip(np.split(times, cuts), np.split(values, cuts), *sides, strict=True)
-    return [Orbit(states, *piece) for piece in pieces]
-
-
-def _branch(record: Record, plan: Plan, system: System, points: Sequence[Point]) -> Branch:
-    stored, measures = _under("columns.", record), _under("measures.", record)
-    names = [*plan.vary, *(name for name in system.states if name in stored)]
-    rows, codes = len(stored[names[0]]), record.get("stability")
-    lengths = {len(column) for column in (*stored.values(), *measures.values())}
-    if lengths != {rows} or (codes is not None and len(_indices(codes, len(STABILITIES))) != rows):
-        raise Malformed("the columns of a branch differ in length")
-    none = np.zeros(0, int)
-    special = zip(
-        _indices(record.get("special_rows", none), rows),
-        _indices(record.get("special_points", none), len(points)),
-        strict=True,
-    )
-    first, last = parse_notices(_text(record, "ends"))
-    return Branch(
-        kind=_text(record, "kind", BRANCH_KINDS),
-        columns={name: stored[name] for name in names},
-        ends=(first, last),
-        measures=measures,
-        special=[(row, points[number]) for row, number in special],
-        stability_codes=codes,
-        orbits=_orbits(record, system.states, rows),
-        warnings=parse_notices(_text(record, "warnings")),
-        **_common(record, plan, system, (rows, -1)),
-    )
-
-
-def _point(record: Record, plan: Plan, system: System) -> Point:
-    codes = _indices(record["stability"], len(STABILITIES)) if "stability" in record else []
-    parts = _common(record, plan, system, (-1,))
-    parts |= {m: {k: v.item() for k, v in _under(f"{m}.", record).items()} for m in _MAPPINGS}
-    return Point(
-        kind=_text(record, "kind", POINT_KINDS),
-        state=record["state"].reshape(len(system.states)) if "state" in record else None,
-        orbit=next(iter(_orbits(record, system.states, 1)), None),
-        period=record["period"].item() if "period" in record else None,
-        stability=STABILITIES[codes[0]] if codes else None,
-        tangent=record.get("tangent"),
-        degenerate=tuple(_text(record, "degenerate").split()),
-        **parts,
-    )
+    def names(self, name: str) -> tuple[str, ...]:
+        return tuple(self.text(name).split())

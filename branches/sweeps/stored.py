@@ -15,10 +15,10 @@ from branches.diagram import Diagram
 from branches.kinds import POINT_KINDS, check_point_kind
 from branches.notice import Notice
 from branches.storage.container import open_file
-from branches.storage.fields import read_text
+from branches.storage.fields import Group
 from branches.storage.notices import parse_notices
-from branches.storage.reader import read_json
 from branches.sweeps.file import read_plan, read_tables
+from branches.sweeps.ragged import Ragged
 from branches.sweeps.records import FAILED, Tables, as_diagram
 from systems.errors import InputError, suggestion
 from systems.system import System
@@ -59,38 +59,16 @@ class StoredSweep:
     def __init__(self, path: str | PathLike[str], system: System | None = None) -> None:
         self.path = Path(path).expanduser().absolute()
         with open_file(path, "sweep") as file:
-            self._token = read_text(file, "token")
-            self._versions = read_json(file, "versions", dict)
-            self._plan = plan = read_plan(file, system)
-            members, _, points = read_tables(file, plan)
+            root = Group(file)
+            self._token, self._versions = root.text("token"), root.json("versions")
+            self._plan = plan = read_plan(root, system)
+            members, _, points = read_tables(root, plan)
             order = np.argsort(members.members)
             self.searched = members.column("searched")[order, 0] > 0
             texts = members.texts("warnings")
             parsed = ((k, parse_notices(texts[i])) for k, i in enumerate(order) if texts[i])
             self.warnings = {k: notices for k, notices in parsed if notices}
-            kinds = np.array(points.texts("kind"), str)
-            names = [*plan.system.parameters, *plan.system.states]
-            values = np.hstack(
-                [
-                    points.column("parameters", len(plan.system.parameters)),
-                    points.column("state", len(plan.system.states)),
-                ]
-            )
-            everything = SweptPoints(
-                points.members,
-                kinds,
-                dict(zip(names, values.T, strict=True)),
-                points.column("period")[:, 0],
-                {
-                    name.removeprefix(_COEFFICIENT): points.column(name)[:, 0]
-                    for name in points.fields
-                    if name.startswith(_COEFFICIENT)
-                },
-            )
-            distinct = np.flatnonzero(points.column("distinct") > 0)
-        self._points = _rows(
-            everything, distinct[np.argsort(points.members[distinct], stable=True)]
-        )
+            self._points = _distinct_points(points, plan.system)
         self.system, self.vary, self.box, self.over = plan.system, plan.vary, plan.box, plan.over
         grids = np.meshgrid(*plan.over.values(), indexing="ij")
         self.values = {name: grid.ravel() for name, grid in zip(plan.over, grids, strict=True)}
@@ -128,9 +106,9 @@ class StoredSweep:
     @contextmanager
     def _tables(self) -> Iterator[Tables]:
         with open_file(self.path, "sweep") as file:
-            if read_text(file, "token") != self._token:
+            if Group(file).text("token") != self._token:
                 raise InputError(f"Another sweep has replaced {self.path}. Load it again.")
-            yield read_tables(file, self._plan)
+            yield read_tables(Group(file), self._plan)
 
     def points(self, kind: str | None = None) -> SweptPoints:
         """The special points of all members as columns: all, or those of one kind."""
@@ -143,6 +121,21 @@ class StoredSweep:
             f"<sweep over {', '.join(self.over)} of diagrams in {', '.join(self.vary)}: "
             f"{len(self)} members, {len(self.failures)} failed>"
         )
+
+
+def _distinct_points(table: Ragged, system: System) -> SweptPoints:
+    columns: dict[str, np.ndarray] = {}
+    for field, names in (("parameters", system.parameters), ("state", system.states)):
+        columns |= dict(zip(names, table.column(field, len(names)).T, strict=True))
+    coefficients = {
+        name.removeprefix(_COEFFICIENT): table.column(name)[:, 0]
+        for name in table.fields
+        if name.startswith(_COEFFICIENT)
+    }
+    kinds, periods = np.array(table.texts("kind"), str), table.column("period")[:, 0]
+    everything = SweptPoints(table.members, kinds, columns, periods, coefficients)
+    distinct = np.flatnonzero(table.column("distinct") > 0)
+    return _rows(everything, distinct[np.argsort(table.members[distinct], stable=True)])
 
 
 def _rows(points: SweptPoints, which: np.ndarray) -> SweptPoints:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from systems.errors import InputError, suggestion
+from systems.errors import bad_choice
 
 
 class BranchKind(NamedTuple):
@@ -54,17 +54,11 @@ POINT_KINDS = {kind.point: kind.title for kind in BRANCH_KINDS.values()} | {
 }
 
 
-def _check(kind: str | None, known: list[str], noun: str) -> None:
-    if kind is not None and kind not in known:
-        raise InputError(
-            f"{kind!r} is no kind of {noun}. Choose one of: {', '.join(known)}."
-            f"{suggestion(str(kind), known)}"
-        )
-
-
 def check_branch_kind(kind: str | None) -> None:
-    _check(kind, list(BRANCH_KINDS), "branch")
+    if kind not in (None, *BRANCH_KINDS):
+        raise bad_choice(f"{kind!r} is no kind of branch.", kind, BRANCH_KINDS)
 
 
 def check_point_kind(kind: str | None) -> None:
-    _check(kind, list(POINT_KINDS), "point")
+    if kind not in (None, *POINT_KINDS):
+        raise bad_choice(f"{kind!r} is no kind of point.", kind, POINT_KINDS)

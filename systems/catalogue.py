@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import NoReturn
 
-from systems.errors import InputError, suggestion
+from systems.errors import bad_choice
 from systems.system import System
 
 
@@ -22,10 +22,7 @@ class PublishedModel:
 
 class _Catalogue(dict[str, PublishedModel]):
     def __missing__(self, name: str) -> NoReturn:
-        raise InputError(
-            f"The catalogue has no model {name!r}. Choose one of: {', '.join(self)}."
-            f"{suggestion(str(name), self)}"
-        )
+        raise bad_choice(f"The catalogue has no model {name!r}.", name, self)
 
 
 _ARANCIBIA_2019 = (

@@ -75,21 +75,20 @@ def drop_time_arguments(source: Source) -> None:
         is_function = term.text in source.functions or term.text in FUNCTIONS
         return term.kind == "call" and term.arity == 1 and varies and not is_function
 
-    def plain(definition: Definition) -> Definition:
+    def plain(definition: Definition) -> Formula:
         terms: list[Term] = []
         for term in definition.formula:
             if is_at_time(term) and terms[-1] == time:
                 terms[-1] = Term("name", term.text)
             else:
                 terms.append(term)
-        return replace(definition, formula=tuple(terms))
+        return tuple(terms)
 
     while names := [
         name
         for name, function in source.functions.items()
-        if function.arguments == (source.time,) and plain(function) != function
+        if function.arguments == (source.time,) and plain(function) != function.formula
     ]:
         for name in names:
             source.add_quantity(name, replace(source.functions.pop(name), arguments=()))
-    for table in (source.functions, source.quantities, source.equations):
-        table.update({name: plain(definition) for name, definition in table.items()})
+    source.rewrite(plain)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import difflib
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 
 
@@ -16,12 +16,12 @@ class ConvergenceError(RuntimeError):
 
 
 @contextmanager
-def naming_file(path: object) -> Iterator[None]:
-    """Put the file's name before the message of any InputError."""
+def located(place: object) -> Iterator[None]:
+    """Put a file's name, or a line's number, before the message of any InputError."""
     try:
         yield
     except InputError as error:
-        raise InputError(f"{path}: {error}") from error.__cause__
+        raise InputError(f"{place}: {error}") from error.__cause__
 
 
 def suggestion(name: str, known: Iterable[str]) -> str:
@@ -30,3 +30,8 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     close = [n for n in names if n.lower() == name.lower()]
     close = close or difflib.get_close_matches(name, names, n=1)
     return f" Did you mean {close[0]!r}?" if close else ""
+
+
+def bad_choice(fault: str, name: object, known: Collection[str]) -> InputError:
+    """The error for a name that should have been one of a fixed few."""
+    return InputError(f"{fault} Choose one of: {', '.join(known)}.{suggestion(str(name), known)}")

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from systems import limits
-from systems.errors import InputError, naming_file
+from systems.errors import InputError, located
 from systems.reading import read_bytes
 
 _HEADER_BYTES = 128
@@ -55,7 +55,7 @@ def read_mat(path: str | os.PathLike[str]) -> dict[str, Any]:
         raise InputError(
             f"{path} is not a MATLAB file of version 5 to 7.3. Save it with `save -v7`."
         )
-    with naming_file(path):
+    with located(path):
         return _Hdf5Reader().read(data) if is_hdf5 else _read_version_5(data)
 
 
@@ -172,10 +172,7 @@ def _one_or_list(items: list[Any]) -> Any:
 
 
 def _cells(items: list[Any], shape: tuple[int, ...]) -> np.ndarray:
-    cells = np.empty(len(items), dtype=object)
-    for index, item in enumerate(items):
-        cells[index] = item
-    return cells.reshape(shape)
+    return np.fromiter(items, object, len(items)).reshape(shape)
 
 
 class _Hdf5Reader:

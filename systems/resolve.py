@@ -12,10 +12,8 @@ from systems.formula import Formula
 from systems.graph import Graph, Node
 from systems.names import listing
 from systems.operations import FUNCTIONS
+from systems.quotients import TINY_DENOMINATOR
 from systems.source import Definition, Source
-
-# What XPPAUT divides by in place of zero, so that 0/0 is 0 and 1/0 is finite.
-_TINY_DENOMINATOR = 2.23e-15
 
 
 def resolve(source: Source) -> tuple[Graph, list[int]]:
@@ -48,29 +46,6 @@ def constant_value(formula: Formula, place: str) -> float:
     if value is None:
         raise _not_finite(place)
     return value
-
-
-def keep_division_finite(graph: Graph, outputs: list[int]) -> list[int]:
-    """Put a tiny number in the place of any denominator that is exactly zero."""
-    positive: set[int] = set()
-
-    def rule(position: int) -> int:
-        operation, arguments, value = graph.nodes[position]
-        if (
-            operation in ("exp", "cosh", "bernoulli", "logistic")
-            or (operation == "number" and value > 0)
-            or (operation in ("+", "*", "/") and positive.issuperset(arguments))
-        ):
-            positive.add(position)
-        elif operation == "/" and arguments[1] not in positive:
-            numerator, denominator = arguments
-            # Adding a step, unlike choosing between two values, costs the derivatives nothing.
-            step = graph.apply("*", graph.apply("not", denominator), tiny)
-            return graph.apply("/", numerator, graph.apply("+", denominator, step))
-        return position
-
-    tiny = graph.number(_TINY_DENOMINATOR)
-    return graph.rewrite(outputs, rule)
 
 
 class _Resolver:
@@ -119,7 +94,7 @@ class _Resolver:
         graph = self.graph
         by_zero = operation == "/" and graph.constant(arguments[1]) == 0
         if by_zero and self.source.finite_division:
-            return graph.apply("/", arguments[0], graph.number(_TINY_DENOMINATOR))
+            return graph.apply("/", arguments[0], graph.number(TINY_DENOMINATOR))
         result = graph.apply(operation, *arguments)
         unfolded = graph.constant(result) is None and None not in map(graph.constant, arguments)
         if by_zero or unfolded:

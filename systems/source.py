@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field, replace
 
 from systems import limits
@@ -127,17 +127,22 @@ class Source:
         spellings.setdefault("pi", ["pi"])
         matches = {name: spellings.get(spelt_out(name), []) for name in self.undefined()}
         declared = {name: found[0] for name, found in matches.items() if len(found) == 1}
-        if not declared:
-            return
+
+        def respelt(definition: Definition) -> Formula:
+            return tuple(
+                term._replace(text=declared.get(term.text, term.text))
+                if term.kind == "name" and term.text not in definition.arguments
+                else term
+                for term in definition.formula
+            )
+
+        if declared:
+            self.rewrite(respelt)
+
+    def rewrite(self, rule: Callable[[Definition], Formula]) -> None:
+        """Give each definition the formula that `rule` makes of it."""
         for table in (self.functions, self.quantities, self.equations):
-            for name, definition in table.items():
-                formula = tuple(
-                    term._replace(text=declared.get(term.text, term.text))
-                    if term.kind == "name" and term.text not in definition.arguments
-                    else term
-                    for term in definition.formula
-                )
-                table[name] = replace(definition, formula=formula)
+            table.update({name: replace(d, formula=rule(d)) for name, d in table.items()})
 
     def text(self) -> str:
         """The definitions in the package's own grammar, without any values."""

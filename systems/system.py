@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from systems.errors import InputError, naming_file
+from systems.errors import InputError, located
 from systems.matcont import read_matcont
+from systems.matlab import read_mat
 from systems.model import MissingModel, Model
 from systems.model_text import read_formula, read_model_text
 from systems.names import (
@@ -30,6 +31,7 @@ from systems.text_model import TextModel
 from systems.typeset import plain_characters
 from systems.xppaut import read_xppaut
 
+_READERS: dict[str, Callable[..., Source]] = {".mat": read_matcont, ".ode": read_xppaut}
 _NOT_MODELS = {
     ".m": "MATLAB code, which is never run. Load the .mat file that MATCONT saves beside it.",
     ".py": "Python code, which is never run. Import it, and use System.from_function.",
@@ -85,14 +87,9 @@ class System:
         suffix = Path(path).suffix.lower()
         if suffix in _NOT_MODELS:
             raise InputError(f"{path} is {_NOT_MODELS[suffix]}")
-        if suffix == ".mat":
-            source = read_matcont(path, overrides)
-            with naming_file(path):
-                return cls._from_source(source)
-        text = read_text(path)
-        reader = read_xppaut if suffix == ".ode" else read_model_text
-        with naming_file(path):
-            return cls._from_source(reader(text, overrides))
+        contents: Any = read_mat(path) if suffix == ".mat" else read_text(path)
+        with located(path):
+            return cls._from_source(_READERS.get(suffix, read_model_text)(contents, overrides))
 
     @classmethod
     def from_function(

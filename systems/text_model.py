@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,9 +10,9 @@ from systems.errors import InputError
 from systems.gating import gate_idle_arms
 from systems.model import Model, digest
 from systems.operations import NUMPY
+from systems.quotients import bound_sigmoids, keep_division_finite
 from systems.removable import remove_singularities
-from systems.resolve import keep_division_finite, resolve
-from systems.sigmoids import bound_sigmoids
+from systems.resolve import resolve
 from systems.source import Source
 
 if TYPE_CHECKING:
@@ -51,38 +49,16 @@ class TextModel(Model):
         return trace(self.program, x, p)
 
     def evaluate(self, x: np.ndarray, p: np.ndarray) -> np.ndarray:
-        values = [*x.T, *p, *self._numbers]
-        steps, outputs = self._steps
+        inputs, values = {"state": x.T, "parameter": p}, list[Any]()
         with np.errstate(all="ignore"):  # Outside its domain a model is NaN, as it is in JAX.
-            for function, arguments in steps:
-                values.append(function(*[values[slot] for slot in arguments]))
+            for operation, arguments, value in self.program.nodes:
+                if arguments:
+                    values.append(NUMPY[operation](*[values[argument] for argument in arguments]))
+                elif operation == "number":
+                    values.append(np.float64(value))
+                else:
+                    values.append(inputs[operation][int(value)])
         result = np.empty(x.shape)
-        for index, slot in enumerate(outputs):
-            result.T[index] = values[slot]
+        for state, output in enumerate(self.program.outputs):
+            result.T[state] = values[output]
         return result
-
-    @cached_property
-    def _numbers(self) -> list[np.float64]:
-        return [np.float64(n.value) for n in self.program.nodes if n.operation == "number"]
-
-    @cached_property
-    def _steps(self) -> tuple[list[tuple[Callable[..., Any], list[int]]], list[int]]:
-        """The operations, on slots that hold states, parameters, numbers and then results."""
-        first_number = len(self.states) + len(self.parameters)
-        first_result = first_number + len(self._numbers)
-        slots: list[int] = []
-        steps: list[tuple[Callable[..., Any], list[int]]] = []
-        numbers = iter(range(first_number, first_result))
-        for operation, arguments, value in self.program.nodes:
-            if arguments:
-                slots.append(first_result + len(steps))
-                steps.append((NUMPY[operation], [slots[argument] for argument in arguments]))
-            elif operation == "number":
-                slots.append(next(numbers))
-            else:
-                slots.append(int(value) + len(self.states) * (operation == "parameter"))
-        return steps, [slots[output] for output in self.program.outputs]
-
-    def __getstate__(self) -> dict[str, Any]:
-        # The cached steps hold closures, which cannot be pickled.
-        return {name: value for name, value in vars(self).items() if not name.startswith("_")}

@@ -13,7 +13,7 @@ from branches.foreign.naming import Columns, Naming
 from branches.foreign.table import read_table
 from branches.foreign.unread import Reading, readable
 from branches.kinds import check_branch_kind
-from systems.errors import InputError, naming_file
+from systems.errors import InputError, located
 from systems.matlab import read_mat
 from systems.reading import read_text
 from systems.system import System
@@ -49,7 +49,7 @@ def read_curves(
     check_branch_kind(kind)
     naming = Naming.of(system, columns)
     contents = read_mat(path) if Path(path).suffix.lower() == ".mat" else read_text(path)
-    with naming_file(path):
+    with located(path):
         if isinstance(contents, dict):
             curves = readable(matcont.read(contents, Path(path).stem, naming))
         else:

@@ -21,7 +21,7 @@ from branches.foreign.curve import (
 from branches.foreign.naming import SKIP, Naming
 from branches.foreign.table import Line, Table, has_number, is_number
 from branches.kinds import BRANCH_KINDS, POINT_KINDS, check_branch_kind, check_point_kind
-from systems.errors import InputError
+from systems.errors import InputError, located
 from systems.names import listing
 from systems.system import System
 
@@ -199,18 +199,14 @@ def _kind_called(title: str) -> str | None:
 
 
 def _branch_kind(text: str, line: Line) -> str:
-    try:
+    with located(f"Line {line.number}"):
         check_branch_kind(_kind_called(text) or text or None)
-    except InputError as error:
-        raise InputError(f"Line {line.number}: {error}") from None
     return _kind_called(text) or ""
 
 
 def _point_kind(text: str, line: Line) -> str:
-    try:
+    with located(f"Line {line.number}"):
         check_point_kind(text.upper() if text.upper() in POINT_KINDS else text)
-    except InputError as error:
-        raise InputError(f"Line {line.number}: {error}") from None
     return text.upper()
 
 

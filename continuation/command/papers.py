@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 from continuation.command.arguments import add_quiet, check_outputs
 from continuation.command.output import FAILED, complain
 from continuation.papers import PAPERS
-from systems.errors import InputError, suggestion
+from systems.errors import bad_choice
 
 if TYPE_CHECKING:
     from continuation.papers.writing import Outcome
@@ -38,10 +38,7 @@ def run(arguments: argparse.Namespace) -> int:
 
     for name in arguments.names:
         if name not in PAPERS:
-            raise InputError(
-                f"There is no paper {name!r}. Choose from: {', '.join(sorted(PAPERS))}."
-                f"{suggestion(name, PAPERS)}"
-            )
+            raise bad_choice(f"There is no paper {name!r}.", name, sorted(PAPERS))
     names = [name for name in PAPERS if name in (arguments.names or PAPERS)]
     index = arguments.output / "index.html"
     arguments.output.mkdir(parents=True, exist_ok=True)

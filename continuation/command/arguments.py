@@ -4,13 +4,15 @@ from __future__ import annotations
 
 import argparse
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 from systems.errors import InputError
 
 if TYPE_CHECKING:
+    from branches.point import Ranges
     from systems.system import System
 
 Span = tuple[float, float]
@@ -57,66 +59,37 @@ def named_number(text: str) -> tuple[str, float]:
     return name, number(rest)
 
 
-def by_name(pairs: Iterable[tuple[str, Value]], flag: str) -> dict[str, Value]:
+def by_name(
+    pairs: Iterable[tuple[str, Value]], flag: str, spelling: Callable[[str], str] = str
+) -> dict[str, Value]:
     """The values of a repeated flag. A name given twice is more likely a slip than an override."""
     values: dict[str, Value] = {}
-    for name, value in pairs:
+    for typed, value in pairs:
+        name = spelling(typed)
         if name in values:
             raise InputError(f"{flag} names {name!r} twice.")
         values[name] = value
     return values
 
 
-def add_model(parser: argparse.ArgumentParser) -> None:
-    """Add MODEL and --set, which `read_model` reads."""
-    parser.add_argument("model", metavar="MODEL", type=Path, help="a model file")
-    add_set(parser)
-
-
-def add_set(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
+def add_values(parser: argparse.ArgumentParser, *, needs_vary: bool) -> None:
+    """Add --set, and the --vary and --box that `read_ranges` reads."""
+    add = partial(parser.add_argument, action="append", default=[])
+    add(
         "--set",
-        action="append",
-        default=[],
         type=named_number,
         metavar="NAME=VALUE",
         help="a parameter's value; may be repeated",
     )
+    add = partial(add, type=named_span, metavar="NAME=LOW:HIGH")
+    add("--vary", required=needs_vary, help="a parameter to vary, and its range; once or twice")
+    add("--box", help="the range in which to search a state; once for each state")
 
 
-def read_model(arguments: argparse.Namespace) -> System:
-    from systems.system import System
-
-    return System.load(arguments.model, parameters=by_name(arguments.set, "--set"))
-
-
-def add_ranges(parser: argparse.ArgumentParser, *, required: bool = True) -> None:
-    """Add --vary and --box, which `read_ranges` reads."""
-    for flag, needed, meaning in (
-        ("--vary", required, "a parameter to vary, and its range; once or twice"),
-        ("--box", False, "the range in which to search a state; once for each state"),
-    ):
-        parser.add_argument(
-            flag,
-            action="append",
-            default=[],
-            required=needed,
-            type=named_span,
-            metavar="NAME=LOW:HIGH",
-            help=meaning,
-        )
-
-
-def read_ranges(
-    arguments: argparse.Namespace, system: System | None = None
-) -> tuple[dict[str, Span], dict[str, Span] | None]:
+def read_ranges(arguments: argparse.Namespace, system: System) -> tuple[Ranges, Ranges | None]:
     """The window and the box, in the spelling of `system`. The box is None without --box."""
-    spelt = str if system is None else system.spelling
-    vary, box = (
-        by_name([(spelt(name), ends) for name, ends in pairs], flag)
-        for pairs, flag in ((arguments.vary, "--vary"), (arguments.box, "--box"))
-    )
-    return vary, box or None
+    vary = by_name(arguments.vary, "--vary", system.spelling)
+    return vary, by_name(arguments.box, "--box", system.spelling) or None
 
 
 def _kind_names(text: str) -> list[str]:
@@ -126,14 +99,44 @@ def _kind_names(text: str) -> list[str]:
     return names
 
 
-def add_kinds(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument(
+def add_problem(parser: argparse.ArgumentParser, result: str, *, needs_output: bool) -> None:
+    """Add what `explore` and `sweep` share, which `read_problem` reads."""
+    add = parser.add_argument
+    add("model", metavar="MODEL", type=Path, help="a model file")
+    add_values(parser, needs_vary=True)
+    add(
         "--kinds",
         action="extend",
         type=_kind_names,
         metavar="KIND,...",
         help="follow only these kinds of branch, such as fold,hopf",
     )
+    add(
+        "-o",
+        "--output",
+        type=Path,
+        required=needs_output,
+        metavar=result,
+        help="an HDF5 file to write",
+    )
+    add("--plot", type=Path, metavar="PICTURE", help="a picture to write (.pdf, .png, .svg, ...)")
+    add_quiet(parser)
+
+
+def read_problem(arguments: argparse.Namespace) -> tuple[System, Ranges, Ranges | None]:
+    """The model, the window and the box, once the kinds and the outputs are checked."""
+    from branches.kinds import check_branch_kind
+    from systems.system import System
+
+    for kind in arguments.kinds or ():
+        check_branch_kind(kind)
+    if arguments.plot:
+        from branches.plots.picture import check_picture_format
+
+        check_picture_format(arguments.plot)
+    check_outputs([arguments.output, arguments.plot], inputs=[arguments.model])
+    system = System.load(arguments.model, by_name(arguments.set, "--set"))
+    return system, *read_ranges(arguments, system)
 
 
 def add_quiet(parser: argparse.ArgumentParser) -> None:

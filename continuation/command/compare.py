@@ -11,8 +11,7 @@ from typing import TYPE_CHECKING
 from continuation.command.arguments import (
     add_axes,
     add_quiet,
-    add_ranges,
-    add_set,
+    add_values,
     by_name,
     check_outputs,
     number,
@@ -43,8 +42,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("model", metavar="MODEL_OR_DIAGRAM", type=Path, help="a model file, or a stored diagram")
     add("results", metavar="RESULT_FILE", type=Path, nargs="*", help="the other program's curves")
-    add_set(parser)
-    add_ranges(parser, required=False)
+    add_values(parser, needs_vary=False)
     add(
         "--columns",
         type=_columns,

@@ -7,17 +7,8 @@ import tempfile
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from continuation.command.arguments import (
-    add_kinds,
-    add_model,
-    add_quiet,
-    add_ranges,
-    check_outputs,
-    number,
-    read_model,
-    read_ranges,
-)
-from continuation.command.output import INTERRUPTED, complain, print_diagram
+from continuation.command.arguments import add_problem, number, read_problem
+from continuation.command.output import INTERRUPTED, complain, draw, print_result
 from systems.errors import InputError
 
 if TYPE_CHECKING:
@@ -32,41 +23,21 @@ def _seconds(text: str) -> float:
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add_model(parser)
-    add_ranges(parser)
-    add_kinds(parser)
+    add_problem(parser, "DIAGRAM", needs_output=False)
     parser.add_argument(
         "--time-budget",
         type=_seconds,
         metavar="SECONDS",
         help="stop after this long and keep what is done",
     )
-    parser.add_argument(
-        "-o", "--output", type=Path, metavar="DIAGRAM", help="an HDF5 file to write"
-    )
-    parser.add_argument(
-        "--plot", type=Path, metavar="PICTURE", help="a picture to write (.pdf, .png, .svg, ...)"
-    )
-    add_quiet(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     import continuation
-    from branches.kinds import check_branch_kind
 
-    for kind in arguments.kinds or ():
-        check_branch_kind(kind)
-    if arguments.plot:
-        from branches.plots.picture import check_picture_format, offscreen_axes, save_picture
-
-        check_picture_format(arguments.plot)
-    check_outputs([arguments.output, arguments.plot], inputs=[arguments.model])
-    system = read_model(arguments)
-    vary, box = read_ranges(arguments, system)
+    problem = read_problem(arguments)  # First, so that bad input is refused before JAX loads.
     diagram = continuation.explore(
-        system,
-        vary,
-        box,
+        *problem,
         kinds=arguments.kinds,
         time_budget=arguments.time_budget,
         progress=not arguments.quiet,
@@ -74,10 +45,9 @@ def run(arguments: argparse.Namespace) -> int:
     try:
         if arguments.output:
             _save(diagram, arguments.output)
-        if arguments.plot:
-            save_picture(diagram.plot(offscreen_axes()), arguments.plot)
+        draw(diagram, arguments.plot)
     finally:
-        print_diagram(diagram)
+        print_result(diagram)
     interrupted = any(warning.code == "interrupted" for warning in diagram.warnings)
     return INTERRUPTED if interrupted else 0
 

@@ -1,13 +1,16 @@
-"""Exit statuses, and what goes to which stream."""
+"""Exit statuses, and what goes to which stream or picture."""
 
 from __future__ import annotations
 
 import sys
+from collections.abc import Iterable
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from branches.diagram import Diagram
     from branches.sweeps.sweep import Sweep
+    from branches.tables import Report
 
 FAILED = 1
 BAD_INPUT = 2
@@ -21,20 +24,29 @@ def complain(level: str, message: object) -> None:
     print(f"continuation: {level}: {message}", file=sys.stderr)
 
 
-def print_diagram(diagram: Diagram) -> None:
-    """Write a diagram's tables to standard output, and its warnings to standard error."""
-    from branches.tables import as_text, diagram_report
+def print_report(report: Report, warnings: Iterable[object]) -> None:
+    """Write tables to standard output, and warnings to standard error."""
+    from branches.tables import as_text
 
-    print(as_text(diagram_report(diagram, warnings=False)), flush=True)
-    for warning in diagram.warnings:
+    print(as_text(report), flush=True)
+    for warning in warnings:
         complain("warning", warning)
 
 
-def print_sweep(sweep: Sweep) -> None:
-    """Write a sweep's tables to standard output, and its warnings to standard error."""
+def print_result(result: Diagram | Sweep) -> None:
     from branches.sweeps.report import sweep_report, warning_lines
-    from branches.tables import as_text
+    from branches.sweeps.sweep import Sweep
+    from branches.tables import diagram_report
 
-    print(as_text(sweep_report(sweep, warnings=False)), flush=True)
-    for line in warning_lines(sweep):
-        complain("warning", line)
+    if isinstance(result, Sweep):
+        print_report(sweep_report(result, warnings=False), warning_lines(result))
+    else:
+        print_report(diagram_report(result, warnings=False), result.warnings)
+
+
+def draw(result: Diagram | Sweep, path: Path | None) -> None:
+    """Write the default picture, if one is asked for."""
+    if path is not None:
+        from branches.plots.picture import offscreen_axes, save_picture
+
+        save_picture(result.plot(offscreen_axes()), path)

@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from continuation.command.arguments import add_quiet, check_outputs
-from continuation.command.output import FAILED, complain
+from continuation.command.output import FAILED, complain, print_report
 from continuation.papers import PAPERS
 from systems.errors import bad_choice
 
@@ -33,7 +33,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from branches.atomic import write_atomically
-    from branches.tables import Report, as_text
+    from branches.tables import Report
     from continuation.papers.index import index_page
 
     for name in arguments.names:
@@ -42,14 +42,12 @@ def run(arguments: argparse.Namespace) -> int:
     names = [name for name in PAPERS if name in (arguments.names or PAPERS)]
     index = arguments.output / "index.html"
     arguments.output.mkdir(parents=True, exist_ok=True)
-    check_outputs([index], inputs=[])
+    check_outputs([index])
     outcomes = []
     for outcome in _outcomes(names, arguments.output, None if arguments.quiet else time.time()):
         outcomes.append(outcome)
         write_atomically(index, index_page(outcomes).encode())  # So Ctrl-C keeps what is done.
-        print(as_text(Report([], [outcome.table])), flush=True)
-        for warning in outcome.warnings:
-            complain("warning", warning)
+        print_report(Report([], [outcome.table]), outcome.warnings)
         for failure in outcome.failures:
             complain("error", failure)
     print(f"\n{sum(len(outcome.pictures) for outcome in outcomes)} figures: {index}")

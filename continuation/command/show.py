@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from pathlib import Path
 
-from continuation.command.output import print_diagram, print_sweep
+from continuation.command.output import print_result
 from systems.errors import InputError
 
 
@@ -16,14 +16,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from branches.loading import load
-    from branches.sweeps.sweep import Sweep
 
     diagram = load(arguments.diagram)
     if not arguments.model:
-        if isinstance(diagram, Sweep):
-            print_sweep(diagram)
-        else:
-            print_diagram(diagram)
+        print_result(diagram)
     elif diagram.system.model.text is None:
         raise InputError(
             f"{arguments.diagram} holds no equations: its model was a Python function, "

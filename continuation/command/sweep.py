@@ -8,23 +8,17 @@ import multiprocessing
 import signal
 import warnings
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
-from pathlib import Path
 from typing import Any
 
 from continuation.command.arguments import (
-    add_kinds,
-    add_model,
-    add_quiet,
-    add_ranges,
+    add_problem,
     by_name,
-    check_outputs,
     number,
-    read_model,
-    read_ranges,
+    read_problem,
     span,
     split_name,
 )
-from continuation.command.output import FAILED, INTERRUPTED, complain, print_sweep
+from continuation.command.output import FAILED, INTERRUPTED, complain, draw, print_result
 
 _FORM = "NAME=LOW:HIGH:COUNT or NAME=VALUE,VALUE,..."
 # `sweep` itself states the limit on members. This only keeps a slip from filling the memory.
@@ -50,8 +44,7 @@ def _named_values(text: str) -> tuple[str, Any]:
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add_model(parser)
-    add_ranges(parser)
+    add_problem(parser, "SWEEP", needs_output=True)
     parser.add_argument(
         "--over",
         action="append",
@@ -60,7 +53,6 @@ def configure(parser: argparse.ArgumentParser) -> None:
         metavar="NAME=LOW:HIGH:COUNT",
         help="a parameter to sweep, or NAME=VALUE,VALUE,...; repeat it for a grid",
     )
-    add_kinds(parser)
     parser.add_argument(
         "--searches",
         type=lambda text: text if text == "all" else _count(text),
@@ -70,26 +62,13 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--device", default="cpu", help="cpu (the default) or gpu")
     parser.add_argument("--workers", type=_count, metavar="COUNT", help="use so many processes")
-    parser.add_argument(
-        "-o", "--output", type=Path, required=True, metavar="SWEEP", help="the HDF5 file to write"
-    )
-    parser.add_argument(
-        "--plot", type=Path, metavar="PICTURE", help="a picture to write (.pdf, .png, .svg, ...)"
-    )
-    add_quiet(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
     import continuation
 
-    if arguments.plot:
-        from branches.plots.picture import check_picture_format, offscreen_axes, save_picture
-
-        check_picture_format(arguments.plot)
-    check_outputs([arguments.output, arguments.plot], inputs=[arguments.model])
-    system = read_model(arguments)
-    vary, box = read_ranges(arguments, system)
-    over = by_name([(system.spelling(name), values) for name, values in arguments.over], "--over")
+    system, vary, box = read_problem(arguments)
+    over = by_name(arguments.over, "--over", system.spelling)
     from continuation.sweeps.sweep import FailedMembers  # Other commands start without JAX.
 
     try:
@@ -113,9 +92,8 @@ def run(arguments: argparse.Namespace) -> int:
     except BrokenExecutor:
         complain("error", "A worker was killed. Finished members are kept: run this again.")
         return FAILED
-    print_sweep(swept)
-    if arguments.plot:
-        save_picture(swept.plot(offscreen_axes()), arguments.plot)
+    print_result(swept)
+    draw(swept, arguments.plot)
     return FAILED if swept.failures else 0
 
 
@@ -123,8 +101,5 @@ def _pool(workers: int | None) -> contextlib.AbstractContextManager[ProcessPoolE
     if workers is None:
         return contextlib.nullcontext()
     # Ctrl-C reaches the workers too, but is for this process to answer.
-    deafen: dict[str, Any] = {
-        "initializer": signal.signal,
-        "initargs": (signal.SIGINT, signal.SIG_IGN),
-    }
-    return ProcessPoolExecutor(workers, multiprocessing.get_context("spawn"), **deafen)
+    context, on_interrupt = multiprocessing.get_context("spawn"), (signal.SIGINT, signal.SIG_IGN)
+    return ProcessPoolExecutor(workers, context, signal.signal, on_interrupt)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 
@@ -56,8 +57,8 @@ def read_curves(
             curves = readable(_read_text(plain_characters(contents), naming))
         if len(curves) > MOST_CURVES:
             raise InputError(f"It holds {len(curves)} curves, and the limit is {MOST_CURVES}.")
-        name = Path(path).name
-        return [curve.named(name).of_kind(kind) for curve in curves]
+        file = Path(path).name
+        return [replace(c, name=f"{file} {c.name}".strip()).of_kind(kind) for c in curves]
 
 
 def _read_text(text: str, naming: Naming) -> Iterable[Reading]:

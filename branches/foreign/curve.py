@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -74,7 +74,7 @@ class ForeignCurve:
     stable: np.ndarray | None = None
     has_own_values: bool = False
     neutral: Sequence[int] = ()
-    notes: Sequence[str] = field(default_factory=tuple)
+    notes: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         names = (*self.system.parameters, *self.system.states)
@@ -115,8 +115,8 @@ class ForeignCurve:
     def place(self, row: int) -> dict[str, float]:
         return {name: float(self.columns[name][row]) for name in self.varied}
 
-    def named(self, file: str) -> ForeignCurve:
-        return replace(self, name=f"{file} {self.name}".strip())
+    def system_at(self, row: int) -> System:
+        return self.system.with_parameters(self.place(row))
 
     def of_kind(self, kind: str | None) -> ForeignCurve:
         """The user's word settles the kind of a curve whose file leaves it open."""
@@ -157,16 +157,11 @@ class ForeignCurve:
             orbits=self.orbits,
             warnings=[Notice("foreign", {}, note) for note in self.notes],
         )
-        special = [(mark.row, self._point(branch, mark)) for mark in self.marks or ()]
+        special = []
+        for row, label, coefficients in self.marks or ():
+            point = replace(branch.point(row), kind=label, stability="nonhyperbolic")
+            special.append((row, replace(point, coefficients=dict(coefficients))))
         return replace(branch, special=special)
-
-    def _point(self, branch: Branch, mark: Mark) -> Point:
-        return replace(
-            branch.point(mark.row),
-            kind=mark.kind,
-            stability="nonhyperbolic",
-            coefficients=dict(mark.coefficients),
-        )
 
 
 def _span(values: np.ndarray) -> tuple[float, float]:

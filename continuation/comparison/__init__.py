@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
 from numbers import Real
 from os import PathLike
+from typing import Any
 
 import numpy as np
 
@@ -21,9 +22,9 @@ from continuation import checks
 from continuation import progress as reporting
 from continuation.comparison.measuring import measure
 from continuation.comparison.noise import without_noise
-from continuation.comparison.recompute import Screened, recompute
+from continuation.comparison.recompute import recompute
 from continuation.comparison.result import Comparison
-from continuation.comparison.screening import defects
+from continuation.comparison.screening import Screened, screen
 from continuation.explorer.explore import explore
 from continuation.settings import Settings
 from systems.errors import InputError
@@ -75,7 +76,7 @@ def compare(
             raise InputError(f"`vary` names {name}, which varies in none of the results.")
     with reporting.job(progress):
         with reporting.doing("checking the foreign points"):
-            screened = [Screened(curve, defects(curve)) for curve in map(without_noise, curves)]
+            screened = [screen(without_noise(curve)) for curve in curves]
         usable = [each for each in screened if len(each.sound)]
         ours: dict[ForeignCurve, Diagram] = {}
         for group in _groups(usable):
@@ -99,10 +100,11 @@ def _curves(
     results: Result | Iterable[Result], system: System, columns: Columns | None, kind: str | None
 ) -> list[ForeignCurve]:
     is_one = isinstance(results, str | PathLike | Branch) or not isinstance(results, Iterable)
+    listed: Any = [results] if is_one else results
     curves = []
-    for k, result in enumerate([results] if is_one else results):  # type: ignore[arg-type]
+    for k, result in enumerate(listed):
         if not isinstance(result, Branch):
-            curves += read_curves(result, system, columns, kind)  # type: ignore[arg-type]
+            curves += read_curves(result, system, columns, kind)
             continue
         other = result.system
         if other.states != system.states or set(other.parameters) != set(system.parameters):
@@ -114,7 +116,7 @@ def _curves(
 
 def _is_at(curve: ForeignCurve, system: System, varied: Iterable[str]) -> bool:
     """Whether a curve varies these parameters, and has this system's values for the rest."""
-    values: Mapping[str, float] = curve.system.parameters
+    values = curve.system.parameters
     return set(curve.varied) == set(varied) and all(
         name in curve.varied or math.isclose(value, values[name], rel_tol=_SAME_VALUE)
         for name, value in system.parameters.items()

@@ -88,19 +88,15 @@ def _foot_on(vertices: np.ndarray, point: np.ndarray) -> tuple[float, np.ndarray
     return k + float(shares[k]), offsets[k]
 
 
-def _feet(point: np.ndarray, lines: Sequence[Line]) -> list[Foot]:
+def feet_on(lines: Sequence[Line], point: np.ndarray) -> list[Foot]:
+    """On the chords between our rows, the nearest first."""
     feet = [Foot(line, *_foot_on(line.vertices, point)) for line in lines]
     return sorted(feet, key=lambda foot: foot.distance)
 
 
-def nearest_feet(points: np.ndarray, lines: Sequence[Line]) -> list[Foot]:
-    """On the chords between our rows."""
-    return [_feet(point, lines)[0] for point in points]
-
-
 def solved_foot(point: np.ndarray, lines: Sequence[Line], settings: Settings) -> Foot:
     """On the curve itself. Where two curves touch, the nearer chord may be of the further one."""
-    best, *others = _feet(point, lines)
+    best, *others = feet_on(lines, point)
     best = _refined(best, point, settings)
     for foot in others[:2]:
         if foot.distance - _sag(foot) < best.distance:

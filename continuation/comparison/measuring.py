@@ -10,11 +10,10 @@ from branches.diagram import Diagram
 from branches.foreign.curve import OF_CYCLES, PERIOD, ForeignCurve, special_rows
 from branches.point import Point, distinct_points
 from continuation import progress
-from continuation.comparison import screening
 from continuation.comparison.distance import Foot, Line, lines_of, solved_foot
-from continuation.comparison.recompute import Screened
 from continuation.comparison.result import CurveComparison, PointMatch
-from continuation.comparison.space import Space, foreign_quantities
+from continuation.comparison.screening import DIVERGED, Screened, neutral_saddles
+from continuation.comparison.space import Space
 from continuation.coordinates.frame import Frame
 from continuation.settings import Settings
 
@@ -27,18 +26,14 @@ def measure(
 ) -> CurveComparison:
     curve, defects = screened
     tolerance = curve.accuracy if tolerance is None else tolerance
-    flags = {
-        "not_a_solution": np.flatnonzero(defects > min(tolerance, screening.DIVERGED)).tolist()
-    }
+    flags = {"not_a_solution": np.flatnonzero(defects > min(tolerance, DIVERGED)).tolist()}
     distances, notes = np.full(len(curve), np.nan), _notes(screened, flags["not_a_solution"])
     rows = screened.sound
     if diagram is not None:
         rows = _inside(curve, rows, diagram, tolerance)
         flags["outside"] = np.setdiff1d(screened.sound, rows).tolist()
-    columns = foreign_quantities(curve)
-    ranges = {} if diagram is None else diagram.vary
-    space = Space.of(curve, {name: values[rows] for name, values in columns.items()}, ranges)
-    places = space.scaled(np.column_stack(list(columns.values())))
+    space = Space.of(curve, rows, {} if diagram is None else diagram.vary)
+    places = space.of_curve(curve)
     branches = [] if diagram is None else diagram.branches()
     lines = lines_of([branch for branch in branches if branch.kind in curve.kinds], space)
     feet: dict[int, Foot] = {}
@@ -48,7 +43,7 @@ def measure(
     distances[rows] = [feet[row].distance if lines else np.inf for row in rows]
     if diagram is not None and ("hopf" in curve.kinds or curve.neutral):
         frame = Frame.of(diagram.system, diagram.vary, diagram.box) if diagram.box else None
-        neutral = screening.neutral_saddles(curve, np.flatnonzero(distances > tolerance), frame)
+        neutral = neutral_saddles(curve, np.flatnonzero(distances > tolerance), frame)
         flags["neutral_saddle"], distances[neutral] = neutral, np.nan
         feet = {row: foot for row, foot in feet.items() if row not in neutral}
     if unsolved := sum(not foot.is_solved for foot in feet.values()):

@@ -8,7 +8,7 @@ import numpy as np
 
 from branches.foreign.curve import ForeignCurve
 from branches.foreign.evidence import jacobian
-from continuation.comparison.space import foreign_quantities, state_of
+from continuation.comparison.space import finite_rows, foreign_quantities, state_of
 
 # As shares of the largest state. Below the first a state is rounding. Below the second, the other
 # programs' usual tolerance, it may be noise or a true concentration, and the equations tell which.
@@ -20,7 +20,7 @@ def without_noise(curve: ForeignCurve) -> ForeignCurve:
     """The curve with such states at exactly zero."""
     names, columns = curve.system.states, foreign_quantities(curve)
     given = {key: np.abs(values) for key, values in columns.items() if state_of(key) in names}
-    finite = np.isfinite(np.column_stack(list(columns.values()))).all(axis=1)
+    finite = finite_rows(columns)
     if not given or not finite.any():
         return curve
     # All states may be noise. The initial values then give the model's units, or else they are 1.
@@ -55,7 +55,7 @@ def _corrected_sizes(curve: ForeignCurve, finite: np.ndarray, largest: float) ->
     peaks = rows[np.abs(states[rows]).argmax(axis=0)]
     corrected = []
     for row in np.union1d(peaks, rows[:: 1 + len(rows) // _TRIED_ROWS]).tolist():
-        system, x = curve.system.with_parameters(curve.place(row)), states[row]
+        system, x = curve.system_at(row), states[row]
         matrix = np.nan_to_num(jacobian(system, x, largest), posinf=0.0, neginf=0.0)
         corrected.append(x - np.linalg.pinv(matrix) @ system.rhs(x))
     return np.abs(corrected).max(axis=0)

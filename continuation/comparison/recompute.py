@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from itertools import chain
-from typing import NamedTuple
 
 import numpy as np
 
@@ -14,9 +13,9 @@ from branches.foreign.curve import OF_CYCLES, PERIOD, ForeignCurve
 from branches.kinds import BRANCH_KINDS
 from branches.notice import Notice
 from branches.point import Point, Ranges, is_logarithmic
-from continuation.comparison import screening
-from continuation.comparison.distance import lines_of, nearest_feet
-from continuation.comparison.space import Space, foreign_quantities, state_of
+from continuation.comparison.distance import feet_on, lines_of
+from continuation.comparison.screening import Screened, critical_pair, neutral_saddles, spectra
+from continuation.comparison.space import Space, state_of
 from continuation.explorer.explore import explore
 from continuation.settings import Settings
 from continuation.steps import follow
@@ -26,15 +25,6 @@ from systems.errors import ConvergenceError, InputError
 _WINDOW_MARGIN, _BOX_MARGIN = 0.1, 1.0
 # A foreign point this far from all our curves so far is tried as the start of another.
 _APART, _MOST_STARTS = 2e-2, 6
-
-
-class Screened(NamedTuple):
-    curve: ForeignCurve
-    defects: np.ndarray
-
-    @property
-    def sound(self) -> np.ndarray:
-        return np.flatnonzero(self.defects < screening.DIVERGED)
 
 
 def recompute(
@@ -96,10 +86,8 @@ def _box(everything: Sequence[Screened], given: Ranges) -> Ranges:
         for name, values in each.curve.columns.items():
             seen.get(state_of(name), []).append(values[each.sound])
         for row in each.sound if each.curve.orbits else ():
-            for name, values in zip(
-                seen, np.transpose(each.curve.orbits[row].extremes), strict=True
-            ):
-                seen[name].append(values)
+            for name, *extremes in zip(seen, *each.curve.orbits[row].extremes, strict=True):
+                seen[name].append(np.array(extremes))
     unknown = [name for name, parts in seen.items() if not parts and name not in given]
     if unknown and system.initial is None:
         raise InputError(
@@ -125,13 +113,12 @@ def _box(everything: Sequence[Screened], given: Ranges) -> Ranges:
 
 def _apart(curve: ForeignCurve, rows: np.ndarray, branches: list[Branch]) -> np.ndarray:
     """The rows that lie on none of these branches."""
-    columns = {name: values[rows] for name, values in foreign_quantities(curve).items()}
-    space = Space.of(curve, columns, {})
+    space = Space.of(curve, rows, {})
     lines = lines_of([b for b in branches if b.kind in curve.kinds], space)
     if not lines:
         return rows
-    feet = nearest_feet(space.scaled(np.column_stack(list(columns.values()))), lines)
-    return rows[[foot.distance > _APART for foot in feet]]
+    places = space.of_curve(curve)[rows]
+    return rows[[feet_on(lines, place)[0].distance > _APART for place in places]]
 
 
 def _follow_from(
@@ -144,7 +131,7 @@ def _follow_from(
     for name, (low, high) in {**window, **box}.items():
         if name in curve.columns:
             rows = rows[(curve.columns[name][rows] >= low) & (curve.columns[name][rows] <= high)]
-    rows = np.setdiff1d(rows, screening.neutral_saddles(curve, rows, None))
+    rows = np.setdiff1d(rows, neutral_saddles(curve, rows, None))
     # A special point may start another curve than its own, or none.
     starts = np.setdiff1d(rows, [mark.row for mark in curve.marks or ()])
     for attempt in range(_MOST_STARTS):
@@ -165,12 +152,11 @@ def _follow_from(
 
 def _start(curve: ForeignCurve, row: int) -> Point:
     (kind,) = curve.kinds
-    system = curve.system.with_parameters(curve.place(row))
+    system = curve.system_at(row)
     if curve.states is None:
         period = float(curve.columns[PERIOD][row]) if kind in OF_CYCLES else None
         return Point(BRANCH_KINDS[kind].point, system, orbit=curve.orbits[row], period=period)
     coefficients = {}
     if kind == "hopf" and len(system.states) > 1:
-        eigenvalues = screening.spectra(curve, np.array([row]))[0]
-        coefficients["omega"] = abs(screening.critical_pair(eigenvalues)[0].imag)
+        coefficients["omega"] = abs(critical_pair(spectra(curve, np.array([row]))[0])[0].imag)
     return Point(BRANCH_KINDS[kind].point, system, curve.states[row], coefficients=coefficients)

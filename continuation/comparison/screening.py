@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
 from branches.foreign.curve import OF_CYCLES, PERIOD, ForeignCurve
 from branches.orbit import Orbit
 from continuation import roots
-from continuation.comparison.space import Space, foreign_quantities, state_of
+from continuation.comparison.space import Space, finite_rows, foreign_quantities, state_of
 from continuation.coordinates.frame import Frame
 from continuation.coordinates.probe import linearise
 from systems.piecewise import DEGREE, STRIDE
@@ -24,31 +25,39 @@ _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(DEGREE)[1] / 2
 _CANCELLING, _STARTS, _MOST_SEARCHES = 2e-2, 32, 500
 
 
-def defects(curve: ForeignCurve) -> np.ndarray:
-    """How far each row is from solving the equations. Zero where too little is given to tell."""
+class Screened(NamedTuple):
+    """`defects`: how far each row is from solving the equations, or 0 if too little is given."""
+
+    curve: ForeignCurve
+    defects: np.ndarray
+
+    @property
+    def sound(self) -> np.ndarray:
+        return np.flatnonzero(self.defects < DIVERGED)
+
+
+def screen(curve: ForeignCurve) -> Screened:
     columns = foreign_quantities(curve)
-    usable = np.isfinite(np.column_stack(list(columns.values()))).all(axis=1)
+    usable = finite_rows(columns)
     if set(curve.kinds) <= set(OF_CYCLES) and PERIOD in columns:
         usable &= columns[PERIOD] > 0
     found = np.where(usable, 0.0, np.inf)
     if curve.orbits:
         for row in np.flatnonzero(usable).tolist():
-            found[row] = _orbit_defect(
-                curve.system.with_parameters(curve.place(row)), curve.orbits[row]
-            )
+            found[row] = _orbit_defect(curve.system_at(row), curve.orbits[row])
     elif curve.states is not None:
         for _ in range(2):  # Again in the scales of the rows that have not diverged.
             sound = found < DIVERGED
             if sound.any():
                 found[sound] = _newton_steps(curve, sound)
-    return np.nan_to_num(found, nan=np.inf, posinf=np.inf)
+    return Screened(curve, np.nan_to_num(found, nan=np.inf, posinf=np.inf))
 
 
 def _local_frame(curve: ForeignCurve, rows: np.ndarray) -> tuple[Frame, np.ndarray, np.ndarray]:
     """A frame whose units are those of the comparison, and these rows in it as y and q."""
     assert curve.states is not None
-    columns = {name: values[rows] for name, values in foreign_quantities(curve).items()}
-    space = Space.of(curve, columns, {})
+    columns = {name: values[rows] for name, values in curve.columns.items()}
+    space = Space.of(curve, rows, {})
     size = dict(zip(map(state_of, space.names), space.scales, strict=True))
     middle = {name: float(np.median(values)) for name, values in columns.items()}
     # A range with an end at zero is never taken for a logarithmic one.
@@ -121,7 +130,7 @@ def neutral_saddles(curve: ForeignCurve, rows: np.ndarray, frame: Frame | None) 
         found = map(_is_neutral, spectra(curve, rows))
     elif frame is not None:
         rows = rows[:_MOST_SEARCHES]
-        places = np.array([frame.to_q(curve.system.with_parameters(curve.place(k))) for k in rows])
+        places = np.array([frame.to_q(curve.system_at(k)) for k in rows])
         found = (
             len(each.y) > 0 and any(map(_is_neutral, roots.spectra(frame, each.y, q)[0]))
             for each, q in zip(roots.search(frame, places, _STARTS), places, strict=True)

@@ -33,6 +33,10 @@ def foreign_quantities(curve: ForeignCurve) -> dict[str, np.ndarray]:
     return columns
 
 
+def finite_rows(columns: Mapping[str, np.ndarray]) -> np.ndarray:
+    return np.logical_and.reduce(np.isfinite(list(columns.values())))
+
+
 @dataclass(frozen=True)
 class Space:
     """Coordinates in which 1 is the whole size of a quantity, or the whole of its logarithm."""
@@ -42,8 +46,9 @@ class Space:
     logs: np.ndarray
 
     @classmethod
-    def of(cls, curve: ForeignCurve, columns: Mapping[str, np.ndarray], ranges: Ranges) -> Space:
-        """A quantity's size is its greatest magnitude, or the width of its range if greater."""
+    def of(cls, curve: ForeignCurve, rows: np.ndarray, ranges: Ranges) -> Space:
+        """A quantity's size is its greatest magnitude in `rows`, or its range's width if more."""
+        columns = {name: values[rows] for name, values in foreign_quantities(curve).items()}
         sizes: dict[str, float] = {}
         for name, values in columns.items():
             size = np.abs(values[np.isfinite(values)]).max(initial=0.0)
@@ -76,6 +81,9 @@ class Space:
             ]
         has_period = branch.kind in OF_CYCLES or PERIOD in branch.columns
         return [self.names] if has_period or PERIOD not in self.names else []
+
+    def of_curve(self, curve: ForeignCurve) -> np.ndarray:
+        return self.scaled(np.column_stack(list(foreign_quantities(curve).values())))
 
     def of_branch(self, branch: Branch, view: tuple[str, ...]) -> np.ndarray:
         def column(name: str) -> np.ndarray:

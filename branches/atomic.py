@@ -12,6 +12,7 @@ from os import PathLike
 from pathlib import Path
 
 from systems.errors import InputError
+from systems.reading import expanded
 
 # Short enough that a draft's name, with its token and suffix, stays under the usual 255 bytes.
 _NAME_KEPT = 50
@@ -65,7 +66,7 @@ def replacing(path: str | PathLike[str]) -> Iterator[Path]:
 
 def _target(path: str | PathLike[str]) -> Path:
     """The file to replace. A symbolic link is written through, not replaced."""
-    target = Path(os.path.realpath(os.path.expanduser(path)))
+    target = Path(os.path.realpath(expanded(path)))
     try:
         if target.is_dir() or os.fspath(path).endswith(("/", os.sep)):
             fault = "it names a folder. Add a file name"

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import warnings
 from os import PathLike
-from pathlib import Path
 
 from branches.diagram import Diagram
 from branches.storage.attachment import check_solutions
@@ -14,6 +13,7 @@ from branches.storage.reader import read_diagram
 from branches.sweeps.file import journal_path
 from branches.sweeps.sweep import Sweep
 from systems.errors import InputError
+from systems.reading import expanded
 from systems.system import System
 
 
@@ -27,7 +27,7 @@ def load(path: str | PathLike[str], system: System | None = None) -> Diagram | S
         unfinished = (
             f"The sweep into {path} has not finished. If it has stopped, run it again to resume it."
         )
-        if not Path(path).expanduser().exists():
+        if not expanded(path).exists():
             raise InputError(unfinished)
         warnings.warn(f"{unfinished} What is loaded is the earlier file.", stacklevel=2)
     with open_file(path, "diagram", "sweep") as file:

@@ -22,9 +22,14 @@ _ENCODINGS = (
 )
 
 
+def expanded(path: str | os.PathLike[str]) -> Path:
+    """With a leading ~ as the home folder. Path.expanduser would fail on a file named ~draft."""
+    return Path(os.path.expanduser(path))
+
+
 def read_bytes(path: str | os.PathLike[str], limit: int = limits.FILE_BYTES) -> bytes:
     """The contents of a file of at most `limit` bytes, or an InputError that says why not."""
-    file = Path(path)
+    file = expanded(path)
     try:
         with file.open("rb") as stream:
             too_large = os.fstat(stream.fileno()).st_size > limit

@@ -6,12 +6,12 @@ import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from os import PathLike
-from pathlib import Path
 
 import h5py
 import numpy as np
 
 from systems.errors import InputError
+from systems.reading import expanded
 
 FORMAT = "ode-continuation"
 FORMAT_VERSION = 2
@@ -63,7 +63,7 @@ def stamp(file: h5py.File, content: str) -> None:
 @contextmanager
 def open_file(path: str | PathLike[str], *contents: str) -> Iterator[h5py.File]:
     """Open a stamped file to read. A fault found inside the block becomes a DamagedFileError."""
-    source = Path(path).expanduser()
+    source = expanded(path)
     if not source.is_file():
         fault = "it is not a regular file" if source.exists() else "there is no such file"
         raise InputError(f"Cannot read {path}: {fault}.")

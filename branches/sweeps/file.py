@@ -21,6 +21,7 @@ from branches.sweeps.plan import Plan
 from branches.sweeps.ragged import Field, Ragged
 from branches.sweeps.records import Tables
 from systems.errors import InputError
+from systems.reading import expanded
 from systems.system import System
 
 # Small blocks are gathered to this size, since each write to a dataset has a fixed cost.
@@ -31,7 +32,7 @@ _CHUNK = (256, 32768)
 
 def journal_path(path: str | PathLike[str]) -> Path:
     """Where the finished members of a sweep wait until it is whole."""
-    target = Path(path).expanduser().resolve()
+    target = expanded(path).resolve()
     return target.with_name(f"{target.name}.unfinished")
 
 

@@ -7,7 +7,6 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from os import PathLike
-from pathlib import Path
 
 import numpy as np
 
@@ -21,6 +20,7 @@ from branches.sweeps.file import read_plan, read_tables
 from branches.sweeps.ragged import Ragged
 from branches.sweeps.records import FAILED, Tables, as_diagram
 from systems.errors import InputError, suggestion
+from systems.reading import expanded
 from systems.system import System
 
 _COEFFICIENT = "coefficients."
@@ -57,7 +57,7 @@ class SweptPoints:
 
 class StoredSweep:
     def __init__(self, path: str | PathLike[str], system: System | None = None) -> None:
-        self.path = Path(path).expanduser().absolute()
+        self.path = expanded(path).absolute()
         with open_file(path, "sweep") as file:
             root = Group(file)
             self._token, self._versions = root.text("token"), root.json("versions")

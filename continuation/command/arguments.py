@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 from systems.errors import InputError
+from systems.reading import expanded
 
 if TYPE_CHECKING:
     from branches.point import Ranges
@@ -159,9 +160,9 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path] = ()) -
     from branches.atomic import check_writable
 
     # Readers and writers expand a ~ that the shell left, as in --output=~/a.h5.
-    taken = {path.expanduser().resolve(): "an input" for path in inputs}
+    taken = {expanded(path).resolve(): "an input" for path in inputs}
     for path in filter(None, outputs):
-        target = path.expanduser().resolve()
+        target = expanded(path).resolve()
         if target in taken:
             raise InputError(f"Cannot write {path}: it is also {taken[target]}.")
         taken[target] = "another output"

@@ -122,6 +122,13 @@ def test_a_tilde_does_not_hide_that_an_output_is_the_model(run, explorer, monkey
     assert Path("model.txt").read_text() == MODEL
 
 
+def test_a_tilde_is_the_home_folder_or_else_part_of_the_name(run, explorer, monkeypatch):
+    monkeypatch.setenv("HOME", str(Path.cwd()))
+    assert run("explore ~/model.txt --vary a=-0.5:0.5 -o ~draft.h5")[0] == 0
+    assert Path("~draft.h5").exists()
+    assert run("show ~draft.h5")[0] == run("show ~/~draft.h5")[0] == 0
+
+
 @pytest.mark.parametrize(
     ("line", "fault"),
     [

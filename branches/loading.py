@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import warnings
 from os import PathLike
-from pathlib import Path
 
 from branches.diagram import Diagram
 from branches.storage.attachment import check_solutions
 from branches.storage.container import open_file
-from branches.storage.fields import read_text
+from branches.storage.fields import Group
 from branches.storage.reader import read_diagram
 from branches.sweeps.file import journal_path
 from branches.sweeps.sweep import Sweep
 from systems.errors import InputError
+from systems.reading import expanded
 from systems.system import System
 
 
@@ -27,11 +27,11 @@ def load(path: str | PathLike[str], system: System | None = None) -> Diagram | S
         unfinished = (
             f"The sweep into {path} has not finished. If it has stopped, run it again to resume it."
         )
-        if not Path(path).expanduser().exists():
+        if not expanded(path).exists():
             raise InputError(unfinished)
         warnings.warn(f"{unfinished} What is loaded is the earlier file.", stacklevel=2)
     with open_file(path, "diagram", "sweep") as file:
-        if read_text(file, "content") == "diagram":
+        if Group(file).text("content") == "diagram":
             return read_diagram(file, system)
     sweep = Sweep(path, system)
     for member in {0, len(sweep) // 2, len(sweep) - 1} if system is not None else ():

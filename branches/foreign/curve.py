@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -19,8 +19,8 @@ from systems.system import System
 
 PERIOD = "period"
 OF_EQUILIBRIA = ("equilibrium", "fold", "hopf", "branch_point")
-OF_CYCLES = ("cycle", "cycle_fold", "period_doubling", "torus")
-OF_CONNECTIONS = ("homoclinic", "heteroclinic")
+OF_CYCLES = ("cycle", "cycle_fold", "period_doubling", "torus", "cycle_branch_point")
+OF_CONNECTIONS = ("homoclinic", "heteroclinic", "snic")
 
 # How well a file can agree with the truth, as a share of each quantity's size.
 #: Solved points: a hundred times MATCONT's default tolerance, twenty times XPPAUT's rounding.
@@ -33,7 +33,7 @@ DIGITISED = 1e-2
 
 def kinds_in(count: int, among: Sequence[str] = tuple(BRANCH_KINDS)) -> tuple[str, ...]:
     """The kinds of branch along which this many parameters vary."""
-    return tuple(kind for kind in among if BRANCH_KINDS[kind].parameters == count)
+    return tuple(k for k, about in BRANCH_KINDS.items() if k in among and about.parameters == count)
 
 
 def special_rows(branch: Branch) -> list[tuple[int, Point]]:
@@ -59,7 +59,8 @@ class Mark(NamedTuple):
 class ForeignCurve:
     """`kinds` are those that it may be of. `columns` holds `varied`, and any states, period and
     extremes that the file gives. `marks` is None if the format has no labels. `stable` is known
-    for some formats. `has_own_values`: the fixed parameters of `system` came from the file."""
+    for some formats. `has_own_values`: the fixed parameters of `system` came from the file.
+    `neutral` are rows that the file itself shows to be neutral saddles."""
 
     name: str
     program: str
@@ -72,7 +73,8 @@ class ForeignCurve:
     marks: Sequence[Mark] | None = None
     stable: np.ndarray | None = None
     has_own_values: bool = False
-    notes: Sequence[str] = field(default_factory=tuple)
+    neutral: Sequence[int] = ()
+    notes: Sequence[str] = ()
 
     def __post_init__(self) -> None:
         names = (*self.system.parameters, *self.system.states)
@@ -113,8 +115,8 @@ class ForeignCurve:
     def place(self, row: int) -> dict[str, float]:
         return {name: float(self.columns[name][row]) for name in self.varied}
 
-    def named(self, file: str) -> ForeignCurve:
-        return replace(self, name=f"{file} {self.name}".strip())
+    def system_at(self, row: int) -> System:
+        return self.system.with_parameters(self.place(row))
 
     def of_kind(self, kind: str | None) -> ForeignCurve:
         """The user's word settles the kind of a curve whose file leaves it open."""
@@ -155,16 +157,11 @@ class ForeignCurve:
             orbits=self.orbits,
             warnings=[Notice("foreign", {}, note) for note in self.notes],
         )
-        special = [(mark.row, self._point(branch, mark)) for mark in self.marks or ()]
+        special = []
+        for row, label, coefficients in self.marks or ():
+            point = replace(branch.point(row), kind=label, stability="nonhyperbolic")
+            special.append((row, replace(point, coefficients=dict(coefficients))))
         return replace(branch, special=special)
-
-    def _point(self, branch: Branch, mark: Mark) -> Point:
-        return replace(
-            branch.point(mark.row),
-            kind=mark.kind,
-            stability="nonhyperbolic",
-            coefficients=dict(mark.coefficients),
-        )
 
 
 def _span(values: np.ndarray) -> tuple[float, float]:

@@ -10,11 +10,10 @@ from branches.diagram import Diagram
 from branches.foreign.curve import OF_CYCLES, PERIOD, ForeignCurve, special_rows
 from branches.point import Point, distinct_points
 from continuation import progress
-from continuation.comparison import screening
 from continuation.comparison.distance import Foot, Line, lines_of, solved_foot
-from continuation.comparison.recompute import Screened
 from continuation.comparison.result import CurveComparison, PointMatch
-from continuation.comparison.space import Space, foreign_quantities
+from continuation.comparison.screening import DIVERGED, Screened, neutral_saddles
+from continuation.comparison.space import Space
 from continuation.coordinates.frame import Frame
 from continuation.settings import Settings
 
@@ -27,18 +26,14 @@ def measure(
 ) -> CurveComparison:
     curve, defects = screened
     tolerance = curve.accuracy if tolerance is None else tolerance
-    flags = {
-        "not_a_solution": np.flatnonzero(defects > min(tolerance, screening.DIVERGED)).tolist()
-    }
+    flags = {"not_a_solution": np.flatnonzero(defects > min(tolerance, DIVERGED)).tolist()}
     distances, notes = np.full(len(curve), np.nan), _notes(screened, flags["not_a_solution"])
     rows = screened.sound
     if diagram is not None:
         rows = _inside(curve, rows, diagram, tolerance)
         flags["outside"] = np.setdiff1d(screened.sound, rows).tolist()
-    columns = foreign_quantities(curve)
-    ranges = {} if diagram is None else diagram.vary
-    space = Space.of(curve, {name: values[rows] for name, values in columns.items()}, ranges)
-    places = space.scaled(np.column_stack(list(columns.values())))
+    space = Space.of(curve, rows, {} if diagram is None else diagram.vary)
+    places = space.of_curve(curve)
     branches = [] if diagram is None else diagram.branches()
     lines = lines_of([branch for branch in branches if branch.kind in curve.kinds], space)
     feet: dict[int, Foot] = {}
@@ -46,9 +41,9 @@ def measure(
         progress.checkpoint()
         feet[row] = solved_foot(places[row], lines, settings)
     distances[rows] = [feet[row].distance if lines else np.inf for row in rows]
-    if diagram is not None and "hopf" in curve.kinds:
+    if diagram is not None and ("hopf" in curve.kinds or curve.neutral):
         frame = Frame.of(diagram.system, diagram.vary, diagram.box) if diagram.box else None
-        neutral = screening.neutral_saddles(curve, np.flatnonzero(distances > tolerance), frame)
+        neutral = neutral_saddles(curve, np.flatnonzero(distances > tolerance), frame)
         flags["neutral_saddle"], distances[neutral] = neutral, np.nan
         feet = {row: foot for row, foot in feet.items() if row not in neutral}
     if unsolved := sum(not foot.is_solved for foot in feet.values()):
@@ -58,6 +53,7 @@ def measure(
         )
     worst = max(feet.values(), key=lambda foot: foot.distance, default=None)
     kinds = dict.fromkeys(foot.line.branch.kind for foot in feet.values())
+    passed_over = [*flags.get("outside", ()), *flags.get("neutral_saddle", ())]
     return CurveComparison(
         curve,
         diagram,
@@ -65,7 +61,7 @@ def measure(
         tolerance,
         distances,
         {code: flagged for code, flagged in flags.items() if flagged},
-        _matches(curve, places, feet, flags.get("outside", []), lines),
+        _matches(curve, places, feet, passed_over, lines),
         "" if worst is None else space.names[int(np.argmax(np.abs(worst.offset)))],
         notes,
     )
@@ -99,13 +95,13 @@ def _matches(
     curve: ForeignCurve,
     places: np.ndarray,
     feet: Mapping[int, Foot],
-    outside: Sequence[int],
+    passed_over: Sequence[int],
     lines: Sequence[Line],
 ) -> list[PointMatch]:
     """Pairs the nearest points of each kind first. A format without labels has none to pair."""
     if curve.marks is None:
         return []
-    marks = [mark for mark in curve.marks if mark.row not in outside]
+    marks = [mark for mark in curve.marks if mark.row not in passed_over]
     candidates = [
         (places[mark.row] - line.space.of_point(point, line.view), k, point)
         for k, mark in enumerate(marks)

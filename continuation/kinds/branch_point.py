@@ -96,15 +96,17 @@ class BranchPointCurve(DenseCurve):
         return {"w": singular_vectors(balanced[..., : self.model.size])[0][0]}, None
 
     def observe(self, chart: Chart, aux: Array, u: Any, tangent: Any) -> tuple[dict, Tests, Any]:
-        return {"unfolding": u.unfolding}, {}, normal_to(tangent.q, aux)
+        return {"unfolding": u.unfolding}, {}, normal_to(tangent, aux)
 
     def adapt(self, aux: Array, vectors: Array, memo: Any) -> tuple[Array, Array]:
         return memo, vectors
 
 
-def normal_to(rates: Array, before: Array) -> Array:
-    normal = jnp.stack([-rates[1], rates[0]])
-    return jnp.where(norm(normal) > RESOLUTION / 10, normal / norm(normal), before)
+def normal_to(rates: Any, before: Array) -> Array:
+    """Where the crossing unfolds, another normal would be another curve, so the old one stays."""
+    normal = jnp.stack([-rates.q[1], rates.q[0]])
+    turns = (norm(normal) > RESOLUTION / 10) & (jnp.abs(rates.unfolding) < 10 * MULTIPLE_ROOT)
+    return jnp.where(turns, normal / norm(normal), before)
 
 
 def _through(kind: DenseKind, point: Point, which: int) -> Iterator[Seed]:

@@ -10,7 +10,6 @@ from takens import SAMPLES, SYSTEM, as_records, entry, equilibria, hopf_curve
 
 import continuation as ct
 from branches.foreign import read_curves
-from branches.kinds import BRANCH_KINDS
 from continuation.comparison.screening import neutral_saddles
 
 # The model of samples/ring.f90.
@@ -23,12 +22,6 @@ RING = ct.System.from_text("""
 """)
 # Two lines of equilibria cross at x = b, where a = b^2 and c = 0.
 CROSSING = ct.System({"x": "(x - b)*(a - b*x) + c", "y": "a - 3*y"}, {"a": 1, "b": 1, "c": 0})
-
-
-@pytest.fixture
-def cycle_branch_points(monkeypatch):
-    kind = BRANCH_KINDS.get("cycle_branch_point", BRANCH_KINDS["torus"]._replace(point="BPC"))
-    monkeypatch.setitem(BRANCH_KINDS, "cycle_branch_point", kind)
 
 
 def read_text(tmp_path, text, system=SYSTEM, **options):
@@ -80,9 +73,10 @@ def test_autos_cycles_without_multipliers_and_of_fixed_period():
     assert "stable" in ct.read_results(SAMPLES / "b.one", SYSTEM)[1].measures
 
 
-def test_branch_points_of_cycles_from_auto_and_xppaut(tmp_path, cycle_branch_points):
+def test_branch_points_of_cycles_from_auto_and_xppaut(tmp_path):
     (curve,) = ct.read_results(SAMPLES / "b.bpc", RING)
     assert (curve.kind, curve["a"]) == ("cycle_branch_point", approx(-curve["b"]))
+    assert ct.compare(RING, SAMPLES / "b.bpc").agrees
     rows = "0.1 -1 -1 2 1 0\n0.5 -0.5 -0.5 4 3 5\n0.6 -0.6 -0.6 4 3 5\n1 -2 -2 2 4 5\n2 0 0 4 5 7\n"
     with pytest.warns(UserWarning, match="branch 5 .* fixed period"):
         found = read_text(tmp_path, rows, RING, columns=["a", "b"])
@@ -139,7 +133,7 @@ def test_matconts_cycles_of_fixed_period_are_named_and_the_rest_is_read(tmp_path
     assert rest.kind == "equilibrium"
 
 
-def test_matconts_branch_points_of_cycles_are_no_torus(tmp_path, cycle_branch_points):
+def test_matconts_branch_points_of_cycles_are_no_torus(tmp_path):
     (curve,) = read_mat(tmp_path, orbits([[5, 5], A, B, [0.7, 0.7]], VALUES))
     assert (curve.kind, list(curve.vary)) == ("cycle_branch_point", ["a", "b"])
     (path,) = ct.export(curve, tmp_path / "ours.mat")

@@ -12,8 +12,8 @@ from jax import Array, lax
 from branches.notice import Notice
 from branches.point import STABILITIES, Point
 from continuation import progress
-from continuation.compiling import kernels
 from continuation.compiling.native import native_if
+from continuation.coordinates import taped
 from continuation.coordinates.chart import Chart, Model
 from continuation.coordinates.frame import Frame
 from continuation.coordinates.probe import linearise
@@ -101,7 +101,7 @@ def solved(
         progress.checkpoint()
         part = starts[first : first + batch]
         padded = np.concatenate([part, np.zeros((batch - len(part), part.shape[1]))])
-        rows = kernels.run(_newton_starts, frame.model, frame.chart, bounds, padded, len(part))
+        rows = taped.run(_newton_starts, frame.model, frame.chart, bounds, padded, len(part))
         found.append(rows[: len(part)])
     return frame.onto_faces(np.concatenate(found))
 

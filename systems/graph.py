@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -31,6 +31,19 @@ class Program(NamedTuple):
 
     nodes: tuple[Node, ...]
     outputs: tuple[int, ...]
+
+    def values(self, states: Any, parameters: Any) -> list[Any]:
+        """The outputs, by NumPy. Outside its domain a function is NaN, as it is in JAX."""
+        inputs, values = {"state": states, "parameter": parameters}, list[Any]()
+        with np.errstate(all="ignore"):
+            for operation, arguments, value in self.nodes:
+                if arguments:
+                    values.append(NUMPY[operation](*[values[argument] for argument in arguments]))
+                elif operation == "number":
+                    values.append(np.float64(value))
+                else:
+                    values.append(inputs[operation][int(value)])
+        return [values[output] for output in self.outputs]
 
 
 class Graph:
@@ -111,10 +124,11 @@ class Graph:
 
     def needed(self, outputs: Iterable[int]) -> list[int]:
         """The positions of the nodes that the outputs depend on, in order."""
-        wanted = set(outputs)
-        for position in reversed(range(len(self.nodes))):
-            if position in wanted:
-                wanted.update(self.nodes[position].arguments)
+        wanted, waiting = set(), list(outputs)
+        while waiting:
+            if (position := waiting.pop()) not in wanted:
+                wanted.add(position)
+                waiting += self.nodes[position].arguments
         return sorted(wanted)
 
     def program(self, outputs: Sequence[int]) -> Program:

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from systems.errors import InputError
 from systems.gating import gate_idle_arms
 from systems.model import Model, digest
-from systems.operations import NUMPY
 from systems.quotients import bound_sigmoids, keep_division_finite
 from systems.removable import remove_singularities
 from systems.resolve import resolve
@@ -49,16 +48,7 @@ class TextModel(Model):
         return trace(self.program, x, p)
 
     def evaluate(self, x: np.ndarray, p: np.ndarray) -> np.ndarray:
-        inputs, values = {"state": x.T, "parameter": p}, list[Any]()
-        with np.errstate(all="ignore"):  # Outside its domain a model is NaN, as it is in JAX.
-            for operation, arguments, value in self.program.nodes:
-                if arguments:
-                    values.append(NUMPY[operation](*[values[argument] for argument in arguments]))
-                elif operation == "number":
-                    values.append(np.float64(value))
-                else:
-                    values.append(inputs[operation][int(value)])
         result = np.empty(x.shape)
-        for state, output in enumerate(self.program.outputs):
-            result.T[state] = values[output]
+        for state, value in enumerate(self.program.values(x.T, p)):
+            result.T[state] = value
         return result

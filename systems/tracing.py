@@ -25,7 +25,7 @@ def _as_number(relation: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Arra
 
 
 # Calls to lax trace several times faster than their jax.numpy wrappers.
-_JAX: dict[str, Callable[..., Any]] = {
+JAX_OPERATIONS: dict[str, Callable[..., Any]] = {
     **{name: getattr(lax, name) for name in (*ELEMENTARY, "atan2", "min", "max", "neg", "rem")},
     **{name: getattr(lax, name) for name in ("erf", "erfc", "lgamma", "logistic")},
     **{name: _as_number(relation) for name, relation in RELATIONS.items()},
@@ -72,11 +72,11 @@ def trace(program: Program, x: ArrayLike, p: ArrayLike) -> Array:
         elif operation == "^" and (whole := _whole_exponent(program, arguments[1])) is not None:
             values.append(lax.integer_pow(operands[0], whole))
         elif operation in ("sqrt", "^") and not has_states[places[arguments[0]][0]]:
-            values.append(_of_parameters(_JAX[operation], *operands))
+            values.append(_of_parameters(JAX_OPERATIONS[operation], *operands))
         elif operation == "^" and program.nodes[arguments[1]].operation == "number":
             values.append(lax.pow(*operands))
         else:
-            values.append(_JAX[operation](*operands))
+            values.append(JAX_OPERATIONS[operation](*operands))
 
     alike: dict[int, list[int]] = {}
     for state, output in enumerate(program.outputs):

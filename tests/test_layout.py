@@ -18,7 +18,7 @@ FOLDERS = {
 }
 # Within continuation/, each part may import those before it.
 PARTS = [
-    *("progress", "settings", "stability", "compiling", "numerics", "engine", "coordinates"),
+    *("progress", "settings", "stability", "compiling", "numerics", "coordinates", "engine"),
     *("collocation", "roots", "runs", "kinds", "simulating", "locating", "checks", "phase"),
     *("explorer", "steps", "sweeps", "comparison", "papers", "command"),
 ]

@@ -15,6 +15,7 @@ import sys
 import tempfile
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 import jax
 import platformdirs
@@ -25,6 +26,14 @@ from continuation.compiling.packing import Packing
 MAX_BYTES = 256 * 2**20
 _DIGEST = hashlib.sha256().digest_size
 _SOURCE_FOLDERS = ("continuation", "detectors", "systems")
+
+
+class Entry(NamedTuple):
+    """A kernel, how its results are packed, and the segments that it needs of a tape."""
+
+    executable: Executable
+    results: Packing
+    segments: frozenset
 
 
 def folder() -> Path | None:
@@ -60,7 +69,7 @@ def _path(key: str) -> Path | None:
     return None if root is None else root / f"{name}.kernel"
 
 
-def fetch(key: str) -> tuple[Executable, Packing] | None:
+def fetch(key: str) -> Entry | None:
     path = _path(key)
     if path is None:
         return None
@@ -68,23 +77,23 @@ def fetch(key: str) -> tuple[Executable, Packing] | None:
         content = path.read_bytes()
         if hashlib.sha256(content[_DIGEST:]).digest() != content[:_DIGEST]:
             return None
-        saved, packing = pickle.loads(content[_DIGEST:])
+        saved, *rest = pickle.loads(content[_DIGEST:])
         executable = load(saved)
     except (OSError, jax.errors.JaxRuntimeError):
         return None
     with contextlib.suppress(OSError):
         path.touch()  # The least recently used entries are the first to go.
-    return executable, packing
+    return Entry(executable, *rest)
 
 
-def store(key: str, executable: Executable, packing: Packing) -> None:
+def store(key: str, entry: Entry) -> None:
     path = _path(key)
     if path is None:
         return
     with contextlib.suppress(OSError, jax.errors.JaxRuntimeError):
-        if (saved := executable.saved()) is None:
+        if (saved := entry.executable.saved()) is None:
             return
-        content = pickle.dumps((saved, packing))
+        content = pickle.dumps((saved, *entry[1:]))
         path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
         with tempfile.NamedTemporaryFile(dir=path.parent, suffix=".kernel", delete=False) as file:
             file.write(hashlib.sha256(content).digest() + content)

@@ -10,9 +10,9 @@ from __future__ import annotations
 
 import sys
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import nullcontext
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any, Protocol
 
 import jax
@@ -44,10 +44,14 @@ _PATH_TO_LLVM_OPTIONS = (3, 3, 500)
 _LARGEST_CONSTANT = 2**24
 
 _lock = threading.Lock()
+_abstract = lru_cache(maxsize=1024)(jax.core.ShapedArray)
 
 
 class Executable(Protocol):
-    def __call__(self, vector: np.ndarray) -> np.ndarray: ...
+    #: Makes a table that this executable, and any with an equal `resident`, takes without a copy.
+    resident: Callable[[np.ndarray], Any]
+
+    def __call__(self, vector: np.ndarray, *tables: Any) -> np.ndarray: ...
 
     def saved(self) -> Any:
         """What `load` takes, which can be pickled. None if it calls back to Python."""
@@ -57,13 +61,19 @@ def _processor() -> Any:
     return jax.local_devices(backend="cpu")[0]
 
 
+def _on_processor(array: np.ndarray) -> Any:
+    with jax.enable_x64():
+        return jax.device_put(array, _processor())
+
+
 class _Public:
     def __init__(self, compiled: Any, calls_back: bool = False) -> None:
         self._compiled, self._calls_back = compiled, calls_back
+        self.resident: Callable[[np.ndarray], Any] = _on_processor
 
-    def __call__(self, vector: np.ndarray) -> np.ndarray:
+    def __call__(self, vector: np.ndarray, *tables: Any) -> np.ndarray:
         with jax.enable_x64():
-            return np.asarray(self._compiled(vector))
+            return np.asarray(self._compiled(vector, *tables))
 
     def saved(self) -> Any:
         return None if self._calls_back else serialize_executable.serialize(self._compiled)
@@ -105,6 +115,12 @@ class _Client:
         loaded = self.client.compile_and_load(program.compiler_ir(), self.device_list, options)
         return _Direct(self, loaded)
 
+    def resident(self, array: np.ndarray) -> Any:
+        kind = _abstract(array.shape, array.dtype)
+        return self.xla.batched_device_put(
+            kind, self.sharding, [array], self.devices, enable_x64=True
+        )
+
     def load(self, code: bytes) -> _Direct:
         return _Direct(self, self.client.deserialize_executable(code, self.device_list))
 
@@ -112,16 +128,10 @@ class _Client:
 class _Direct:
     def __init__(self, client: _Client, loaded: Any) -> None:
         self._client, self._loaded = client, loaded
-        self._type: Any = None
+        self.resident: Callable[[np.ndarray], Any] = client.resident
 
-    def __call__(self, vector: np.ndarray) -> np.ndarray:
-        client = self._client
-        if self._type is None:
-            self._type = jax.core.ShapedArray(vector.shape, vector.dtype)
-        argument = client.xla.batched_device_put(
-            self._type, client.sharding, [vector], client.devices, enable_x64=True
-        )
-        return np.asarray(self._loaded.execute([argument])[0])
+    def __call__(self, vector: np.ndarray, *tables: Any) -> np.ndarray:
+        return np.asarray(self._loaded.execute([self.resident(vector), *tables])[0])
 
     def saved(self) -> Any:
         return self._client.client.serialize_executable(self._loaded)
@@ -138,26 +148,26 @@ def _direct_client() -> _Client | None:
     try:
         vector = np.array([1 / 3, -2.0])
         with jax.enable_x64():
-            trial = _own_client().compile(lowered(lambda v: -v, len(vector)), {})
+            trial = _own_client().compile(lowered(lambda v: -v, [vector]), {})
         return _own_client() if np.array_equal(trial(vector), -vector) else None
     except (AttributeError, ImportError, TypeError, ValueError, RuntimeError):
         return None  # These are how an interface that has changed shows.
 
 
-def lowered(function: Callable[[Any], Any], size: int) -> Any:
+def lowered(function: Callable[..., Any], like: Sequence[Any]) -> Any:
     """With its constants inside, which newer releases of JAX would turn into more arguments."""
     device = jax.sharding.make_single_device_sharding(_processor())
     limit = getattr(sys.modules.get("jax._src.config"), "embedded_constants_max_bytes", nullcontext)
     with limit(_LARGEST_CONSTANT):
-        argument = jax.ShapeDtypeStruct((size,), np.float64, sharding=device)
-        return jax.jit(function, keep_unused=True).lower(argument)
+        arguments = [jax.ShapeDtypeStruct(a.shape, a.dtype, sharding=device) for a in like]
+        return jax.jit(function, keep_unused=True).lower(*arguments)
 
 
 def compiled(program: Any, options: dict[str, Any], direct: bool = True) -> Executable:
     text = program.as_text()
     heading, calls_back = text[text.index("@main(") :].partition("\n")[0], "callback" in text
     # Further arguments, and calls back to Python, need JAX's wrapper.
-    if direct and heading.count("%arg") == 1 and not calls_back:
+    if direct and heading.count("%arg") == len(program.in_avals[0]) and not calls_back:
         with _lock:
             client = _direct_client()
         if client:

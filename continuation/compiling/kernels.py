@@ -7,9 +7,9 @@ import threading
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -17,15 +17,16 @@ import numpy as np
 
 from continuation import progress
 from continuation.compiling import cache
-from continuation.compiling.executables import COMPILER_OPTIONS, Executable, compiled, lowered
+from continuation.compiling.executables import COMPILER_OPTIONS, compiled, lowered
+from continuation.compiling.interpreter import Segment, Tape, noting_segments
 from continuation.compiling.native import as_one_piece, hints
 from continuation.compiling.packing import Packing, pack, pack_lanes, unpack
 
 #: Called as `function(subject, *arguments)`. The subject is static, and its repr identifies it.
 Kernel = Callable[..., Any]
 
-# Each executable maps memory, of which a process may hold only so many pieces.
-_KEPT_IN_MEMORY = 256
+# The kernels of so many inlined models stay in memory. Any other is loaded from disk again.
+_KEPT_MODELS = 6
 
 
 def cores() -> int:
@@ -34,7 +35,7 @@ def cores() -> int:
 
 
 _lock = threading.Lock()
-_executables: OrderedDict[Hashable, Future[tuple[Executable, Packing]]] = OrderedDict()
+_executables: OrderedDict[str, dict[Hashable, Future[cache.Entry]]] = OrderedDict()
 # XLA compiles outside the interpreter's lock. Tracing does not, which leaves work for few threads.
 _background = ThreadPoolExecutor(min(cores(), 4), thread_name_prefix="continuation-compile")
 _prepared: dict[Hashable, Future[None]] = {}
@@ -48,52 +49,61 @@ def in_float64() -> Iterator[None]:
         yield
 
 
-def _compile(function: Kernel, subject: Any, packing: Packing) -> tuple[Executable, Packing]:
+class TapeSource(NamedTuple):
+    """A kernel's last argument: its shapes, and what gives it from the segments that the kernel
+    needs and a way to keep an array for it."""
+
+    blank: Tape
+    filled: Callable[[frozenset[Segment], Any], Tape]
+
+
+def _compile(function: Kernel, subject: Any, packing: Packing, blank: tuple) -> cache.Entry:
     results: list[Packing] = []
 
     def lower(hinted: bool) -> Any:
-        def packed(vector: jax.Array) -> jax.Array:
-            result, result_packing = pack(function(subject, *unpack(vector, packing)), jnp)
+        def packed(vector: jax.Array, *tables: jax.Array) -> jax.Array:
+            arguments = *unpack(vector, packing), *([Tape(*tables)] if tables else [])
+            result, result_packing = pack(function(subject, *arguments), jnp)
             results.append(result_packing)
             return result
 
-        def whole(vector: jax.Array) -> jax.Array:
-            return as_one_piece(lambda v: [packed(v)], vector)[0]
+        def whole(*arguments: jax.Array) -> jax.Array:
+            return as_one_piece(lambda *given: [packed(*given)], *arguments)[0]
 
         is_native = hinted and getattr(function, "is_native", lambda _: False)(subject)
         with hints(hinted):
-            return lowered(whole if is_native else packed, packing.size)
+            return lowered(whole if is_native else packed, [np.zeros(packing.size), *blank])
 
-    program = lower(hinted=True)
-    for options in COMPILER_OPTIONS:
-        try:
-            return compiled(program, options), results[0]
-        except jax.errors.JaxRuntimeError:
-            continue
-    return compiled(lower(hinted=False), {}, direct=False), results[0]
+    with noting_segments() as segments:
+        program = lower(hinted=True)
+        for options in COMPILER_OPTIONS:
+            with suppress(jax.errors.JaxRuntimeError):
+                return cache.Entry(compiled(program, options), results[0], frozenset(segments))
+        plain = compiled(lower(hinted=False), {}, direct=False)
+    return cache.Entry(plain, results[0], frozenset(segments))
 
 
-def _build(function: Kernel, subject: Any, packing: Packing) -> tuple[Executable, Packing]:
+def _build(function: Kernel, subject: Any, packing: Packing, blank: tuple) -> cache.Entry:
     key = repr((function.__module__, function.__qualname__, subject, packing.leaves))
     with in_float64():
         found = cache.fetch(key)
         if found is None:
             with progress.doing("compiling", slow=True):
-                found = _compile(function, subject, packing)
-            cache.store(key, *found)
+                found = _compile(function, subject, packing, blank)
+            cache.store(key, found)
     return found
 
 
-def _executable(function: Kernel, subject: Any, packing: Packing) -> tuple[Executable, Packing]:
+def _entry(function: Kernel, subject: Any, packing: Packing, blank: tuple = ()) -> cache.Entry:
     key = (function, subject, packing.leaves)
+    model = getattr(getattr(subject, "model", subject), "fingerprint", "")
     with _lock:
-        future = _executables.get(key)
-        ours = future is None
-        if future is None:
-            future = _executables[key] = Future()
-            if len(_executables) > _KEPT_IN_MEMORY:
-                _executables.popitem(last=False)
-        _executables.move_to_end(key)
+        kept = _executables.setdefault(model, {})
+        _executables.move_to_end(model)
+        if len(_executables) > _KEPT_MODELS + 1:
+            del _executables[next(filter(None, _executables))]
+        ours = key not in kept
+        future = kept.setdefault(key, Future()) if ours else kept[key]
     if future.done():
         return future.result()
     if not ours and _is_preparing.get():
@@ -102,10 +112,10 @@ def _executable(function: Kernel, subject: Any, packing: Packing) -> tuple[Execu
         with progress.doing("compiling", slow=True):
             return future.result()
     try:
-        future.set_result(_build(function, subject, packing))
+        future.set_result(_build(function, subject, packing, blank))
     except BaseException as error:
         with _lock:
-            _executables.pop(key, None)
+            del kept[key]
         future.set_exception(error)
     return future.result()
 
@@ -116,15 +126,20 @@ def run(function: Kernel, subject: Any, *arguments: Any) -> Any:
     The results are read-only.
     """
     vector, packing = pack(arguments)
-    executable, result_packing = _executable(function, subject, packing)
+    executable, result_packing, _ = _entry(function, subject, packing)
     return unpack(executable(vector), result_packing)
 
 
-def run_lanes(function: Kernel, subject: Any, shared: tuple, lanes: tuple) -> Any:
+def run_lanes(
+    function: Kernel, subject: Any, shared: tuple, lanes: tuple, tape: TapeSource | None = None
+) -> Any:
     """`function(subject, *shared, *lane)` for each lane, with the results stacked."""
     matrix, packing = pack_lanes(shared, lanes)
-    executable, result_packing = _executable(function, subject, packing)
-    results = [executable(vector) for vector in matrix]
+    executable, result_packing, segments = _entry(
+        function, subject, packing, tape[0] if tape else ()
+    )
+    tables = tape.filled(segments, executable.resident) if tape else ()
+    results = [executable(vector, *tables) for vector in matrix]
     return unpack(results[0][None] if len(results) == 1 else np.stack(results), result_packing)
 
 

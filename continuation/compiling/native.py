@@ -25,6 +25,10 @@ _NOT_NATIVE = (
     *("lu", "cholesky", "eig", "qr", "svd", "geqrf", "triangular_solve", "tridiagonal"),
 )
 
+# A table of more whole numbers than this is an argument of its own, not converted and copied.
+_LARGEST_TABLE = 8000
+_NEVER = -1987654321
+
 _hinting: ContextVar[bool] = ContextVar("hinting", default=False)
 
 
@@ -45,30 +49,40 @@ def native(function: Callable[..., Any], when: bool = True) -> Callable[..., Any
             return function(*arguments)
         with hints(False):  # Native functions do not nest.
             traced, shapes = jax.make_jaxpr(function, return_shape=True)(*arguments)
-        # XLA aborts the process if a native function leaves an argument unused. So all that it
-        # takes, the values that it closes over included, goes in as one vector.
-        captured = [k for k, value in enumerate(traced.consts) if isinstance(value, Tracer)]
-        vector, packing = pack(
-            ([traced.consts[k] for k in captured], jax.tree.leaves(arguments)), jnp
-        )
+        # All that it takes, the values that it closes over included, goes in as few arguments.
+        taken = [*traced.consts, *jax.tree.leaves(arguments)]
+        tracers = [k for k, value in enumerate(taken) if isinstance(value, Tracer)]
+        large = [
+            k for k in tracers if taken[k].size > _LARGEST_TABLE and taken[k].dtype.kind == "i"
+        ]
+        small = [k for k in tracers if k not in large]
+        vector, packing = pack([taken[k] for k in small], jnp)
 
-        def unpacked(vector: jax.Array) -> list[jax.Array]:
-            values, leaves = unpack(vector, packing)
-            constants = dict(enumerate(traced.consts)) | dict(zip(captured, values, strict=True))
-            return eval_jaxpr(traced.jaxpr, list(constants.values()), *leaves)
+        def unpacked(vector: jax.Array, *tables: jax.Array) -> list[jax.Array]:
+            given = dict(zip(small + large, [*unpack(vector, packing), *tables], strict=True))
+            values, count = [given.get(k, v) for k, v in enumerate(taken)], len(traced.consts)
+            return eval_jaxpr(traced.jaxpr, values[:count], *values[count:])
 
-        return jax.tree.unflatten(jax.tree.structure(shapes), as_one_piece(unpacked, vector))
+        results = as_one_piece(unpacked, vector, *[taken[k] for k in large])
+        return jax.tree.unflatten(jax.tree.structure(shapes), results)
 
     return marked
 
 
 def as_one_piece(
-    function: Callable[[jax.Array], list[jax.Array]], vector: jax.Array
+    function: Callable[..., list[jax.Array]], vector: jax.Array, *tables: jax.Array
 ) -> list[jax.Array]:
-    jitted = jax.jit(function)
+    @jax.jit
+    def jitted(vector: jax.Array, *tables: jax.Array) -> list[jax.Array]:
+        first, *rest = function(vector, *tables)
+        # XLA aborts the process if a native function leaves an argument unused.
+        for table in tables:
+            first = jnp.where(table[(0,) * table.ndim] == _NEVER, jnp.zeros_like(first), first)
+        return [first, *rest]
+
     with hints(False):
-        is_plain = _is_plain(jitted.trace(vector).jaxpr.jaxpr)
-        first, *rest = jitted(vector)
+        is_plain = _is_plain(jitted.trace(vector, *tables).jaxpr.jaxpr)
+        first, *rest = jitted(vector, *tables)
     if is_plain:
         first = set_xla_metadata(first, xla_cpu_small_call="true", inlineable="false")
     return [first, *rest]

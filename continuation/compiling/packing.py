@@ -45,7 +45,7 @@ def pack_lanes(shared: tuple, lanes: tuple) -> tuple[np.ndarray, Packing]:
     leaves, tree = jax.tree.flatten((*shared, *lanes))
     arrays, first = list(map(np.asarray, leaves)), len(leaves) - len(jax.tree.leaves(lanes))
     kinds = tuple([(a.shape[k >= first :], a.dtype.kind) for k, a in enumerate(arrays)])
-    count = len(arrays[-1])
+    count = len(arrays[-1]) if lanes else 1
     if count == 1:
         return np.concatenate(arrays, axis=None, dtype="float64")[None], Packing(tree, kinds)
     common = np.tile(np.concatenate([[], *arrays[:first]], axis=None), (count, 1))

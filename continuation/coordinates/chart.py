@@ -7,8 +7,10 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -41,6 +43,7 @@ class Chart(NamedTuple):
     centre: the middle of the box.
     embedding, offset: all states, as `embedding @ x + offset` of those that conservation leaves.
     widths: the ranges of the states that it fixes.
+    tape: within a kernel that interprets the model, its instructions.
     """
 
     parameters: Any
@@ -52,6 +55,12 @@ class Chart(NamedTuple):
     embedding: Any
     offset: Any
     widths: Any
+    tape: Any = None
+
+    def lanes(self, which: Any) -> Chart:
+        """Some of the lanes, if `parameters` has a row for each."""
+        has_lanes = self.parameters.ndim > 1
+        return self._replace(parameters=self.parameters[which]) if has_lanes else self
 
 
 @dataclass(frozen=True)
@@ -106,3 +115,13 @@ class Model:
         """g as a function of y alone."""
         parameters = self.parameters(chart, q)
         return lambda y: self.field(chart, y, parameters)
+
+    def along(self, chart: Chart, y: Array, q: Array, way: Array, order: int) -> Array:
+        """The derivatives of this order and the next along a direction in (y, q)."""
+
+        def derivative(k: int, v: Array) -> Array:
+            if k == 0:
+                return self.at(chart, v[len(y) :])(v[: len(y)])
+            return jax.jvp(partial(derivative, k - 1), (v,), (way,))[1]
+
+        return jnp.stack(jax.jvp(partial(derivative, order), (jnp.append(y, q),), (way,)))

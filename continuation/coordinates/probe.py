@@ -5,7 +5,7 @@ All take any leading axes, the last of which may be that of the frame's lanes.
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import math
 from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
@@ -17,81 +17,83 @@ from jax import Array
 
 from continuation.compiling import kernels
 from continuation.compiling.native import native_if
+from continuation.coordinates import taped
 from continuation.coordinates.chart import Chart, Model
 from continuation.coordinates.frame import Frame
 from continuation.numerics.layout import Layout
 from continuation.numerics.linalg import value_and_jacobian
 
 
+@dataclass(frozen=True)
+class _Order:
+    """An order of derivative of a model, in whichever coordinates."""
+
+    model: Model
+    order: int
+
+
+@lru_cache(maxsize=16)
+def _order(model: Model, order: int) -> _Order:
+    return _Order(replace(model, logarithmic=True), order)
+
+
 @lru_cache(maxsize=16)
 def _layout(states: int, slots: int, parameters: int) -> Layout:
-    """Of one point. `way` is a direction in (y, q)."""
-    return Layout(y=states, q=slots, way=states + slots, parameters=parameters, scale=states)
+    """Of one point. `way` is a direction in (y, q). Only lanes have their own parameters."""
+    return Layout(y=states, q=slots, way=states + slots, parameters=parameters)
 
 
-def _joint(model: Model, chart: Chart, row: Array) -> tuple[Callable[[Array], Array], Array, Array]:
-    """g as a function of (y, q), the point, and the direction."""
-    n, point = model.size, _layout(model.size, *chart.which.shape)(row)
-    chart = chart._replace(
-        parameters=point.parameters, states=chart.states._replace(scale=point.scale)
-    )
-    return lambda v: model.at(chart, v[n:])(v[:n]), jnp.append(point.y, point.q), point.way
+@native_if(lambda subject: True)
+def _derivatives(subject: _Order, chart: Chart, rows: Array) -> Array:
+    """The Jacobian and the value, or else this order and the next along a direction."""
+    model, n, slots = subject.model, subject.model.size, len(chart.window.scale)
 
-
-def _along(function: Callable[[Array], Array], direction: Array) -> Callable[[Array], Array]:
-    return lambda v: jax.jvp(function, (v,), (direction,))[1]
-
-
-@native_if(lambda model: True)
-def _first_derivatives(model: Model, chart: Chart, rows: Array) -> Array:
     def one(row: Array) -> Array:
-        value, jacobian = value_and_jacobian(*_joint(model, chart, row)[:2])
+        at = _layout(n, slots, len(row) - 2 * (n + slots))(row)
+        own = chart._replace(parameters=at.parameters) if at.parameters.size else chart
+        if subject.order > 1:
+            return model.along(own, at.y, at.q, at.way, subject.order)
+        value, jacobian = value_and_jacobian(
+            lambda v: model.at(own, v[n:])(v[:n]), row[: n + slots]
+        )
         return jnp.column_stack([jacobian, value])
 
     return jax.vmap(one)(rows)
 
 
-@native_if(lambda subject: True)
-def _higher_derivatives(subject: tuple[Model, int], chart: Chart, rows: Array) -> Array:
-    """Two orders, from the given one up, along a direction."""
-    model, order = subject
-
-    def one(row: Array) -> Array:
-        function, point, way = _joint(model, chart, row)
-        for _ in range(order):
-            function = _along(function, way)
-        return jnp.stack(jax.jvp(function, (point,), (way,)))
-
-    return jax.vmap(one)(rows)
-
-
-def _at_points(
-    kernel: kernels.Kernel, subject: object, frame: Frame, y: np.ndarray, q: np.ndarray, way: Any
-) -> np.ndarray:
-    chart, n = frame.chart, frame.size
+def _at_points(order: int, frame: Frame, y: np.ndarray, q: np.ndarray, way: Any) -> np.ndarray:
+    chart, n, has_lanes = frame.chart, frame.size, frame.chart.parameters.ndim > 1
     shape = np.broadcast_shapes(y.shape[:-1], q.shape[:-1], np.shape(way)[:-1])
     # Each size is a kernel to compile. This one costs about as much to run as the call itself.
-    batch, count = 64 if n <= 4 else max(4, 512 // n), int(np.prod(shape))
-    layout = _layout(n, *chart.which.shape)
+    batch, count = 64 if n <= 4 else max(4, 512 // n), math.prod(shape)
+    layout = _layout(n, len(chart.which), chart.parameters.shape[-1] * has_lanes)
     rows = np.zeros((-(-max(count, 1) // batch) * batch, layout.size))
     point = layout(rows[:count].reshape(*shape, layout.size))
     point.y[...], point.q[..., : q.shape[-1]], point.way[...] = y, q, way
-    point.parameters[...], point.scale[...] = chart.parameters, chart.states.scale
+    scale = chart.states.scale if chart.states.scale.ndim > 1 else None
+    if scale is not None:  # Each point has its own, so the kernel works in the user's units.
+        point.y[...] *= scale
+        point.way[..., :n] *= scale
+        chart = chart._replace(states=chart.states._replace(scale=np.ones(n)))
+    if has_lanes:
+        point.parameters[...] = chart.parameters
     rows[count:] = rows[0]
-    shared = chart._replace(parameters=0.0, states=chart.states._replace(scale=0.0))
-    found = kernels.run_lanes(kernel, subject, (shared,), (rows.reshape(-1, batch, layout.size),))
-    return found.reshape(-1, *found.shape[2:])[:count].reshape(shape + found.shape[2:])
-
-
-@lru_cache(maxsize=16)
-def _any_coordinates(model: Model) -> Model:
-    # One kernel then serves a model with and without logarithms.
-    return replace(model, logarithmic=True)
+    subject, batches = _order(frame.model, order), (rows.reshape(-1, batch, layout.size),)
+    found = (
+        kernels.run_lanes(_derivatives, subject, (chart._replace(parameters=None),), batches)
+        if has_lanes
+        else taped.run_lanes(_derivatives, subject, chart, (), batches)
+    )
+    found = found.reshape(-1, *found.shape[2:])[:count].reshape(shape + found.shape[2:])
+    if scale is not None:
+        found = found / (scale[..., None, :] if order > 1 else scale[..., None])
+        found[..., : n * (order == 1)] *= scale[..., None, : n * (order == 1)]
+    return found
 
 
 def linearise(frame: Frame, y: np.ndarray, q: np.ndarray) -> tuple[np.ndarray, ...]:
     """g, g_y and g_q."""
-    found = _at_points(_first_derivatives, _any_coordinates(frame.model), frame, y, q, 0.0)
+    found = _at_points(1, frame, y, q, 0.0)
     return found[..., -1], found[..., : frame.size], found[..., frame.size : -1]
 
 
@@ -108,8 +110,7 @@ def directional(
     """The derivative of order 2 to 5 along directions in (y, q), which may leave out slots."""
     whole = np.zeros((*ways.shape[:-1], frame.size + len(frame.chart.which)))
     whole[..., : ways.shape[-1]] = ways
-    subject = (frame.model, order - order % 2)
-    return _at_points(_higher_derivatives, subject, frame, y, q, whole)[..., order % 2, :]
+    return _at_points(order - order % 2, frame, y, q, whole)[..., order % 2, :]
 
 
 def second_derivatives(frame: Frame, y: np.ndarray, q: np.ndarray, rows: np.ndarray) -> np.ndarray:

@@ -11,37 +11,36 @@ import jax
 import numpy as np
 
 from continuation import progress
-from continuation.compiling import kernels
+from continuation.coordinates import taped
 from continuation.engine import events
 from continuation.engine.curve import Curve
 from continuation.engine.loop import follow_curve
 from continuation.engine.state import Controls, Output, State
 
-#: Runs `follow_curve`, given the curve, the arguments that lanes share, and their own.
-Device = Callable[[Curve, tuple, tuple], Any]
-THIS_CORE: Device = partial(kernels.run_lanes, follow_curve)
+#: Runs `follow_curve`, given the curve, the chart, the arguments that lanes share, and their own.
+Device = Callable[[Curve, Any, tuple, tuple], Any]
+THIS_CORE: Device = partial(taped.run_lanes, follow_curve)
 
 
 @dataclass
 class Cursor:
-    """Where each lane has got to. The first axis of `parameters` and of the state is the lane."""
+    """Where each lane has got to. The first axis of the state is the lane."""
 
     curve: Any
     chart: Any
     controls: Controls
-    parameters: np.ndarray
     state: State
     device: Device = THIS_CORE
 
     def __len__(self) -> int:
-        return len(self.parameters)
+        return len(self.state.mode)
 
     def __getitem__(self, lanes: np.ndarray) -> Cursor:
         """Some lanes, by their rising numbers."""
         if len(lanes) == len(self):
             return replace(self)
         state = jax.tree.map(lambda leaf: leaf[lanes], self.state)
-        return replace(self, parameters=self.parameters[lanes], state=state)
+        return replace(self, chart=self.chart.lanes(lanes), state=state)
 
     @property
     def u(self) -> np.ndarray:
@@ -54,9 +53,8 @@ class Cursor:
     def advance(self, budgets: np.ndarray) -> tuple[Output, np.ndarray]:
         """Each lane's buffer of rows, and how many it has filled."""
         progress.checkpoint()
-        shared = self.chart._replace(parameters=0.0), self.controls
-        lanes = self.parameters, self.state, budgets
-        self.state, output, counts = self.device(self.curve, shared, lanes)
+        arguments = self.curve, self.chart, (self.controls,), (self.state, budgets)
+        self.state, output, counts = self.device(*arguments)
         return output, counts
 
     def reversed(self) -> Cursor:

@@ -209,7 +209,6 @@ def follow_curve(
     curve: Curve,
     chart: Any,
     controls: Controls,
-    parameters: Array,
     state: State,
     budget: Array,
     most_rows: int | None = None,
@@ -217,7 +216,7 @@ def follow_curve(
     """Until the curve ends or has `budget` more rows. Gives the state, the rows and their count."""
     trip = jax.jit(lambda *arguments: _trip(curve, *arguments), inline=True)
     chunk = min(curve.chunk, most_rows or curve.chunk)
-    chart, budget = chart._replace(parameters=parameters), jnp.minimum(budget, chunk)
+    budget = jnp.minimum(budget, chunk)
 
     def unfinished(carry: tuple[State, Output, Array]) -> Array:
         return (carry[0].mode < Mode.BOUND) & (carry[2] < budget)

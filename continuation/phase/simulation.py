@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from numbers import Real
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -37,8 +37,13 @@ _STALLED = 1e-9
 _RESOLVED, _RESOLVED_POPULATION = 1e-6, 1e-100
 
 
+class _Method(NamedTuple):
+    model: Model
+    is_implicit: bool
+
+
 def _simulation(
-    subject: tuple[Model, bool], p: Array, x: Array, start: Array, outputs: Array, control: Any
+    subject: _Method, p: Array, x: Array, start: Array, outputs: Array, control: Any
 ) -> tuple[Array, ...]:
     """The steps, the states at `outputs`, and the Jacobian after the last step."""
     import diffrax
@@ -108,7 +113,7 @@ def simulate(
                 outputs = np.pad(wanted[:_OUTPUTS], (0, max(_OUTPUTS - len(wanted), 0)), "edge")
                 with progress.doing(f"simulating, at time {now:.4g}"):
                     ts, xs, at_outputs, jacobian = kernels.run(
-                        _simulation, (model, implicit), p, x, now, outputs, control
+                        _simulation, _Method(model, implicit), p, x, now, outputs, control
                     )
                 taken = np.isfinite(xs).all(axis=1) & (np.diff(ts, prepend=now) > 0)
                 ts, xs = ts[taken], xs[taken]

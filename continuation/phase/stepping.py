@@ -16,8 +16,8 @@ import numpy as np
 from jax import Array, lax
 
 from continuation import progress
-from continuation.compiling import kernels
 from continuation.compiling.native import native_if
+from continuation.coordinates import taped
 from continuation.coordinates.chart import Chart, Model
 from continuation.coordinates.frame import Frame
 from continuation.numerics.integrator import LEAST_EVALUATED, Rules, Verdict, integrate
@@ -122,7 +122,7 @@ def _orbits(
     floor = jnp.where(states.log, LEAST_EVALUATED / states.scale, -jnp.inf)
 
     def field(y: Array) -> Array:
-        return sense * model.field(chart, jnp.where(y < floor, floor, y), chart.parameters)
+        return sense * model.at(chart, jnp.zeros(0))(jnp.where(y < floor, floor, y))
 
     def one(i: Array, carry: tuple[Array, ...]) -> tuple[Array, ...]:
         start = take(starts, i)
@@ -201,5 +201,5 @@ class Flow:
         padded[: len(starts)] = starts
         model = replace(self.working.model, logarithmic=True)  # Which states are is then data.
         arguments = self.working.chart, *self._rules, padded, (float(self.sense), len(starts))
-        rows, steps, path = kernels.run(_orbits, model, *arguments)
+        rows, steps, path = taped.run(_orbits, model, *arguments)
         return rows[: len(starts)], path[: steps + 1]

@@ -13,8 +13,8 @@ from jax import Array
 
 from branches.point import Point
 from continuation import roots
-from continuation.compiling import kernels
 from continuation.compiling.native import native_if
+from continuation.coordinates import taped
 from continuation.coordinates.chart import Chart
 from continuation.coordinates.frame import Frame
 from continuation.coordinates.probe import Probe, linearise
@@ -47,10 +47,10 @@ class Polished(NamedTuple):
 
 
 @native_if(lambda curve: 2 * curve.unknowns.size + curve.varied < SMALL)
-def _polish(curve: DenseCurve, chart: Chart, own: dict, aux: Array, u: Array) -> Polished:
+def _polish(curve: DenseCurve, chart: Chart, rows: Array, aux: Array, u: Array) -> Polished:
     """Levenberg's form of the step: where a symmetry makes the system singular, or gives it more
     equations than unknowns, the step is the shortest that does best."""
-    chart, is_place = chart._replace(**own), curve.unknowns.fill({"y": 1, "q": 1})
+    chart, is_place = chart._replace(rows=rows), curve.unknowns.fill({"y": 1, "q": 1})
 
     def step(u: Array, _: Any) -> Update:
         value, jacobian = value_and_jacobian(lambda v: curve.value(chart, aux, v), u)
@@ -144,13 +144,8 @@ class DensePoint:
         tried = np.flatnonzero(np.isfinite(u).all(axis=1))
         if not len(tried):
             return tried, aux, Polished(u[:0], *np.zeros((4, 0)))
-        own = {"parameters": (chart.parameters + 0 * q[:, :1])[tried], "rows": rows[tried]}
-        shared = chart._replace(parameters=0.0, rows=0.0)
-        return (
-            tried,
-            aux[tried],
-            kernels.run_lanes(_polish, curve, (shared,), (own, aux[tried], u[tried])),
-        )
+        own = rows[tried], aux[tried], u[tried]
+        return tried, aux[tried], taped.run_lanes(_polish, curve, chart.lanes(tried), (), own)
 
 
 @dataclass(frozen=True)

@@ -162,12 +162,10 @@ class Seed:
     def corrected(self, direction: np.ndarray, device: Device = THIS_CORE) -> Start | None:
         """In each lane of its kind's frame."""
         kind, chart, nothing = self.kind, self.kind.frame.chart, cast(Any, None)
-        parameters = np.atleast_2d(chart.parameters)
-        u, aux = jax.tree.map(
-            lambda a: np.asarray(a)[None].repeat(len(parameters), 0), (self.u, self.aux)
-        )
+        count = len(np.atleast_2d(chart.parameters))
+        u, aux = jax.tree.map(lambda a: np.asarray(a)[None].repeat(count, 0), (self.u, self.aux))
         curve, controls = kind.curve_with(self.aux), kind.controls(self)
-        cursor = Cursor(curve, chart, controls, parameters, nothing, device)
+        cursor = Cursor(curve, chart, controls, nothing, device)
         return Start(kind, cursor, nothing, np.arange(len(u)), self.origin).again(u, direction, aux)
 
 

@@ -10,8 +10,8 @@ import numpy as np
 from jax import Array, lax
 
 from continuation import progress
-from continuation.compiling import kernels
 from continuation.compiling.native import native_if
+from continuation.coordinates import taped
 from continuation.coordinates.chart import Chart, Model
 from continuation.coordinates.frame import Frame
 from continuation.numerics.integrator import Rules, Verdict, integrate
@@ -159,7 +159,7 @@ def _run(
         rules_in(frame, frame.box_bounds + [[-1], [1]], _TOLERANCE, turns),
         (passages, count, pauses),
     )
-    results = kernels.run(_trajectories, frame.model, frame.chart, rules, padded, limits)
+    results = taped.run(_trajectories, frame.model, frame.chart, rules, padded, limits)
     followed = int(results.followed)
     steps = results.steps[:followed]
     noted, path = results.passages[:followed, :watched], results.path[: steps[-1] + 1]

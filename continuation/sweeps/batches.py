@@ -31,7 +31,13 @@ def sharded(kind: str, curve: Curve, mesh: Any) -> Callable[[tuple, tuple], Any]
 
     def follow(shared: tuple, lanes: tuple) -> Any:
         def one(lane: tuple) -> Any:
-            return follow_curve(curve, *shared, *lane, most_rows=_MOST_ROWS)
+            return follow_curve(
+                curve,
+                shared[0]._replace(parameters=lane[0]),
+                *shared[1:],
+                *lane[1:],
+                most_rows=_MOST_ROWS,
+            )
 
         return lax.map(one, lanes) if kind == "cpu" else jax.vmap(one)(lanes)
 
@@ -56,10 +62,11 @@ class Devices:
                 'package with its extra, as by `pip install ".[cuda]"` in a checkout.'
             ) from None
 
-    def __call__(self, curve: Curve, shared: tuple, lanes: tuple) -> Any:
+    def __call__(self, curve: Curve, chart: Any, shared: tuple, lanes: tuple) -> Any:
         """What `follow_curve` gives for each lane."""
         if self.kind == "cpu" and len(self.devices) == 1:  # A batch would be one more kernel.
-            return THIS_CORE(curve, shared, lanes)
+            return THIS_CORE(curve, chart, shared, lanes)
+        shared, lanes = (chart._replace(parameters=None), *shared), (chart.parameters, *lanes)
         count, size = len(lanes[-1]), _LANES[self.kind] * len(self.devices)
         run, parts = sharded(self.kind, curve, Mesh(np.array(self.devices), ("lanes",))), []
         lanes = jax.tree.map(lambda a: a.astype(np.int32) if a.dtype.kind == "i" else a, lanes)

@@ -30,7 +30,7 @@ def test_kernels_go_to_jaxlib_directly_and_the_public_interface_gives_the_same(m
     monkeypatch.setattr(executables, "_direct_client", executables._direct_client.__wrapped__)
     public = ct.follow(focus, "equilibrium", {"Q": (0.19, 0.22)})
     assert public["u"] == approx(direct["u"], abs=1e-9)
-    executable, _ = next(iter(kernels._executables.values())).result()
+    executable = next(iter(kernels._executables[""].values())).result().executable
     assert isinstance(executables.load(executable.saved()), executables._Public)
 
 
@@ -107,7 +107,9 @@ def test_the_cache_skips_compiling_and_is_never_stale_or_fatal(tmp_path):
         first = list(pool.map(lambda _: in_new_process(tmp_path, "1", "follow"), range(2)))
     assert [value for value, _ in first] == [1, 1] and max(count for _, count in first) > 0
     assert in_new_process(tmp_path, "1", "follow") == (1, 0)
-    assert in_new_process(tmp_path, "2") == (2, 2)
+    assert in_new_process(tmp_path, "2") == (2, 0)  # Another model of that size.
+    assert in_new_process(tmp_path, "2 + erf(y)") == (2, 2)  # These are inlined.
+    assert in_new_process(tmp_path, "3 + erf(y)") == (3, 2)
     for entry in tmp_path.iterdir():
         entry.write_bytes(entry.read_bytes()[:-100])
     assert in_new_process(tmp_path, "2") == (2, 2)

@@ -88,7 +88,7 @@ def test_batched_kernels_lower_for_cuda_with_no_host_callback(kind):
     cursor, mesh = cursor[np.zeros(4, int)], AbstractMesh((2,), ("lanes",))
     shared, lanes = (
         (cursor.chart, cursor.controls),
-        (cursor.parameters, cursor.state, np.ones(4, "i4")),
+        (np.tile(cursor.chart.parameters, (4, 1)), cursor.state, np.ones(4, "i4")),
     )
     leaves, tree = jax.tree.flatten(lanes)
     kernel = batches.sharded("gpu", cursor.curve, mesh)

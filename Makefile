@@ -19,7 +19,7 @@ benchmark: $(VENV)/installed
 
 $(VENV)/installed: pyproject.toml
 	$(PYTHON) -m venv $(VENV)
-	$(VENV)/bin/pip install --quiet --editable .
+	$(VENV)/bin/pip install --quiet --editable ".[view]"
 	touch $@
 
 $(VENV)/installed-test: $(VENV)/installed

@@ -50,13 +50,15 @@ class Basins:
         nullclines: bool = False,
         manifolds: bool = True,
         legend: bool = True,
+        style: str = "colour",
     ) -> Axes:
         """Shade the basins under their portrait, on `ax` or a new figure, and return the axes."""
         from branches.plots.portrait import plot_portrait
 
         x, y = self.grid
         scene = self.portrait._scene(flow, nullclines, manifolds)
-        return plot_portrait(scene, ax, (x, y), (xlim, ylim), legend, self.attractors, self.index)
+        basins = self.attractors, self.index
+        return plot_portrait(scene, ax, (x, y), (xlim, ylim), legend, style, *basins)
 
     def __repr__(self) -> str:
         shares = [f"{s:.1%} to {p!r}" for s, p in zip(self.shares, self.attractors, strict=True)]

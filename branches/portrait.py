@@ -85,20 +85,24 @@ class Portrait(Tabulated):
         nullclines: bool = True,
         manifolds: bool = True,
         legend: bool = True,
+        style: str = "colour",
     ) -> Axes:
         """Draw the portrait on `ax`, or on a new figure, and return the axes.
 
         `x` and `y` name states, by default the first two. With more states the picture is a
         projection, without flow or nullclines. With one it is the rate against the state.
+        `style` is "colour", or "grey" for print.
         """
         from branches.plots.portrait import plot_portrait
 
         scene = self._scene(flow, nullclines, manifolds)
-        return plot_portrait(scene, ax, (x, y), (xlim, ylim), legend)
+        return plot_portrait(scene, ax, (x, y), (xlim, ylim), legend, style)
 
     def _scene(self, flow: bool, nullclines: bool, manifolds: bool) -> Scene:
         from branches.plots.portrait import Scene
+        from branches.plots.style import check_flags
 
+        check_flags(flow=flow, nullclines=nullclines, manifolds=manifolds)
         is_planar = len(self.system.states) == 2
         lines = self.nullclines if nullclines and is_planar else {}
         paths = [(each.stable, each.values) for each in self.manifolds if manifolds]

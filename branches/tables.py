@@ -11,8 +11,10 @@ import numpy as np
 from branches.data.branch import BranchData
 from branches.data.diagram import DiagramData
 from branches.digits import rounded, values_text
+from branches.naming import region_numerals
 from branches.notice import Notice
 from branches.point import Point, Ranges
+from branches.region import Region
 from systems.system import System
 
 # A table of a large model would otherwise be a hundred columns wide.
@@ -48,13 +50,9 @@ class Tabulated:
 
 def diagram_report(diagram: DiagramData[BranchData], *, warnings: bool = True) -> Report:
     branches, points = diagram.branches(), diagram.points()
-    parts: list[BranchData | Point] = [*branches, *points]
-    systems = [part.system for part in parts] or [diagram.system]
-    fixed = {k: v for k, v in systems[0].parameters.items() if k not in diagram.vary}
-    # Gathered branches may have been computed at different values, which then get a column.
-    differing = [k for k, v in fixed.items() if any(s.parameters[k] != v for s in systems)]
-    fixed = {k: v for k, v in fixed.items() if k not in differing}
-    shown = [*diagram.vary, *differing]
+    shown = shown_parameters(diagram)
+    first = (branches or points or [diagram])[0].system
+    fixed = {k: v for k, v in first.parameters.items() if k not in shown}
     counts = [
         counted(len(branches), "branch", "branches"),
         counted(len(points), "special point", "special points"),
@@ -67,22 +65,31 @@ def diagram_report(diagram: DiagramData[BranchData], *, warnings: bool = True) -
     ]
     tables = [
         _branch_table(branches, shown),
-        _point_table(points, shown, diagram.system.states),
-        Table(
-            "Regions",
-            ["around", "holds"],
-            [[values_text(region.sample, 4), region.contents] for region in diagram.regions],
-        ),
+        point_table(points, shown, diagram.system.states),
+        region_table(diagram.regions),
         notice_table("Warnings", diagram.warnings if warnings else ()),
     ]
     return Report(heading, [table for table in tables if table.rows])
+
+
+def shown_parameters(diagram: DiagramData[BranchData]) -> list[str]:
+    """The varied ones, and any at whose different values gathered branches were computed."""
+    parts: list[BranchData | Point] = [*diagram.branches(), *diagram.points()]
+    fixed = [name for name in diagram.system.parameters if name not in diagram.vary]
+    differing = [k for k in fixed if len({part.system.parameters[k] for part in parts}) > 1]
+    return [*diagram.vary, *differing]
+
+
+def normal_form(point: Point) -> dict[str, float]:
+    """The coefficients, without the errors of an orbit that are kept among them."""
+    return {k: v for k, v in point.coefficients.items() if k not in ("error", "trivial_error")}
 
 
 def branch_report(branch: BranchData) -> Report:
     rows = counted(len(branch), "row", "rows")
     tables = [
         _row_table(branch),
-        _point_table(branch.points(), branch.vary, branch.system.states),
+        point_table(branch.points(), branch.vary, branch.system.states),
         notice_table("Ends", branch.ends, branch.points()),
         notice_table("Warnings", branch.warnings),
     ]
@@ -141,6 +148,10 @@ def as_html(report: Report) -> str:
     return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
 
 
+def model_html(system: System) -> str:
+    return "" if system.model.text is None else f"<pre>{html.escape(system.to_text())}</pre>"
+
+
 def _branch_table(branches: Sequence[BranchData], vary: Collection[str]) -> Table:
     rows = [
         [
@@ -156,7 +167,15 @@ def _branch_table(branches: Sequence[BranchData], vary: Collection[str]) -> Tabl
     return _without_empty_columns("Branches", ["#", "kind", "rows", *vary, "ends", "points"], rows)
 
 
-def _point_table(points: Sequence[Point], vary: Collection[str], states: Sequence[str]) -> Table:
+def region_table(regions: Sequence[Region]) -> Table:
+    rows = [
+        [numeral, values_text(region.sample, 4), region.contents]
+        for numeral, region in zip(region_numerals(regions), regions, strict=True)
+    ]
+    return Table("Regions", ["region", "around", "holds"], rows)
+
+
+def point_table(points: Sequence[Point], vary: Collection[str], states: Sequence[str]) -> Table:
     shown = states[:MOST_STATES]
     rows = [
         [

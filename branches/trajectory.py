@@ -42,14 +42,16 @@ class Trajectory:
         *,
         log: str = "",
         legend: bool = True,
+        style: str = "colour",
     ) -> Axes:
         """Draw the states `y`, by default all, against time or the state `x`. Returns the axes.
 
-        `log` names the logarithmic axes: "x", "y" or "xy".
+        `log` names the logarithmic axes: "x", "y" or "xy". `style` is "colour" or "grey".
         """
         from branches.plots.series import plot_series
 
-        return plot_series(self.system.states, self.times, self.__getitem__, ax, x, y, log, legend)
+        states = self.system.states
+        return plot_series(states, self.times, self.__getitem__, ax, x, y, log, legend, style)
 
     def __repr__(self) -> str:
         end = f" to time {self.times[-1]:g}" if len(self.times) else ""

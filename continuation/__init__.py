@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from branches.basins import Basins as Basins
     from branches.branch import Branch as Branch
     from branches.diagram import Diagram as Diagram
-    from branches.export import export as export
     from branches.foreign import read_results as read_results
     from branches.loading import load as load
     from branches.plots.panels import plot_panels as plot_panels
@@ -28,6 +27,8 @@ if TYPE_CHECKING:
     from continuation.phase.portrait import portrait as portrait
     from continuation.phase.regions import regions as regions
     from continuation.phase.simulation import simulate as simulate
+    from continuation.publishing import export as export
+    from continuation.publishing import plot_regions as plot_regions
     from continuation.settings import Settings as Settings
     from continuation.steps import connect as connect
     from continuation.steps import equilibria as equilibria
@@ -60,12 +61,13 @@ _HOMES = {
     "connect": "continuation.steps",
     "equilibria": "continuation.steps",
     "explore": "continuation.explorer.explore",
-    "export": "branches.export",
+    "export": "continuation.publishing",
     "follow": "continuation.steps",
     "load": "branches.loading",
     "locate": "continuation.steps",
     "read_results": "branches.foreign",
     "plot_panels": "branches.plots.panels",
+    "plot_regions": "continuation.publishing",
     "portrait": "continuation.phase.portrait",
     "regions": "continuation.phase.regions",
     "sensitivity": "continuation.sweeps.sensitivity",
@@ -99,4 +101,13 @@ def _check_siblings() -> None:
             )
 
 
+def _view(diagram: Diagram, port: int) -> Any:
+    from continuation.viewer import view_diagram
+
+    return view_diagram(diagram, port)
+
+
 _check_siblings()
+from branches import viewing as _viewing  # noqa: E402 (only once it is known to be ours)
+
+_viewing.opener = _view

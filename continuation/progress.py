@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import sys
+import threading
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -38,6 +39,7 @@ class _Job:
 
 
 _job: ContextVar[_Job | None] = ContextVar("job", default=None)
+_watch: ContextVar[tuple[Any, Any]] = ContextVar("watch", default=(None, None))
 
 
 @contextmanager
@@ -76,8 +78,26 @@ def doing(activity: str, slow: bool = False) -> Iterator[None]:
         current.activities.pop()
 
 
+@contextmanager
+def watched(stop: threading.Event, listener: Callable[[Any], None] | None = None) -> Iterator[None]:
+    """The work inside tells `listener` of each branch, and ends as at Ctrl-C once `stop` is set."""
+    token = _watch.set((stop, listener))
+    try:
+        yield
+    finally:
+        _watch.reset(token)
+
+
+def found(branch: Any) -> None:
+    """Tells of a branch as it is found. It may lie on a slice, or be replaced by a longer one."""
+    if listener := _watch.get()[1]:
+        listener(branch)
+
+
 def checkpoint() -> None:
-    """Raises OutOfTime once the running job's budget is spent."""
+    """Raises OutOfTime once the running job's budget is spent, or KeyboardInterrupt if stopped."""
+    if (stop := _watch.get()[0]) is not None and stop.is_set():
+        raise KeyboardInterrupt
     current = _job.get()
     if current is not None and time.monotonic() > current.deadline:
         raise OutOfTime

@@ -196,3 +196,33 @@ def as_data(value):
     if hasattr(value, "items"):
         return [(key, as_data(item)) for key, item in value.items()]
     return value
+
+
+class Iterates(Orbit):
+    """A map's orbit: a few points at whole times."""
+
+    @property
+    def extremes(self):
+        return self.values.min(axis=0), self.values.max(axis=0)
+
+
+def logistic_map():
+    """The fixed point of x -> r x (1 - x) and its 2-cycle, which double at r = 3 and 1 + sqrt 6."""
+    system, vary, box = System._placeholder(["x"], {"r": 3.0}), {"r": (2.5, 3.6)}, {"x": (0.0, 1.0)}
+
+    def branch(kind, columns, multipliers, special, **rest):
+        codes = np.select(
+            [multipliers < -1 - 1e-9, multipliers > -1 + 1e-9], [SOURCE, SINK], NONHYPERBOLIC
+        )
+        rest |= {"stability_codes": codes, "multipliers": multipliers[:, None]}
+        plain = Branch(kind, system, vary, box, columns, ENDS, **rest)
+        period = 2 if plain.orbits else 1
+        doubling = replace(plain.point(special), kind="PD", period=period, coefficients={"c": -9.0})
+        return replace(plain, special=[(special, doubling)])
+
+    r = np.linspace(2.5, 3.6, 23)
+    fixed = branch("equilibrium", {"r": r, "x": 1 - 1 / r}, 2 - r, 10)
+    r = np.append(3 + (6**0.5 - 2) * np.linspace(0, 1, 21) ** 2, [3.5, 3.55, 3.6])
+    pairs = (r + 1 + np.outer([1, -1, 1], np.sqrt((r - 3) * (r + 1)))) / (2 * r)
+    orbits = [Iterates(("x",), np.arange(3), pair[:, None]) for pair in pairs.T]
+    return Diagram([fixed, branch("cycle", {"r": r}, 4 + 2 * r - r**2, 20, orbits=orbits)])

@@ -19,7 +19,7 @@ FOLDERS = {
 PARTS = [
     *("progress", "settings", "stability", "compiling", "engine", "coordinates", "collocation"),
     *("curves", "roots", "starters", "simulating", "tracers", "locating", "checks", "phase"),
-    *("explorer", "steps", "sweeps", "comparison", "papers", "command"),
+    *("explorer", "steps", "sweeps", "comparison", "publishing", "viewer", "papers", "command"),
 ]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

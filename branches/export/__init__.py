@@ -1,41 +1,44 @@
-"""A diagram for other programs: a CSV table, or MATCONT's x and s."""
+"""A diagram for other programs: a CSV or LaTeX table, or MATCONT's x and s."""
 
 from __future__ import annotations
 
 import warnings
-from os import PathLike
 from pathlib import Path
 
 from branches.atomic import check_writable, write_atomically
 from branches.branch import Branch
 from branches.diagram import Diagram
+from branches.export.latex import as_latex
 from branches.export.matcont import as_mat
 from branches.export.table import as_csv
 from branches.foreign.matcont import CURVE_TYPES
 from systems.errors import InputError
 
+_TABLES = {".csv": as_csv, ".tex": as_latex}
 
-def export(diagram: Diagram | Branch, path: str | PathLike[str]) -> list[Path]:
-    """Write a .csv file of all rows, or a .mat file for each branch, and return their paths.
 
-    MATCONT keeps one curve in a file, so several branches go to NAME-0-fold.mat and so on.
-    """
-    if isinstance(diagram, Branch):
-        diagram = Diagram([diagram])
-    if not isinstance(diagram, Diagram):
+def checked_diagram(diagram: Diagram | Branch) -> Diagram:
+    if not isinstance(diagram, Diagram | Branch):
         raise InputError(f"Export a Diagram or a Branch, not a {type(diagram).__name__}.")
-    file, branches = Path(path), diagram.branches()
-    if file.suffix.lower() == ".csv":
-        write_atomically(file, as_csv(diagram))
+    return Diagram([diagram]) if isinstance(diagram, Branch) else diagram
+
+
+def write_table(diagram: Diagram, file: Path) -> list[Path]:
+    """See `export`. MATCONT keeps one curve in a file, so there may be several."""
+    suffix, branches = file.suffix.lower(), diagram.branches()
+    if suffix in _TABLES:
+        write_atomically(file, _TABLES[suffix](diagram))
         return [file]
-    if file.suffix.lower() != ".mat":
-        raise InputError(f"Cannot tell the format of {path}. End its name in .csv or .mat.")
+    if suffix != ".mat":
+        raise InputError(
+            f"Cannot tell the format of {file}. End its name in .tex, .html, .csv or .mat."
+        )
     held = {k: branch for k, branch in enumerate(branches) if branch.kind in CURVE_TYPES}
     if lost := ", ".join(sorted({branch.kind for branch in branches} - set(CURVE_TYPES))):
         fault = f"Curves of kind {lost} cannot be written for MATCONT. A .csv file holds them."
         if not held:
             raise InputError(fault)
-        warnings.warn(fault, stacklevel=2)
+        warnings.warn(fault, stacklevel=3)
     if not held:
         raise InputError("The diagram has no branch to export as a MATCONT curve.")
     files = [file.with_stem(f"{file.stem}-{k}-{branch.kind}") for k, branch in held.items()]

@@ -10,10 +10,8 @@ from branches.branch import Branch
 from branches.diagram import Diagram
 from branches.foreign.curve import PERIOD, special_rows
 from branches.foreign.points import BRANCH, KIND, POINT, STABILITY
-from branches.orbit import highest, lowest
+from branches.frames import branch_columns, heading
 from branches.point import Point, same_point
-from systems.names import spelt_out
-from systems.system import System
 
 Row = dict[str, float | str]
 
@@ -30,23 +28,13 @@ def as_csv(diagram: Diagram) -> bytes:
     fixed = [name for name in system.parameters if name not in diagram.vary]
     first = [BRANCH, KIND, POINT, *diagram.vary, *(name for name in system.states if name in used)]
     names = [*first, *(name for name in used if name not in (*first, *fixed)), *fixed]
-    plain = {
-        name: name.strip("()")
-        for name in (BRANCH, KIND, POINT, STABILITY)
-        if not _is_taken(name.strip("()"), system)
-    }
+    plain = {name: heading(name.strip("()"), system) for name in (BRANCH, KIND, POINT, STABILITY)}
     text = io.StringIO()
     writer = csv.writer(text)
     writer.writerow(_cell(plain.get(name, name)) for name in names)
     writer.writerows([_cell(row.get(name, "")) for name in names] for row in rows)
     # Without the mark, Excel would misread a Greek name.
     return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
-
-
-def _is_taken(heading: str, system: System) -> bool:
-    """Whether a reader would take this heading, such as omega, for a name of the model's."""
-    names = (*system.parameters, *system.states)
-    return any(spelt_out(name).lower() == heading.lower() for name in names)
 
 
 def _labelled(branch: Branch) -> dict[int, Point]:
@@ -61,11 +49,7 @@ def _cell(value: float | str) -> str:
 
 
 def _rows(index: int, branch: Branch) -> Iterator[Row]:
-    system = branch.system
-    columns = {f"({k})" if _is_taken(k, system) else k: v for k, v in branch.measures.items()}
-    for state in system.states if branch.orbits else ():
-        columns[lowest(state)], columns[highest(state)] = branch.extremes(state)
-    columns |= branch.columns
+    system, columns = branch.system, branch_columns(branch)
     labels, stability = _labelled(branch), branch.stability
     for row in range(len(branch)):
         yield {

@@ -3,23 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.typing import LineStyleType
+from matplotlib.lines import Line2D
 
 from branches.data.branch import STABLE, BranchData
 from branches.kinds import BRANCH_KINDS
 from branches.orbit import highest, lowest
-from branches.plots.style import (
-    CURVE_LAYER,
-    LINE_WIDTH,
-    SIGNS,
-    SOLID,
-    STABILITY_WORDS,
-    STYLES,
-    UNKNOWN,
-)
+from branches.plots.distinct import may_change
+from branches.plots.labels import add_label
+from branches.plots.looks import Look, Looks
+from branches.plots.style import CURVE_LAYER, SIGNS, STABILITY_WORDS, STYLES, UNKNOWN
 from branches.point import STABILITIES
 from branches.smoothing import from_shares, smoothed, to_shares
 
@@ -38,32 +34,54 @@ def traces(branch: BranchData, x: str, y: str) -> list[tuple[np.ndarray, np.ndar
     return [(a, b) for a in _columns(branch, x) for b in _columns(branch, y)]
 
 
-def draw_branches(ax: Axes, branches: Iterable[BranchData], x: str, y: str) -> None:
-    """Draw each branch that has both quantities. The first line of each look gets a label."""
-    pieces = [
-        (list(BRANCH_KINDS).index(branch.kind), label, branch.kind, style, *line)
+class Stroke(NamedTuple):
+    """A stretch of a branch that has one look."""
+
+    branch: BranchData
+    sign: int | None
+    look: Look
+    xs: np.ndarray
+    ys: np.ndarray
+
+
+def strokes(branches: Iterable[BranchData], x: str, y: str, looks: Looks) -> list[Stroke]:
+    """The lines of each branch that has both quantities, in the order of the legend."""
+    found = [
+        Stroke(branch, sign, looks.curve(branch, sign, words), *line)
         for branch in branches
         for xs, ys in traces(branch, x, y)
-        for rows, style, label in stretches(branch)
+        for rows, sign, words in stretches(branch)
         for line in [between_rows(branch, x, y, xs[rows], ys[rows])]
     ]
-    labelled = set(ax.get_legend_handles_labels()[1])
+    kinds, signs = list(BRANCH_KINDS), [None, *STYLES]
     # A lone row is drawn as a dot, which should not stand for its kind in the legend.
-    pieces.sort(key=lambda p: (p[0], list(STYLES.values()).index(p[3]), len(p[4]) == 1))
-    for _, label, kind, style, xs, ys in pieces:
+    return sorted(
+        found, key=lambda s: (kinds.index(s.branch.kind), signs.index(s.sign), len(s.xs) == 1)
+    )
+
+
+def draw_strokes(ax: Axes, lines: Iterable[Stroke], *, tags: bool, listed: bool) -> None:
+    """`tags` prepares labels in place. Unless `listed`, the legend has only what they omit."""
+    labelled = set(ax.get_legend_handles_labels()[1])
+    tagged: dict[tuple[BranchData, str], list[Line2D]] = {}
+    for branch, sign, look, xs, ys in lines:
         # Lines that coincide in this view must start alike, or their dashes add up to a solid.
         way = -1 if xs[0] > xs[-1] else 1
-        ax.plot(
+        is_listed = look.words not in labelled and (listed or sign is not None)
+        (line,) = ax.plot(
             xs[::way],
             ys[::way],
-            color=BRANCH_KINDS[kind].colour,
-            linestyle=style,
-            linewidth=LINE_WIDTH,
             marker="." if len(xs) == 1 else "none",
-            label=f"_{label}" if label in labelled else label,
+            label=look.words if is_listed else f"_{look.words}",
             zorder=CURVE_LAYER,
+            **look.pen,
         )
-        labelled.add(label)
+        labelled.add(look.words)
+        may_change(line, look.spares)
+        tagged.setdefault((branch, look.name), []).append(line)
+    for (_, name), parts in tagged.items():
+        if tags and name:
+            add_label(ax, name, np.asarray(parts[0].get_xydata())[0], along=parts)
 
 
 def between_rows(
@@ -88,9 +106,11 @@ def _columns(branch: BranchData, name: str) -> list[np.ndarray]:
     return []
 
 
-def stretches(branch: BranchData) -> Iterator[tuple[slice, LineStyleType, str]]:
-    """The runs of rows that share a look. Neighbouring runs share a row, so the line is whole."""
-    title = BRANCH_KINDS[branch.kind].title
+def stretches(branch: BranchData) -> Iterator[tuple[slice, int | None, str]]:
+    """The runs of rows that share a sign, if the branch has one, and words to put its title in.
+
+    Neighbouring runs share a row, so the line is whole.
+    """
     if not len(branch):
         return
     if "l1" in branch.measures:
@@ -102,11 +122,11 @@ def stretches(branch: BranchData) -> Iterator[tuple[slice, LineStyleType, str]]:
         rows[[row for row, _ in branch.special]] = 0  # There the file's word is rounding.
         signs, words = _step_signs(rows), STABILITY_WORDS
     else:
-        yield slice(None), SOLID, title
+        yield slice(None), None, "{}"
         return
     edges = [0, *(np.flatnonzero(np.diff(signs)) + 1), len(signs)]
     for start, stop in zip(edges, edges[1:], strict=False):
-        yield slice(start, stop + 1), STYLES[signs[start]], words[signs[start]].format(title)
+        yield slice(start, stop + 1), int(signs[start]), words[signs[start]]
 
 
 def _stability_signs(branch: BranchData) -> np.ndarray:

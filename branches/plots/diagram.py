@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,13 +10,17 @@ from matplotlib.axes import Axes
 
 from branches.data.branch import BranchData
 from branches.data.diagram import DiagramData
-from branches.plots.curves import draw_branches, traces
+from branches.plots.curves import draw_strokes, strokes, traces
+from branches.plots.distinct import tell_apart
+from branches.plots.figure import fit, given_or_new, is_narrow
 from branches.plots.insets import Span, View, add_inset
-from branches.plots.legend import add_legend
+from branches.plots.labels import label_curves
+from branches.plots.legend import place_legend
+from branches.plots.lettering import label_axes
+from branches.plots.looks import Choices, Looks
 from branches.plots.marks import draw_points
 from branches.plots.shading import Shading
-from branches.plots.space import make_room
-from branches.plots.style import checked_span, chosen_quantities, given_or_new, literal
+from branches.plots.style import check_flags, checked_span, chosen_quantities
 from branches.point import is_logarithmic
 from systems.errors import InputError
 
@@ -28,52 +33,79 @@ def plot_diagram(
     limits: tuple[Span | None, Span | None],
     legend: bool,
     labels: bool,
-    regions: bool = True,
+    curves: Choices | None,
+    points: Choices | None,
+    curve_labels: bool | None,
+    style: str,
+    regions: bool | Choices = True,
     inset: bool | View = True,
 ) -> Axes:
     """See `Diagram.plot`."""
-    x, y = _choose_quantities(diagram, x, y)
+    x, y = choose_quantities(diagram, x, y)
     xlim, ylim = (None if span is None else checked_span(span) for span in limits)
     views = [] if isinstance(inset, bool) else [_checked_view(inset)]
+    renamed = regions if isinstance(regions, Mapping) else None
+    is_shaded = True if renamed is not None else regions
+    check_flags(legend=legend, labels=labels, curve_labels=curve_labels, regions=is_shaded)
+    looks = Looks(diagram, style, curves, points, renamed)
+    if renamed and {x, y} != set(diagram.vary):
+        raise InputError(f"`regions` are drawn only in the plane of {' and '.join(diagram.vary)}.")
+    is_shaded = is_shaded and {x, y} == set(diagram.vary)
+    shading = Shading(looks.regions() if is_shaded else {}, swapped=x != next(iter(diagram.vary)))
+    lines = strokes(diagram.branches(), x, y, looks)
+    if curve_labels is None and looks.palette.is_grey and len(diagram.vary) == 2:
+        curve_labels = True
     ax = given_or_new(ax)
 
     def draw(target: Axes) -> None:
-        draw_branches(target, diagram.branches(), x, y)
-        draw_points(target, diagram.points(), x, y, labels=labels)
+        # Unless they are asked for, labels on curves are held ready only for want of room.
+        tags = bool(curve_labels) or (curve_labels is None and legend and target is ax)
+        draw_strokes(target, lines, tags=tags, listed=not curve_labels)
+        draw_points(target, diagram.points(), x, y, looks, labels=labels)
+
+    def add_insets_and_legend() -> None:
+        """On narrow axes an inset would hide too much, so it has to be asked for."""
+        is_automatic = inset is True and not is_narrow(ax)
+        for view in list(shading.thin_views(ax)) if is_automatic else views:
+            magnified = add_inset(ax, view)
+            draw(magnified)
+            shading.shade(magnified)
+            label_curves(magnified, bool(curve_labels))
+        tell_apart([ax])
+        label_curves(ax, bool(curve_labels))
+        if legend:
+            plain = [s.look.words for s in lines if s.sign is None and curve_labels is None]
+            place_legend(ax, "partial diagram" if diagram.partial else None, tagged=plain)
 
     overlay = ax.has_data()
     earlier = ax.get_xlim(), ax.get_ylim()
     draw(ax)
     for index, (axis, name, span) in enumerate((("x", x, xlim), ("y", y, ylim))):
-        if not overlay and _wants_logarithm(diagram, (x, y), index, span):
+        if not overlay and wants_logarithm(diagram, (x, y), index, span):
             ax.set(**{f"{axis}scale": "log"})
         window = diagram.vary.get(name)
         if span is None and window and overlay:
             span = min(*window, *earlier[index]), max(*window, *earlier[index])
         elif span is None and (ax.get_autoscalex_on(), ax.get_autoscaley_on())[index]:
             span = window
-        ax.set(**{f"{axis}label": literal(name)}, **({f"{axis}lim": span} if span else {}))
+        ax.set(**({f"{axis}lim": span} if span else {}))
     ax.autoscale_view()
-
-    shaded = regions and {x, y} == set(diagram.vary)
-    shading = Shading(diagram.regions if shaded else (), swapped=x != next(iter(diagram.vary)))
-    for view in list(shading.thin_views(ax)) if inset is True else views:
-        magnified = add_inset(ax, view)
-        draw(magnified)
-        shading.draw(magnified, inset=True)
-    shading.draw(ax)
-    if legend:
-        add_legend(ax, "partial diagram" if diagram.partial else None)
-    make_room(ax)
+    label_axes(ax, x, y)
+    shading.shade(ax)
+    fit(ax, add_insets_and_legend, lambda: shading.name(ax))
     return ax
 
 
-def _choose_quantities(
+def quantities(diagram: DiagramData[BranchData]) -> list[str]:
+    """What an axis can show."""
+    held = [name for b in diagram.branches() for name in (*b.columns, *b.measures)]
+    return list(dict.fromkeys([*diagram.system.parameters, *diagram.system.states, *held]))
+
+
+def choose_quantities(
     diagram: DiagramData[BranchData], x: str | None, y: str | None
 ) -> tuple[str, str]:
-    system, branches = diagram.system, diagram.branches()
-    measures = dict.fromkeys(name for branch in branches for name in branch.measures)
-    known = [*system.parameters, *system.states, *measures]
+    system, branches, known = diagram.system, diagram.branches(), quantities(diagram)
     if "period" in (x, y) and "period" not in known:
         raise InputError("Cannot plot 'period': the diagram has no branch of cycles.")
     x, y = chosen_quantities(x, y, known, [*diagram.vary, *system.states])
@@ -85,7 +117,7 @@ def _choose_quantities(
     return x, y
 
 
-def _wants_logarithm(
+def wants_logarithm(
     diagram: DiagramData[BranchData], names: tuple[str, str], index: int, limits: Span | None
 ) -> bool:
     """By the range that the user gave for this quantity or, if there is none, by its values."""

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import numpy as np
+import shapely
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from branches.plots.figure import is_narrow
 from branches.plots.labels import add_label
-from branches.plots.space import boxes_on, first_free, settle
+from branches.plots.space import boxes_on, curves_on, first_free, overlaps, settle
 from branches.plots.style import FONT_SIZE, MARKER_LAYER
 
 Span = tuple[float, float]
@@ -54,7 +56,7 @@ def _mark(ax: Axes, view: View, centre: np.ndarray, name: str) -> None:
 
 
 def _place(ax: Axes, target: np.ndarray) -> Axes:
-    """As near the target as covers no curve, or else in a column to the right."""
+    """As near the target as covers no curve, or else to the right. Narrow axes must hold it."""
     settle(ax)
     steps = np.linspace(0, 1, 13)
     spots = np.array([(x, y) for x in steps for y in steps])
@@ -62,6 +64,10 @@ def _place(ax: Axes, target: np.ndarray) -> Axes:
     corners = corners[np.argsort(np.hypot(*(corners + INSET_SIDE / 2 - target).T))]
     boxes = [ax.transAxes.transform(c) for c in (corners - _TICK_ROOM, corners + INSET_SIDE)]
     chosen = first_free(ax, np.hstack(boxes), boxes_on(ax), clearance=10)
+    if chosen is None and is_narrow(ax):
+        covered = shapely.intersection(curves_on(ax), shapely.box(*np.hstack(boxes).T))
+        crowded = overlaps(np.hstack(boxes), boxes_on(ax))
+        chosen = int(np.lexsort([shapely.length(covered), crowded])[0])
     if chosen is not None:
         left, bottom = corners[chosen]
         return ax.inset_axes((left, bottom, INSET_SIDE, INSET_SIDE))

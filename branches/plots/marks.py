@@ -7,45 +7,47 @@ from collections.abc import Iterable
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.transforms import Transform
 
-from branches.kinds import BRANCH_KINDS, POINT_KINDS
+from branches.plots.distinct import may_change
 from branches.plots.labels import add_label
-from branches.plots.style import CURVE_LAYER, DOTTED, MARKER_LAYER, MARKER_SIZE, once
+from branches.plots.looks import Look, Looks
+from branches.plots.palette import Pen
+from branches.plots.style import CURVE_LAYER, DOTTED, MARKER_LAYER, once
 from branches.point import Point
 
 #: The orbits of infinite period, each with the kind of branch whose colour it takes.
-_CONNECTIONS = {"HOM": "homoclinic", "HET": "heteroclinic", "SNIC": "fold"}
+CONNECTIONS = {"HOM": "homoclinic", "HET": "heteroclinic", "SNIC": "fold"}
 # Where the label of a line across the whole plot sits, as a share of that line.
 _LABEL_HEIGHT = 0.93
 
 
-def draw_points(ax: Axes, points: Iterable[Point], x: str, y: str, *, labels: bool) -> None:
-    """Mark each point that has both quantities. A cycle is marked at both its extremes."""
-    places = []
+def places(point: Point, x: str, y: str) -> list[tuple[float, float]]:
+    """Where a point is marked: once, at both extremes of its orbit, or nowhere."""
+    across, up = _values(point, x), _values(point, y)
+    return [] if len(across) == len(up) == 2 else [(a, b) for a in across for b in up]
+
+
+def draw_points(
+    ax: Axes, points: Iterable[Point], x: str, y: str, looks: Looks, *, labels: bool
+) -> None:
+    """Mark each point that has both quantities."""
+    marked: dict[str, tuple[Look, list[tuple[float, float]]]] = {}
     for point in points:
-        across, up = _values(point, x), _values(point, y)
-        if not across or not up or len(across) == len(up) == 2:
+        if not (ends := places(point, x, y)):
             continue
-        if math.inf in (*across, *up):
-            _draw_asymptote(ax, point, across[-1], up[-1], labels)
-            continue
-        ends = [(a, b) for a in across for b in up]
-        if point.kind in _CONNECTIONS and len(ends) == 2:
-            ax.plot(*np.transpose(ends), linewidth=1.2, **_connection_look(ax, point))
-        places += ends
-        if labels:
-            add_label(ax, point.kind, ends[-1])
-    if places:
-        ax.plot(
-            *np.transpose(places),
-            linestyle="none",
-            marker="o",
-            markersize=MARKER_SIZE,
-            markerfacecolor="white",
-            markeredgecolor="black",
-            markeredgewidth=1.0,
-            zorder=MARKER_LAYER,
-        )
+        look, place, frame = looks.point(point), ends[-1], None
+        if math.inf not in place:
+            marked.setdefault(repr(look.pen), (look, []))[1].extend(ends)
+        if point.kind in CONNECTIONS and (len(ends) == 2 or math.inf in place):
+            place, frame = _draw_connection(
+                ax, looks.connection(point, CONNECTIONS[point.kind]), ends
+            )
+        if labels and look.name:
+            add_label(ax, look.name, place, frame, gathers=True)
+    for look, ends in marked.values():
+        rows = np.transpose(ends)
+        ax.plot(*rows, linestyle="none", markeredgewidth=1.0, zorder=MARKER_LAYER, **look.pen)
 
 
 def _values(point: Point, name: str) -> list[float]:
@@ -56,7 +58,7 @@ def _values(point: Point, name: str) -> list[float]:
     if name in states:
         extremes = () if point.orbit is None else point.orbit.extremes
         return [float(extreme[states.index(name)]) for extreme in extremes]
-    if name == "period" and point.kind in _CONNECTIONS:
+    if name == "period" and point.kind in CONNECTIONS:
         return [math.inf]
     if name == "period" and point.period is not None:
         return [point.period]
@@ -66,22 +68,21 @@ def _values(point: Point, name: str) -> list[float]:
     return [value] if math.isfinite(value) else []
 
 
-def _draw_asymptote(ax: Axes, point: Point, x: float, y: float, label: bool) -> None:
-    """A connection on an axis of periods is a line across the plot, which cycles may tend to."""
-    look = {**_connection_look(ax, point), "linestyle": DOTTED, "linewidth": 1.2}
+def _draw_connection(
+    ax: Axes, look: Look, ends: list[tuple[float, float]]
+) -> tuple[tuple[float, float], Transform | None]:
+    """A bar, or on an axis of periods a line across the plot. Gives the place of its label."""
+    pen: Pen = look.pen | {"label": once(ax, look.words), "zorder": CURVE_LAYER}
+    (x, y), frame = ends[-1], None
+    if math.inf in (x, y):
+        pen["linestyle"] = DOTTED
     if math.isinf(y):
-        ax.axvline(x, **look)
-        place, frame = (x, _LABEL_HEIGHT), ax.get_xaxis_transform()
+        line = ax.axvline(x, **pen)
+        y, frame = _LABEL_HEIGHT, ax.get_xaxis_transform()
+    elif math.isinf(x):
+        line = ax.axhline(y, **pen)
+        x, frame = _LABEL_HEIGHT, ax.get_yaxis_transform()
     else:
-        ax.axhline(y, **look)
-        place, frame = (_LABEL_HEIGHT, y), ax.get_yaxis_transform()
-    if label:
-        add_label(ax, point.kind, place, frame)
-
-
-def _connection_look(ax: Axes, point: Point) -> dict:
-    return {
-        "color": BRANCH_KINDS[_CONNECTIONS[point.kind]].colour,
-        "label": once(ax, POINT_KINDS[point.kind]),
-        "zorder": CURVE_LAYER,
-    }
+        (line,) = ax.plot(*np.transpose(ends), **pen)
+    may_change(line, look.spares)
+    return (x, y), frame

@@ -9,8 +9,9 @@ from matplotlib.colors import LogNorm, Normalize
 
 from branches.data.branch import BranchData
 from branches.orbit import Orbit
+from branches.plots.figure import given_or_new
 from branches.plots.legend import add_legend
-from branches.plots.space import make_room
+from branches.plots.lettering import label_axes, typeset
 from branches.plots.style import (
     GRADIENT,
     MARKER_LAYER,
@@ -19,8 +20,6 @@ from branches.plots.style import (
     STYLES,
     check_count,
     chosen_quantities,
-    given_or_new,
-    literal,
 )
 from branches.point import is_logarithmic
 from systems.errors import InputError
@@ -59,14 +58,13 @@ def plot_orbits(
         span = (branch.box or {}).get(name)
         if span and is_logarithmic(*span):
             ax.set(**{f"{axis}scale": "log"})
-    ax.set(xlabel=literal(x), ylabel=literal(y))
-    ax.figure.colorbar(colours, ax=ax, label=literal(parameter))
+    label_axes(ax, x, y)
+    ax.figure.colorbar(colours, ax=ax, label=typeset(parameter))
     if stability is not None:
         for sign in sorted(signs):
             label = STABILITY_WORDS[sign].format("").strip()
             ax.plot([], [], color="0.3", linestyle=STYLES[sign], linewidth=1.1, label=label)
         add_legend(ax)
-        make_room(ax)
     return ax
 
 
@@ -88,8 +86,15 @@ def _spread_rows(branch: BranchData, parameter: np.ndarray, count: int) -> np.nd
     return np.unique(np.abs(length - wanted[:, None]).argmin(axis=1))
 
 
+def is_discrete(times: np.ndarray) -> bool:
+    """Whether an orbit is a few points with nothing between them, as a map's is."""
+    return np.issubdtype(times.dtype, np.integer)
+
+
 def samples(orbit: Orbit) -> dict[str, np.ndarray]:
     """Time and the states, closely enough to be drawn by chords."""
+    if is_discrete(orbit.times):
+        return {"time": orbit.times, **{name: orbit[name] for name in orbit.names}}
     mesh = orbit.mesh
     shares = np.linspace(0, len(mesh) - 1, _SAMPLES_PER_INTERVAL * (len(mesh) - 1) + 1)
     times = np.interp(shares, np.arange(len(mesh)), mesh)

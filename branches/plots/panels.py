@@ -2,24 +2,44 @@
 
 from __future__ import annotations
 
+import inspect
 import math
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
 
-from branches.plots.style import FONT_SIZE, check_count, literal
+from branches.data.diagram import DiagramData
+from branches.naming import region_numerals, roman
+from branches.plots.distinct import tell_apart
+from branches.plots.legend import add_shared_legend
+from branches.plots.lettering import typeset
+from branches.plots.style import FONT_SIZE, check_count, check_flags
 from systems.errors import InputError
 
-# In inches: a panel, a row of the legend, and one letter of it.
-_PANEL, _LEGEND_ROW, _LETTER = (3.2, 2.8), 0.2, 0.066
+_PANEL = (3.2, 2.8)  # In inches.
 
 
 def plot_panels(panels: Mapping[str, Any], columns: int = 3, **options: Any) -> Figure:
-    """A figure with one panel for each title and its portrait, basins, diagram or trajectory.
+    """Draw several results side by side, under one legend in which no two things look alike.
 
-    `options` go to the `plot` method of each, but for `legend`, which is the shared one.
+    Parameters
+    ----------
+    panels
+        Each title, and its portrait, basins, diagram, branch or trajectory.
+    columns
+        How many panels stand in a row.
+    **options
+        For the `plot` method of each, but for `legend`, which is the shared one.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+
+    Examples
+    --------
+    >>> ct.plot_panels({"before": portrait, "after": basins}, xlim=(0, 1)).savefig("two.pdf")
     """
     from matplotlib import pyplot
 
@@ -30,28 +50,42 @@ def plot_panels(panels: Mapping[str, Any], columns: int = 3, **options: Any) -> 
             raise InputError(f"The panel {title!r} is a {type(result).__name__}, with no `plot`.")
     check_count("columns", columns)
     has_legend = options.pop("legend", True)
+    check_flags(legend=has_legend)
+    for title, result in panels.items():
+        check_options(result.plot, options, f"The plot of the panel {title!r}")
     columns = min(columns, len(panels))
     rows = math.ceil(len(panels) / columns)
     scale = {1: 1.6, 2: 1.15}.get(columns, 1.0)  # Few panels can be larger.
     width, height = scale * _PANEL[0] * columns, scale * _PANEL[1] * rows
     figure = pyplot.figure(figsize=(width, height), layout="constrained")
-    entries: dict[str, Any] = {}
+    numerals: dict[tuple[str, int], str] = {}
     for number, (title, result) in enumerate(panels.items(), start=1):
-        ax = result.plot(figure.add_subplot(rows, columns, number), legend=False, **options)
-        ax.set_title(literal(str(title)), fontsize=FONT_SIZE + 1)
+        own = dict(options)
+        if isinstance(result, DiagramData) and options.get("regions", True) is True:
+            is_plane = {options.get("x"), options.get("y")} <= {None, *result.vary}
+            own["regions"] = _shared_numerals(result, numerals) if is_plane else True
+        ax = result.plot(figure.add_subplot(rows, columns, number), legend=False, **own)
+        ax.set_title(typeset(str(title)), fontsize=FONT_SIZE + 1)
         ax.tick_params(labelsize=FONT_SIZE)
-        handles, labels = ax.get_legend_handles_labels()
-        entries = entries | dict(zip(labels, handles, strict=True))
-    if entries and has_legend:
-        labels = sorted(entries, key=lambda label: isinstance(entries[label], Patch))
-        abreast = max(1, int(width / (0.6 + _LETTER * max(map(len, labels)))))
-        figure.set_figheight(height + _LEGEND_ROW * math.ceil(len(labels) / abreast))
-        figure.legend(
-            [entries[label] for label in labels],
-            labels,
-            loc="outside lower center",
-            ncols=abreast,
-            fontsize=FONT_SIZE,
-            frameon=False,
-        )
+    tell_apart(figure.axes)
+    if has_legend:
+        add_shared_legend(figure)
     return figure
+
+
+def check_options(plot: Callable[..., Any], options: Mapping[str, Any], subject: str) -> None:
+    try:
+        inspect.signature(plot).bind_partial(**options)
+    except TypeError as error:
+        raise InputError(f"{subject} {error}.") from None
+
+
+def _shared_numerals(diagram: DiagramData, known: dict[tuple[str, int], str]) -> dict[str, str]:
+    """Renames a diagram's regions, so that under one legend a numeral has one meaning."""
+    contents = [region.contents for region in diagram.regions]
+    own = dict(zip(region_numerals(diagram.regions), contents, strict=True))
+    earlier: Counter[str] = Counter()
+    for numeral, words in own.items():
+        earlier[words] += 1
+        own[numeral] = known.setdefault((words, earlier[words]), roman(len(known) + 1))
+    return own

@@ -5,21 +5,22 @@ from __future__ import annotations
 import io
 from pathlib import Path
 
+from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 from branches.atomic import write_atomically
-from branches.plots.style import FIGURE_SIZE, OWN_FIGURE
+from branches.plots.figure import FIGURE_SIZE, OwnLayout
 from systems.errors import InputError
 
 FORMATS = ("pdf", "png", "svg", "eps", "jpg", "jpeg", "tif", "tiff")
 DOTS_PER_INCH = 300  # What journals ask of a picture in pixels.
 
 
-def offscreen_axes() -> Axes:
+def offscreen_axes(size: tuple[float, float] | None = None) -> Axes:
     """Axes on a new figure that needs no display, and that pyplot does not keep alive."""
-    figure = Figure(figsize=FIGURE_SIZE, layout="constrained", gid=OWN_FIGURE)
+    figure = Figure(figsize=size or FIGURE_SIZE, layout=OwnLayout())
     FigureCanvasAgg(figure)
     return figure.add_subplot()
 
@@ -33,6 +34,12 @@ def check_picture_format(path: Path) -> None:
 def save_picture(ax: Axes, path: Path) -> None:
     """Write the whole figure that holds `ax`, atomically."""
     check_picture_format(path)
+    write_atomically(path, as_picture(ax.figure.figure, path.suffix[1:].lower()))
+
+
+def as_picture(figure: Figure, form: str, dpi: int = DOTS_PER_INCH) -> bytes:
     content = io.BytesIO()
-    ax.figure.figure.savefig(content, format=path.suffix[1:].lower(), dpi=DOTS_PER_INCH)
-    write_atomically(path, content.getbuffer())
+    # Many journals refuse the Type 3 fonts that Matplotlib embeds by default.
+    with rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
+        figure.savefig(content, format=form, dpi=dpi)
+    return content.getvalue()

@@ -3,29 +3,32 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap
+from matplotlib.colors import ListedColormap, to_hex, to_rgb
+from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch, Rectangle
 
+from branches.plots.distinct import may_change
+from branches.plots.figure import given_or_new
 from branches.plots.insets import Span
 from branches.plots.legend import add_legend
+from branches.plots.lettering import label_axes, typeset
 from branches.plots.orbits import samples
-from branches.plots.space import make_room
+from branches.plots.palette import Palette, chosen_palette
 from branches.plots.style import (
-    BASIN_SHADES,
     CURVE_LAYER,
     LINE_WIDTH,
     MARKER_LAYER,
     REGION_LAYER,
     SIGNS,
     STYLES,
+    check_flags,
     checked_span,
     chosen_quantities,
-    given_or_new,
-    literal,
     once,
 )
 from branches.point import Point, Ranges, is_logarithmic
@@ -33,13 +36,13 @@ from branches.region import CYCLE_WORDS
 from branches.smoothing import from_shares, to_shares
 from systems.system import System
 
-_MARKERS: dict[str | None, dict[str, Any]] = {
+MARKERS: dict[str | None, dict[str, Any]] = {
     "sink": {"marker": "o", "markerfacecolor": "black"},
     "source": {"marker": "o", "markerfacecolor": "white"},
     "saddle": {"marker": "X", "markerfacecolor": "white", "markersize": 7},
     "nonhyperbolic": {"marker": "D", "markerfacecolor": "0.6", "markersize": 5},
 }
-_STABLE, _UNSTABLE, _NULLCLINES, _FLOW = "#0072B2", "#D55E00", ("#009E73", "#CC79A7"), "0.74"
+_FLOW = "0.74"
 # The view reaches this share beyond the box, so that what lies on a face is seen whole.
 _RIM = 0.02
 _FLOW_CELLS = 80  # Along each side of the grid on which streamlines are traced.
@@ -63,49 +66,53 @@ def plot_portrait(
     names: tuple[str | None, str | None],
     limits: tuple[Span | None, Span | None],
     legend: bool,
+    style: str,
     attractors: Sequence[Point] = (),
     basins: np.ndarray | None = None,
 ) -> Axes:
     """See `Portrait.plot` and `Basins.plot`. `basins` indexes `attractors`, or is -1."""
-    states = scene.system.states
+    check_flags(legend=legend)
+    states, palette = scene.system.states, chosen_palette(style)
     # A model of one state leaves one axis without a name.
     chosen = [name for name in chosen_quantities(*names, states, [*states, ""]) if name]
     view = [
         scene.box[name] if span is None else checked_span(span)
         for name, span in zip(chosen, limits, strict=False)
     ]
+    if len(states) == 1 and limits[1] is not None:
+        checked_span(limits[1])
     ax = given_or_new(ax)
+    label_axes(ax, *[*chosen, f"{states[0]}'"][:2])
     rimmed = from_shares(np.outer([-_RIM, 1 + _RIM], np.ones(len(view))), view).T
-    for axis, name, span, ends in zip("xy", chosen, view, rimmed, strict=False):
+    for axis, span, ends in zip("xy", view, rimmed, strict=False):
         scale = "log" if is_logarithmic(*span) else "linear"
-        ax.set(**{f"{axis}scale": scale, f"{axis}label": literal(name)})
-        ax.set(**{f"{axis}lim": ends})
+        ax.set(**{f"{axis}scale": scale, f"{axis}lim": ends})
     columns = [states.index(name) for name in chosen]
     if len(states) == 1:
         x = from_shares(np.linspace(0, 1, 401)[:, None], view)
         ax.axhline(0, color=_FLOW, linewidth=0.8)
-        ax.plot(x[:, 0], scene.system.rhs(x)[:, 0], color=_STABLE, linewidth=LINE_WIDTH)
-        ax.set_ylabel(literal(f"{states[0]}'"))
+        ax.plot(x[:, 0], scene.system.rhs(x)[:, 0], **palette.series[0])
+        ax.set(**({"ylim": limits[1]} if limits[1] else {}))
     if basins is not None:
-        _shade(ax, {name: scene.box[name] for name in chosen}, attractors, basins)
+        _shade(ax, {name: scene.box[name] for name in chosen}, attractors, basins, palette)
     if scene.flow:
         _draw_flow(ax, scene.system, columns, view)
-    for (name, lines), colour in zip(scene.nullclines.items(), _NULLCLINES, strict=False):
+    for (name, lines), pen in zip(scene.nullclines.items(), palette.nullclines, strict=False):
         for line in lines:
-            _draw(ax, line[:, columns], literal(f"{name}' = 0"), color=colour, linewidth=1.0)
+            may_change(_draw(ax, line[:, columns], typeset(f"{name}' = 0"), **pen), palette.spares)
     for stable, values in scene.manifolds:
-        word, colour = ("stable", _STABLE) if stable else ("unstable", _UNSTABLE)
-        rows = values[:, columns]
-        # A stable manifold parts the basins, so where two coincide it lies on top, and thinner.
-        width, layer = (1.0, 0.2) if stable else (1.4, 0.1)
-        _draw(ax, rows, f"{word} manifold", layer, color=colour, linewidth=width)
-        _draw_arrow(ax, rows, view, colour, backward=stable)
+        rows, pen = values[:, columns], palette.manifolds[stable]
+        label = "stable manifold" if stable else "unstable manifold"
+        drawn = _draw(ax, rows, label, 0.2 if stable else 0.1, **pen)
+        may_change(drawn, palette.spares)
+        _draw_arrow(ax, rows, view, drawn, backward=stable)
     for cycle in scene.cycles:
         assert cycle.orbit is not None and cycle.stability is not None
-        label, style = CYCLE_WORDS[cycle.stability][0], STYLES[SIGNS[cycle.stability]]
+        label, dashes = CYCLE_WORDS[cycle.stability][0], STYLES[SIGNS[cycle.stability]]
         rows = np.column_stack([samples(cycle.orbit)[name] for name in chosen])
-        _draw(ax, rows, label, 0.3, color="black", linestyle=style, linewidth=LINE_WIDTH)
-    for stability, marker in _MARKERS.items():
+        drawn = _draw(ax, rows, label, 0.3, color="black", linestyle=dashes, linewidth=LINE_WIDTH)
+        may_change(drawn, palette.spares_for(SIGNS[cycle.stability]))
+    for stability, marker in MARKERS.items():
         places = [_place(p, chosen) for p in scene.equilibria if p.stability == stability]
         if places:
             look = {"markersize": 5.5, "markeredgecolor": "black", "markeredgewidth": 0.9, **marker}
@@ -113,7 +120,6 @@ def plot_portrait(
             _draw(ax, np.array(places), str(stability), layer, linestyle="none", **look)
     if legend:
         add_legend(ax, below=len(states) > 1)
-        make_room(ax)
     return ax
 
 
@@ -121,11 +127,11 @@ def _place(rest: Point, names: list[str]) -> list[float]:
     return [*(rest[name] for name in names), 0.0][:2]
 
 
-def _draw(ax: Axes, rows: np.ndarray, label: str, layer: float = 0.0, **look: Any) -> None:
-    ax.plot(*rows.T, label=once(ax, label), zorder=CURVE_LAYER + layer, **look)
+def _draw(ax: Axes, rows: np.ndarray, label: str, layer: float = 0.0, **look: Any) -> Line2D:
+    return ax.plot(*rows.T, label=once(ax, label), zorder=CURVE_LAYER + layer, **look)[0]
 
 
-def _draw_arrow(ax: Axes, rows: np.ndarray, view: list[Span], colour: str, backward: bool) -> None:
+def _draw_arrow(ax: Axes, rows: np.ndarray, view: list[Span], line: Line2D, backward: bool) -> None:
     """One arrowhead, a little way from the equilibrium."""
     with np.errstate(all="ignore"):
         shares = to_shares(rows, view)
@@ -134,9 +140,14 @@ def _draw_arrow(ax: Axes, rows: np.ndarray, view: list[Span], colour: str, backw
     if length[-1] > 0.1 and np.all(np.abs(shares[row] - 0.5) <= 0.5):
         tail, head = rows[row : row + 2][:: -1 if backward else 1]
         look: dict[str, Any] = {"shrinkA": 0, "shrinkB": 0, "mutation_scale": 8, "linewidth": 0.5}
-        arrow = FancyArrowPatch(tail, head, arrowstyle="-|>", color=colour, **look)
+        arrow = FancyArrowPatch(tail, head, arrowstyle="-|>", color=line.get_color(), **look)
         arrow.set(zorder=CURVE_LAYER + 0.2, in_layout=False)
         ax.add_artist(arrow)
+        line.add_callback(partial(_recolour, arrow))
+
+
+def _recolour(arrow: FancyArrowPatch, line: Any) -> None:
+    arrow.set_color(line.get_color())
 
 
 def _draw_flow(ax: Axes, system: System, columns: list[int], view: list[Span]) -> None:
@@ -166,9 +177,11 @@ def _draw_flow(ax: Axes, system: System, columns: list[int], view: list[Span]) -
         arrow.set_in_layout(False)
 
 
-def _shade(ax: Axes, box: Ranges, attractors: Sequence[Point], basins: np.ndarray) -> None:
+def _shade(
+    ax: Axes, box: Ranges, attractors: Sequence[Point], basins: np.ndarray, palette: Palette
+) -> None:
     """Each basin is named by the look and the order of its attractor, so that panels agree."""
-    shades, looks = ["white"], [_look(point, attractors) for point in attractors]
+    shades, looks = ["white"], [_look(point, attractors, palette) for point in attractors]
     for k, (point, (label, shade)) in enumerate(zip(attractors, looks, strict=True)):
         shades.append(shade)
         if k in basins:
@@ -192,7 +205,7 @@ def _shade(ax: Axes, box: Ranges, attractors: Sequence[Point], basins: np.ndarra
     )
 
 
-def _look(point: Point, attractors: Sequence[Point]) -> tuple[str, str]:
+def _look(point: Point, attractors: Sequence[Point], palette: Palette) -> tuple[str, str]:
     def group(attractor: Point) -> str:
         if attractor.state is None:
             return "cycle"
@@ -204,7 +217,7 @@ def _look(point: Point, attractors: Sequence[Point]) -> tuple[str, str]:
 
     kind = group(point)
     alike = [attractor for attractor in attractors if group(attractor) == kind]
-    order, shades = alike.index(point), BASIN_SHADES[kind]
+    order, shades = alike.index(point), palette.basins[kind]
     noun = {
         "origin": "the origin",
         "face": "equilibrium on an axis",
@@ -212,7 +225,9 @@ def _look(point: Point, attractors: Sequence[Point]) -> tuple[str, str]:
         "cycle": "cycle",
     }[kind]
     number = f" {order + 1}" if order else ""
-    return f"basin of {noun}{number}", shades[order % len(shades)]
+    # When the shades run out they come again, darker.
+    rounds, index = divmod(order, len(shades))
+    return f"basin of {noun}{number}", to_hex(tuple(0.66**rounds * np.array(to_rgb(shades[index]))))
 
 
 def _swatch(shade: str, label: str) -> Rectangle:

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-import warnings
+from collections.abc import Iterable
 
 import numpy as np
 import shapely
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.backend_bases import RendererBase
+from matplotlib.lines import Line2D
 from matplotlib.path import Path
 from matplotlib.text import Annotation
 from matplotlib.transforms import Bbox
-
-from branches.plots.style import FIGURE_SIZE, OWN_FIGURE
 
 
 class Arranger(Artist):
@@ -48,11 +47,11 @@ def settle(ax: Axes) -> None:
     ax.apply_aspect()
 
 
-def curves_on(ax: Axes) -> shapely.Geometry:
-    """The visible parts of all lines."""
+def curves_on(ax: Axes, lines: Iterable[Line2D] | None = None) -> shapely.Geometry:
+    """The visible parts of these lines, or of all."""
     left, bottom, right, top = ax.bbox.extents
     strokes = []
-    for line in ax.lines:
+    for line in ax.lines if lines is None else lines:
         if line.get_visible() and line.get_linestyle() != "None":
             pixels = line.get_transform().transform(np.asarray(line.get_xydata()))
             path = Path(pixels).cleaned(remove_nans=True, clip=(left, bottom, right, top))
@@ -103,26 +102,3 @@ def extent(ax: Axes) -> Bbox:
     """The axes with their insets and their legend."""
     boxes = [a.get_tightbbox() for a in (*ax.child_axes, ax.get_legend()) if a is not None]
     return Bbox.union([ax.bbox, *(box for box in boxes if box is not None)])
-
-
-def make_room(ax: Axes) -> None:
-    """Fit in what hangs outside the axes: our own figure grows; in another they shrink."""
-    figure, whole, axis = ax.figure.figure, extent(ax), ax.xaxis.get_tightbbox()
-    floor = ax.bbox.y0 if axis is None else min(axis.y0, ax.bbox.y0)
-    right, bottom = whole.x1 - ax.bbox.x1, max(floor - whole.y0, 0.0)
-    if right <= 0 and bottom <= 0:
-        return
-    if figure.get_gid() == OWN_FIGURE and tuple(figure.get_size_inches()) == FIGURE_SIZE:
-        figure.set_size_inches(*np.add(FIGURE_SIZE, np.array([right, bottom]) / figure.dpi))
-        settle(ax)
-    elif figure.get_layout_engine() is None:  # An engine shrinks them by itself.
-        # The legend starts at the left edge, so narrower axes would not move it.
-        right = min(right, ax.bbox.width / 4) if ax.child_axes else 0.0
-        if bottom > ax.bbox.height / 2:
-            bottom = ax.bbox.height / 2
-            warnings.warn(
-                "The legend may not fit below the axes. Enlarge the figure, or pass legend=False.",
-                stacklevel=1,
-            )
-        shrunk = Bbox.from_extents(ax.bbox.x0, ax.bbox.y0 + bottom, ax.bbox.x1 - right, ax.bbox.y1)
-        ax.set_position(shrunk.transformed(ax.figure.transSubfigure.inverted()))

@@ -1,4 +1,4 @@
-"""Colours, line styles and the frame that all plots share."""
+"""The colours, line styles and checks that all plots share."""
 
 from __future__ import annotations
 
@@ -49,25 +49,9 @@ STABILITY_WORDS = {
 LINE_WIDTH = 1.5
 MARKER_SIZE = 5.0
 FONT_SIZE = 8.5
-FIGURE_SIZE = (6.4, 4.6)
-#: Marks a figure that the package made, and so may enlarge.
-OWN_FIGURE = "continuation"
 
 # What lies over what.
 REGION_LAYER, CURVE_LAYER, MARKER_LAYER, LABEL_LAYER = 0.5, 2.0, 3.0, 4.0
-
-
-def new_axes() -> Axes:
-    """Axes on a new figure that pyplot knows of, so that it shows in a window or a notebook."""
-    from matplotlib import pyplot
-
-    return pyplot.figure(figsize=FIGURE_SIZE, layout="constrained", gid=OWN_FIGURE).add_subplot()
-
-
-def given_or_new(ax: Axes | None) -> Axes:
-    if ax is not None and not isinstance(ax, Axes):
-        raise InputError(f"`ax` must be Matplotlib axes, not {ax!r}. Name quantities by x= and y=.")
-    return ax or new_axes()
 
 
 def checked_span(span: Any) -> tuple[float, float]:
@@ -83,6 +67,13 @@ def checked_span(span: Any) -> tuple[float, float]:
 def check_count(argument: str, count: Any) -> None:
     if not isinstance(count, Integral) or count < 1:
         raise InputError(f"`{argument}` must be a whole number, at least 1, not {count!r}.")
+
+
+def check_flags(**flags: Any) -> None:
+    """Anything else would count as True, and what it meant would be lost without a word."""
+    for argument, flag in flags.items():
+        if flag is not None and not (isinstance(flag, Integral | np.bool_) and flag in (0, 1)):
+            raise InputError(f"`{argument}` must be True or False, not {flag!r}.")
 
 
 def check_log(log: str) -> None:
@@ -110,8 +101,3 @@ def chosen_quantities(
 def once(ax: Axes, label: str) -> str:
     """The label, or if the legend has it already, a form that the legend leaves out."""
     return f"_{label}" if label in ax.get_legend_handles_labels()[1] else label
-
-
-def literal(text: str) -> str:
-    """A user's text, as Matplotlib must be given it to draw it and not typeset it."""
-    return text.replace("$", r"\$")

@@ -9,10 +9,12 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LogNorm, Normalize
 
-from branches.kinds import BRANCH_KINDS, POINT_KINDS
+from branches.kinds import POINT_KINDS
+from branches.naming import curve_name
 from branches.plots.curves import between_rows, stretches, traces
+from branches.plots.figure import given_or_new
 from branches.plots.legend import add_legend
-from branches.plots.space import make_room
+from branches.plots.lettering import label_axes, typeset
 from branches.plots.style import (
     CURVE_LAYER,
     DASHED,
@@ -22,11 +24,11 @@ from branches.plots.style import (
     MARKER_SIZE,
     SERIES_COLOURS,
     SOLID,
+    STYLES,
     check_count,
+    check_flags,
     checked_span,
     chosen_quantities,
-    given_or_new,
-    literal,
 )
 from branches.point import is_logarithmic
 from branches.sweeps.stored import StoredSweep
@@ -54,6 +56,7 @@ def plot_sweep(
     x, y = chosen_quantities(x, y, known, [*sweep.vary, *sweep.system.states])
     xlim, ylim = (None if span is None else checked_span(span) for span in limits)
     check_count("count", count)
+    check_flags(legend=legend)
     is_against_swept = x in sweep.over or y in sweep.over
     if is_against_swept and not len(sweep.points()):
         raise InputError("No member has a special point to plot against a swept parameter.")
@@ -64,21 +67,20 @@ def plot_sweep(
         name = max(sweep.over, key=lambda name: len(sweep.over[name]))
         span = sweep.over[name].min(), sweep.over[name].max()
         scale = ScalarMappable((LogNorm if is_logarithmic(*span) else Normalize)(*span), GRADIENT)
-        ax.figure.colorbar(scale, ax=ax, label=literal(name))
+        ax.figure.colorbar(scale, ax=ax, label=typeset(name))
         colours = scale.to_rgba(sweep.values[name])
         _draw_curves(ax, sweep, _chosen_members(sweep, name, count), x, y, colours)
         _draw_points(ax, sweep, x, y, colours)
     swept = {name: (values.min(), values.max()) for name, values in sweep.over.items()}
     for axis, name, limit in (("x", x, xlim), ("y", y, ylim)):
-        ax.set(**{f"{axis}label": literal(name)})
         if is_logarithmic(*{**(sweep.box or {}), **sweep.vary, **swept}.get(name, (0, 1))):
             ax.set(**{f"{axis}scale": "log"})
         if limit or (name in sweep.vary and not is_against_swept):
             ax.set(**{f"{axis}lim": limit or sweep.vary[name]})
+    label_axes(ax, x, y)
     if legend:
         failed = f"{len(sweep.failures)} of {len(sweep)} members failed"
         add_legend(ax, failed if sweep.failures else None)
-    make_room(ax)
     return ax
 
 
@@ -101,11 +103,16 @@ def _draw_curves(
     looks: dict[str, Any] = {}
     for member, diagram in zip(members, sweep._diagrams(members), strict=True):
         for branch in diagram.branches():
-            title = BRANCH_KINDS[branch.kind].title
+            _, title = curve_name(branch)
             dashes = looks.get(title, _DASHES[len(looks) % len(_DASHES)])
-            whole: Any = [(slice(None), dashes, title)]
+            parts: Any = [(slice(None), dashes, title)]
+            if len(sweep.vary) == 1:
+                parts = [
+                    (r, STYLES[-1 if s is None else s], w.format(title))
+                    for r, s, w in stretches(branch)
+                ]
             for xs, ys in traces(branch, x, y):
-                for rows, style, label in whole if len(sweep.vary) == 2 else stretches(branch):
+                for rows, style, label in parts:
                     # In one parameter the dashes show stability, and cycles are drawn bolder.
                     width = _LINE_WIDTH * (2 if branch.orbits and len(sweep.vary) == 1 else 1)
                     look: dict[str, Any] = {"linestyle": style, "linewidth": width}

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
+from branches.frames import table_frame
 from branches.sweeps.report import sweep_report
 from branches.sweeps.stored import StoredSweep
 from branches.tables import Report, Tabulated
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+    from pandas import DataFrame
 
 
 class Sweep(StoredSweep, Tabulated):
@@ -39,6 +41,23 @@ class Sweep(StoredSweep, Tabulated):
         from branches.plots.sweep import plot_sweep
 
         return plot_sweep(self, ax, x, y, (xlim, ylim), count, legend)
+
+    def to_frame(self) -> DataFrame:
+        """The special points of all members as a table. It needs the `pandas` extra.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each of `points()`: its member, and the columns of `Diagram.to_frame`.
+
+        Examples
+        --------
+        >>> sweep.to_frame().groupby("kind")["Q"].describe()
+        """
+        points = self.points()
+        first = {"member": points.member, "kind": points.kind}
+        last = {"period": points.period, **points.coefficients}
+        return table_frame(self.system, first, points.columns, last)
 
     def _report(self) -> Report:
         return sweep_report(self)

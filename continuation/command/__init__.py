@@ -23,6 +23,7 @@ SUBCOMMANDS = (
     "sweep",
     "show",
     "plot",
+    "view",
     "compare",
     "export",
     "papers",

@@ -1,4 +1,4 @@
-"""Write a stored diagram as a CSV table, or as MATCONT's x and s."""
+"""Write a stored diagram as a CSV or LaTeX table, a page, or MATCONT's x and s."""
 
 from __future__ import annotations
 
@@ -17,13 +17,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
         type=Path,
         required=True,
         metavar="FILE",
-        help="NAME.csv for one table, or NAME.mat for a file for each branch",
+        help="NAME.csv for all rows, .tex for the special points, .html for a page that stands "
+        "alone, or .mat for a file for each branch",
     )
 
 
 def run(arguments: argparse.Namespace) -> int:
-    from branches.export import export
     from branches.loading import load_diagram
+    from continuation.publishing import export
 
     check_outputs([arguments.output], inputs=[arguments.diagram])
     diagram = load_diagram(arguments.diagram)

@@ -33,6 +33,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> int:
     from branches.atomic import write_atomically
+    from branches.extras import MissingExtra, require
     from branches.tables import Report, as_text
     from continuation.papers.index import index_page
 
@@ -46,6 +47,10 @@ def run(arguments: argparse.Namespace) -> int:
     index = arguments.output / "index.html"
     arguments.output.mkdir(parents=True, exist_ok=True)
     check_outputs([index], inputs=[])
+    try:
+        require("bokeh", "view", "A page to click on for each diagram")
+    except MissingExtra as error:
+        complain("warning", error)
     outcomes = []
     for outcome in _outcomes(names, arguments.output, None if arguments.quiet else time.time()):
         outcomes.append(outcome)

@@ -4,9 +4,25 @@ from __future__ import annotations
 
 import argparse
 from pathlib import Path
+from typing import Any
 
-from continuation.command.arguments import add_axes, check_outputs
+from continuation.command.arguments import add_axes, check_outputs, number
 from continuation.command.output import complain
+from systems.errors import InputError
+
+_PARTS = {
+    "legend": "the legend",
+    "labels": "the names of special points",
+    "regions": "the shading of regions",
+    "inset": "the magnified view of thin regions",
+}
+
+
+def _size(text: str) -> tuple[float, ...]:
+    size = tuple(map(number, text.lower().split("x")))
+    if len(size) != 2 or not all(1 <= side <= 50 for side in size):
+        raise argparse.ArgumentTypeError(f"write 1 to 50 inches each way, as in 3.3x3, not {text}")
+    return size
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -20,15 +36,15 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="the file to write; its suffix sets the format (.pdf, .png, .svg, ...)",
     )
     add_axes(parser)
-    for part, meaning in (
-        ("legend", "the legend"),
-        ("labels", "the names of special points"),
-        ("regions", "the shading of regions"),
-        ("inset", "the magnified view of thin regions"),
-    ):
+    for part, meaning in _PARTS.items():
         parser.add_argument(
             f"--no-{part}", dest=part, action="store_false", help=f"leave out {meaning}"
         )
+    parser.add_argument("--curve-labels", action="store_true", help="label the curves in place")
+    parser.add_argument("--grey", action="store_true", help="draw for print without colour")
+    parser.add_argument(
+        "--size", type=_size, metavar="WxH", help="in inches; one column of a journal is 3.3x3"
+    )
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -41,25 +57,18 @@ def run(arguments: argparse.Namespace) -> int:
     check_outputs([arguments.output], inputs=[arguments.diagram])
     diagram = load(arguments.diagram)
     x, y = (name and diagram.system.spelling(name) for name in (arguments.x, arguments.y))
-    if isinstance(diagram, Sweep):
-        limits = {"xlim": arguments.xlim, "ylim": arguments.ylim}
-        ax = diagram.plot(offscreen_axes(), x, y, legend=arguments.legend, **limits)
-        save_picture(ax, arguments.output)
-        for line in warning_lines(diagram):
-            complain("warning", line)
-        return 0
-    ax = diagram.plot(
-        offscreen_axes(),
-        x,
-        y,
-        xlim=arguments.xlim,
-        ylim=arguments.ylim,
-        legend=arguments.legend,
-        labels=arguments.labels,
-        regions=arguments.regions,
-        inset=arguments.inset,
-    )
+    options: dict[str, Any] = {part: False for part in _PARTS if not getattr(arguments, part)}
+    options |= {"curve_labels": True} if arguments.curve_labels else {}
+    options |= {"style": "grey"} if arguments.grey else {}
+    if isinstance(diagram, Sweep) and set(options) - set(_PARTS):
+        raise InputError(
+            "A sweep's plot tells its members by colour, and labels no curve in place."
+        )
+    if isinstance(diagram, Sweep):  # It has no labels, regions or insets to leave out.
+        options = {"legend": arguments.legend}
+    axes = offscreen_axes(arguments.size)
+    ax = diagram.plot(axes, x, y, xlim=arguments.xlim, ylim=arguments.ylim, **options)
     save_picture(ax, arguments.output)
-    for warning in diagram.warnings:
+    for warning in warning_lines(diagram) if isinstance(diagram, Sweep) else diagram.warnings:
         complain("warning", warning)
     return 0

@@ -16,7 +16,6 @@ from branches.foreign.curve import ForeignCurve
 from branches.orbit import highest, lowest
 from branches.plots.insets import Span
 from branches.plots.legend import add_legend
-from branches.plots.space import make_room
 from branches.plots.style import MARKER_LAYER, REGION_LAYER, check_log, once
 from continuation.comparison.space import foreign_quantities, state_of
 from systems.errors import InputError
@@ -65,7 +64,6 @@ def overlay(
         ax.imshow(pixels, extent=(0, 1, 0, 1), transform=ax.transAxes, **look)  # type: ignore[arg-type]
         ax.set(xlim=limits[0], ylim=limits[1])
     add_legend(ax)
-    make_room(ax)
     return ax
 
 

@@ -208,6 +208,7 @@ class Worklist:
             raise KeyboardInterrupt if "interrupted" in stopped else progress.OutOfTime
         if self.atlas.drop_pieces_of(branch) or not self.atlas.has_copy_of(branch):
             self.atlas.add(branch)
+            progress.found(branch)
             self._offer_points_of(branch, task.depth)
             self._offer_parents_of(branch, task.depth)
             self._withdraw_warnings(branch.kind)

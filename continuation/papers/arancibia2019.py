@@ -1,6 +1,6 @@
 """A Holling-Tanner predator-prey model with strong Allee effect."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cache
 
 import numpy as np
@@ -42,6 +42,28 @@ def portrait(**values: float) -> ct.Portrait:
 def basins(resolution: int = 150, **values: float) -> ct.Basins:
     square = {"u": (0, 1), "v": (0, 1)}
     return ct.basins(SYSTEM.with_parameters(values), square, resolution=resolution)
+
+
+def five_regions() -> dict:
+    """Numbered upwards, and then beyond the fold. Two differ only in their separatrices."""
+    fates = {
+        "I": "P2 repels, and all dies out",
+        "II": "P2 attracts inside an unstable cycle",
+        "III": "P2 attracts between separatrices from (M, 0)",
+        "IV": "P2 attracts below the separatrix of P1",
+        "V": "no positive equilibrium, and all dies out",
+    }
+    fold = plane().points("BT")[0]["Q"]
+
+    def rank(sample: Mapping[str, float]) -> int:
+        curves = ("hopf", "homoclinic", "heteroclinic")
+        return (
+            4 if sample["Q"] > fold else sum(sample["S"] > crossing(k, sample["Q"]) for k in curves)
+        )
+
+    regions = sorted(plane().regions, key=lambda region: rank(region.sample))
+    named = zip(regions, fates.items(), strict=True)
+    return {region: {"name": name, "legend": fate} for region, (name, fate) in named}
 
 
 def fig1() -> Figure:
@@ -134,7 +156,13 @@ def fig12() -> Figure:
 
 def fig13() -> Figure:
     """The fold, Hopf, homoclinic and heteroclinic curves, and the five regions between them."""
-    return plane().plot().figure.figure
+    return plane().plot(regions=five_regions(), curve_labels=True).figure.figure
+
+
+def fig13_portraits() -> Figure:
+    """Not in the paper: Fig. 13 with a portrait in each of its regions."""
+    view = {"xlim": (0, 1.05), "ylim": (0, 0.9)}
+    return ct.plot_regions(plane(), regions=five_regions(), portraits=view)
 
 
 def fig14() -> Figure:
@@ -189,6 +217,7 @@ FIGURES = (
     fig11,
     fig12,
     fig13,
+    fig13_portraits,
     fig14,
     cycles,
 )

@@ -74,32 +74,32 @@ def fig1() -> Figure:
 
 def fig3a() -> Figure:
     """The regions of system (2)."""
-    return plane("original").plot().figure.figure
+    return plane("original").plot(curve_labels=True).figure.figure
 
 
 def fig3b() -> Figure:
     """The regions of system (6), with alternative food."""
-    return plane("food").plot().figure.figure
+    return plane("food").plot(curve_labels=True).figure.figure
 
 
 def fig3c() -> Figure:
     """The regions of system (4), with a strong Allee effect."""
-    return plane("strong").plot().figure.figure
+    return plane("strong").plot(curve_labels=True).figure.figure
 
 
 def fig3d() -> Figure:
     """The regions of system (7), with a strong Allee effect."""
-    return plane("strong-food").plot().figure.figure
+    return plane("strong-food").plot(curve_labels=True).figure.figure
 
 
 def fig3e() -> Figure:
     """The regions of system (4), with a weak Allee effect."""
-    return plane("weak").plot().figure.figure
+    return plane("weak").plot(curve_labels=True).figure.figure
 
 
 def fig3f() -> Figure:
     """The regions of system (7), with a weak Allee effect."""
-    return plane("weak-food").plot().figure.figure
+    return plane("weak-food").plot(curve_labels=True).figure.figure
 
 
 def fig3ab_basins() -> Figure:

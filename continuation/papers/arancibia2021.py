@@ -116,12 +116,12 @@ def fig6() -> Figure:
 def fig7() -> Figure:
     """The folds, the Hopf curves and the Bogdanov-Takens points, with the homoclinic and
     heteroclinic curves and the fold of cycles that the paper leaves out."""
-    return plane().plot().figure.figure
+    return plane().plot(curve_labels=True).figure.figure
 
 
 def fig7_detail() -> Figure:
     """The part of Fig. 7 beside the left fold, where the global curves meet."""
-    return plane().plot(xlim=(0.3533, 0.358), ylim=(0.178, 0.208)).figure.figure
+    return plane().plot(xlim=(0.3533, 0.358), ylim=(0.178, 0.208), curve_labels=True).figure.figure
 
 
 def fig8() -> Figure:

@@ -57,7 +57,7 @@ def fig4() -> Figure:
 
 def fig5() -> Figure:
     """The fold, Hopf, homoclinic and heteroclinic curves, and the regions between them."""
-    return plane().plot().figure.figure
+    return plane().plot(curve_labels=True).figure.figure
 
 
 def fig6() -> Figure:

@@ -35,6 +35,8 @@ def _section(paper: Outcome) -> Iterator[str]:
     yield f'<h2 id="{paper.name}">{paper.name}</h2><p>{escape(paper.citation)}</p>'
     tables = [f"{paper.name}-values.csv"] if paper.table.rows else []
     yield f"<p>{', '.join(map(_link, [f'{paper.name}.py', *tables, *paper.diagrams]))}</p>"
+    if paper.pages:
+        yield f"<p>To zoom and click on: {', '.join(map(_link, paper.pages))}</p>"
     for failure in paper.failures:
         yield f'<p class="failure">Not written: {escape(failure)}</p>'
     yield as_html(Report([], [paper.table]))

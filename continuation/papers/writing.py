@@ -13,9 +13,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from decimal import Decimal
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import continuation as ct
 from branches.atomic import write_atomically
 from branches.tables import Table
 from continuation import progress
@@ -39,6 +41,7 @@ class Outcome:
     citation: str
     pictures: list[Picture] = field(default_factory=list)
     diagrams: list[str] = field(default_factory=list)
+    pages: list[str] = field(default_factory=list)
     table: Table = Table("", _HEADER, [])
     warnings: list[str] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
@@ -87,6 +90,10 @@ def write_paper(name: str, folder: Path, started: float | None) -> Outcome:
             outcome.warnings += [f"{name}-{key}.h5: {warning}" for warning in diagram.warnings]
             if diagram.partial:  # `explore` took the Ctrl-C, and kept what was done.
                 raise KeyboardInterrupt
+            if find_spec("bokeh"):
+                outcome.pages += [
+                    page.name for page in ct.export(diagram, folder / f"{name}-{key}.html")
+                ]
     for draw in script.FIGURES:
         with part(draw.__name__):
             outcome.pictures.append(_write_figure(draw, folder, f"{name}-{draw.__name__}"))
@@ -103,12 +110,14 @@ def write_paper(name: str, folder: Path, started: float | None) -> Outcome:
 def _write_figure(draw: Callable[[], Any], folder: Path, stem: str) -> Picture:
     from matplotlib import pyplot
 
+    from branches.plots.picture import as_picture
+
     figure = draw()
     try:
         for suffix in ("png", "pdf"):
-            content = io.BytesIO()
-            figure.savefig(content, format=suffix, dpi=_DOTS_PER_INCH)
-            write_atomically(folder / f"{stem}.{suffix}", content.getbuffer())
+            write_atomically(
+                folder / f"{stem}.{suffix}", as_picture(figure, suffix, _DOTS_PER_INCH)
+            )
             figure.set_layout_engine("none")  # The layout takes longer than the drawing.
     finally:
         pyplot.close(figure)

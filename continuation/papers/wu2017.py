@@ -61,7 +61,7 @@ def fig4() -> Figure:
 
 def fig5() -> Figure:
     """The fold and the two transcritical curves, with the curves that the paper leaves out."""
-    return plane().plot().figure.figure
+    return plane().plot(curve_labels=True).figure.figure
 
 
 def fig6() -> Figure:

@@ -1,0 +1,48 @@
+"""Open a model or a stored diagram in the browser, to click on and to edit."""
+
+from __future__ import annotations
+
+import argparse
+from pathlib import Path
+
+from continuation.command.arguments import add_kinds, add_ranges, add_set, read_model, read_ranges
+from systems.errors import InputError
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "model", metavar="FILE", type=Path, help="a model, or a diagram's HDF5 file"
+    )
+    add_set(parser)
+    add_ranges(parser, required=False)
+    add_kinds(parser)
+    parser.add_argument("--port", type=int, default=0, help="on 127.0.0.1; by default a free one")
+    parser.add_argument(
+        "--no-browser", dest="browser", action="store_false", help="only print the address"
+    )
+
+
+def run(arguments: argparse.Namespace) -> int:
+    import h5py
+
+    from branches.loading import load_diagram
+    from continuation.viewer import view_diagram, view_work
+    from continuation.viewer.task import Task, Work
+
+    file = arguments.model.expanduser()
+    # MATLAB's newer files are HDF5 too.
+    if file.suffix == ".h5" or (file.suffix != ".mat" and file.is_file() and h5py.is_hdf5(file)):
+        if arguments.set or arguments.vary or arguments.box or arguments.kinds:
+            raise InputError(
+                "--set, --vary, --box and --kinds are for a model. "
+                "A stored diagram opens as it is, and can be changed in the viewer."
+            )
+        viewer = view_diagram(load_diagram(file), arguments.port, file.resolve())
+    else:
+        system = read_model(arguments)
+        vary, box = read_ranges(arguments, system)
+        kinds = arguments.kinds
+        task = Task(system, vary, box, kinds) if vary else Task.guessed(system, box, kinds)
+        viewer = view_work(Work(task), arguments.port, file.stem, run=bool(vary))
+    viewer.show(browser=arguments.browser)
+    return 0

@@ -7,14 +7,14 @@ figures: $(VENV)/installed
 	$(VENV)/bin/continuation papers -o figures
 
 test: $(VENV)/installed-test
-	$(VENV)/bin/python -m pytest -q -n 2 --dist loadfile
+	$(VENV)/bin/python -m pytest -q -rs -n 2 --dist loadfile
 
 lint: $(VENV)/installed-test
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/mypy
 
-benchmark: $(VENV)/installed
+benchmark: $(VENV)/installed-test
 	$(VENV)/bin/python -m benchmarks
 
 $(VENV)/installed: pyproject.toml

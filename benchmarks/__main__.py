@@ -17,9 +17,19 @@ from benchmarks.measuring import once
 from benchmarks.table import FAILED, Row, machine, markdown
 
 #: In the order of running: those that report compile times come before those that reuse kernels.
-NAMES = ("equilibria", "orbits", "brusselator", "explore", "sweep", "show", "growth", "basins")
-_ON_ALL_CORES = {"explore", "sweep"}
-_WITHOUT_AUTO = {"show", "growth", "basins"}
+NAMES = (
+    "equilibria",
+    "orbits",
+    "brusselator",
+    "explore",
+    "sweep",
+    "show",
+    "growth",
+    "basins",
+    "click",
+)
+_ON_ALL_CORES = {"explore", "sweep", "click"}
+_WITHOUT_AUTO = {"show", "growth", "basins", "click"}
 
 
 def _run(name: str, folder: Path) -> list[Row]:

@@ -10,12 +10,17 @@ from typing import Any
 
 LAPTOP = {"width": 1366, "height": 700}
 _OFFLINE = ("--disable-background-networking", "--disable-component-update", "--disable-sync")
-_MODEL = "Bokeh.documents[0].get_model_by_name"
-_PIXEL = f"""([name, x, y]) => {{
-  const view = Bokeh.index.find_one({_MODEL}(name))
-  const box = view.canvas_view.events_el.getBoundingClientRect()
-  return [box.left + view.frame.x_scale.compute(x), box.top + view.frame.y_scale.compute(y)]
-}}"""
+# Of the charts and their data, only those on the screen: the document keeps replaced ones too.
+_HELPERS = """
+window.chart = (name) => [...Bokeh.index.all_views()].find((view) => view.model.name == name)
+window.source = (name) => [...Bokeh.index.all_views()]
+  .map((view) => view.model.data_source).find((source) => source?.name == name)
+window.pixel = (name, x, y) => {
+  const {canvas_view, frame} = chart(name)
+  const box = canvas_view.events_el.getBoundingClientRect()
+  return [box.left + frame.x_scale.compute(x), box.top + frame.y_scale.compute(y)]
+}
+"""
 
 
 def find_chromium() -> str | None:
@@ -42,15 +47,16 @@ class Tab:
         page.set_default_timeout(180_000)  # A new model compiles, perhaps on a busy machine.
         page.on("request", lambda request: self.requests.append(request.url))
         page.on("pageerror", lambda error: self.errors.append(str(error)))
+        page.add_init_script(_HELPERS)
         page.goto(url)
         page.wait_for_function("window.Bokeh?.documents[0]?.is_idle")
 
     def pixel(self, chart: str, x: float, y: float) -> list[float]:
         """Where the chart of this name shows these values, once it has been laid out."""
-        view = f"Bokeh.index.find_one({_MODEL}({chart!r}))"
+        view = f"chart({chart!r})"
         self.page.wait_for_function(f"{view}?.has_finished() && {view}.model.inner_width > 0")
         self.painted()
-        return self.page.evaluate(_PIXEL, [chart, x, y])
+        return self.page.evaluate("(at) => pixel(...at)", [chart, x, y])
 
     def click(self, chart: str, x: float, y: float) -> None:
         self.page.mouse.click(*self.pixel(chart, x, y))
@@ -70,8 +76,8 @@ class Tab:
 
     def column(self, source: str, name: str, least: int = 0) -> list[Any]:
         """A column of a chart's data, once it has this many rows."""
-        data = f"{_MODEL}({source!r}).data[{name!r}]"
-        self.page.wait_for_function(f"{data}.length >= {least}")
+        data = f"source({source!r})?.data[{name!r}]"
+        self.page.wait_for_function(f"{data}?.length >= {least}")
         return self.page.evaluate(f"[...{data}].map((v) => v?.buffer ? [...v] : v)")
 
     def painted(self) -> None:

@@ -12,6 +12,7 @@ from branches.point import Point, is_logarithmic
 
 # As a share of each state's size. Second differences are then good to about 1e-7.
 _STEP = 1e-4
+_NEAR = 1e-2  # Likewise: how far the rates are sampled, for the size of their terms.
 # Of the terms that make up a: below the first it is zero, and above the second it is not.
 _ZERO, _NOT_ZERO = 1e-6, 1e-4
 # Rates of a model that conserves a sum have a singular value below this share of the largest.
@@ -37,7 +38,8 @@ def crossing(point: Point) -> str | None:
 
     steps = _STEP * np.eye(len(x))
     jacobian = (rates(steps) - rates(-steps)).T / (2 * _STEP)
-    around = rates(np.random.default_rng(0).uniform(0, 0.1, (2 * len(x), len(x))))
+    moves = np.random.default_rng(0).uniform(0, _NEAR, (2 * len(x), len(x)))
+    around = rates(moves)
     if not (np.isfinite(jacobian).all() and np.isfinite(around).all()):
         return None
     # A conserved sum adds a null vector of its own, which leaves the span of the rates.
@@ -47,7 +49,10 @@ def crossing(point: Point) -> str | None:
         return None
     left, _, right = np.linalg.svd(span @ jacobian @ span.T)
     p, q = left[:, -1] @ span, right[-1] @ span
-    bend = (rates(_STEP * q) + rates(-_STEP * q) - 2 * rates(0 * q)) / _STEP**2
-    terms = np.abs(p) @ (np.abs(bend) + np.abs(jacobian).max(axis=1) + np.abs(around).max(axis=0))
+    # The weights cancel the quartic term, which a pitchfork without symmetry has.
+    line = rates(np.outer([-2, -1, 0, 1, 2], _STEP * q))
+    bend = np.array([-1, 16, -30, 16, -1]) @ line / (12 * _STEP**2)
+    curved = np.abs(around - moves @ jacobian.T).max(axis=0) / _NEAR**2
+    terms = np.abs(p) @ (np.abs(bend) + np.abs(jacobian).max(axis=1) + curved)
     share = abs(p @ bend) / terms
     return "pitchfork" if share < _ZERO else "transcritical" if share > _NOT_ZERO else None

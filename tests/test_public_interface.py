@@ -17,6 +17,7 @@ from branches.region import Region
 from branches.sweeps.stored import SweptPoints
 from continuation import command
 from continuation.comparison.result import Comparison, CurveComparison
+from continuation.viewer.server import Viewer
 
 PINNED = Path(__file__).with_name("public_interface.txt")
 # Shared between the package's folders, and no part of the manual.
@@ -32,7 +33,7 @@ INTERNAL = {
     *(f"CurveComparison.{name}" for name in ("tolerance", "mostly_in", "agrees")),
 }
 # The manual describes these, though they are only handed out and not exported.
-HANDED_OUT = (Orbit, Notice, Region, Comparison, CurveComparison, SweptPoints, Manifold)
+HANDED_OUT = (Orbit, Notice, Region, Comparison, CurveComparison, SweptPoints, Manifold, Viewer)
 
 
 def arguments(name, function):

@@ -12,7 +12,7 @@ from branches.charts.canvas import add_legend, add_lines, canvas, text_box
 from branches.charts.scenes import Scene, orbit_scene, portrait_scene, spectrum_scene
 from branches.point import Ranges
 
-WIDTH = 430  # In pixels.
+WIDTH = 450  # In pixels.
 HINT = "Click a special point to see what it is, or anywhere else to see what the model does there."
 
 

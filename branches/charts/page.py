@@ -23,8 +23,9 @@ from branches.tables import model_html
 
 _SHOW = """
 const [text, scene] = scenes[Number(menu.value)]
-for (const [name, source] of sources) source.data = {...scene.get(name).data}
-spectrum.visible = scene.get("spectrum").get_length() > 0
+for (const name in sources) sources[name].data = {...scene[name].data}
+spectrum.visible = scene.spectrum.get_length() > 0
+series.visible = scene.series.get_length() > 0
 box.text = text
 """
 # Bokeh has selected what was hit by now. In one parameter, the stretch is found from its ends.
@@ -65,10 +66,13 @@ def as_page(diagram: Diagram, portraits: Sequence[tuple[Sample, Portrait]], titl
         "sources": details.sources,
         "box": details.text,
         "spectrum": details.spectrum,
+        "series": details.series,
     }
     menu.js_on_change("value", CustomJS(args={"menu": menu, **shown}, code=_SHOW))
     for _, text, scene in entries[:1]:
         details.show(scene, text)
+    details.series.visible = bool(details.sources["series"].data["xs"])
+    details.layout.width = 600  # There is no form to take the room.
     hits = {name: chart.sources[name] for name in ("points", "regions")}
     cuts = [sample.start for sample, _ in portraits if sample.start is not None]
     known = {"menu": menu, "first_point": len(portraits), "cuts": cuts, **hits}

@@ -48,6 +48,8 @@ def overlay(
 ) -> Axes:
     """See `Comparison.plot`."""
     check_axes(limits, picture is not None, log)
+    if crop is not None and picture is None:
+        raise InputError("`crop` cuts a `picture`, and none is given.")
     pixels = None if picture is None else read_picture(picture, crop)
     given = [state_of(name) for foreign, _, _ in curves for name in foreign.columns]
     defaults = dict.fromkeys([*diagram.vary, *given, *diagram.system.states])

@@ -78,7 +78,7 @@ class Form:
         )
         self.set_ranges("window", task.vary)
         self.set_ranges("box", task.box or {})
-        self._kinds.value = ", ".join(task.kinds or ())
+        self._kinds.value = ", ".join(map(str, task.kinds or ()))
         self._show(None)
 
     def set_ranges(self, field: str, ranges: Ranges) -> None:

@@ -54,16 +54,16 @@ class Saving:
         self._file = ColumnDataSource({"name": [], "content": [], "serial": []})
         self._file.js_on_change("data", CustomJS(code=_DOWNLOAD))
         self._serial = 0  # Bokeh sends nothing if the same file is asked for twice.
-        self._buttons = [Button(label=label, margin=(2, 2)) for label in _FORMATS]
-        for button, suffix in zip(self._buttons, _FORMATS.values(), strict=True):
+        self.buttons = [Button(label=label, margin=(2, 2)) for label in _FORMATS]
+        for button, suffix in zip(self.buttons, _FORMATS.values(), strict=True):
             button.on_click(partial(self._save, suffix))
         self._column, self._grey = (
             Checkbox(label=s, align="center") for s in ("one column", "grey")
         )
         label = text_box("Save", sizing_mode=None, align="center")
-        parts = label, *self._buttons, self._column, self._grey
+        parts = label, *self.buttons, self._column, self._grey
         wrapping: Any = {"styles": {"flex-wrap": "wrap"}, "sizing_mode": "stretch_width"}
-        self.layout = row(*parts, disabled=True, **wrapping)
+        self.layout = row(*parts, **wrapping)
         document.add_root(self._file)
 
     def _save(self, suffix: str, event: object = None) -> None:

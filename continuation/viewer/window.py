@@ -30,6 +30,8 @@ from continuation.viewer.task import Task, Work
 from continuation.viewer.worker import Post, Worker
 from systems.errors import InputError
 
+_REMEMBERED = 20  # Diagrams to go back to.
+
 
 class Window:
     """`history` ends with what is shown. It belongs to the viewer, and so outlasts a reload."""
@@ -44,7 +46,7 @@ class Window:
         self._found: list[Branch] = []
         self._status = text_box(css_classes=["status"], height=36, margin=(0, 5))
         self._tables = text_box(css_classes=["tables"], height=120)
-        self._holder = column(sizing_mode="stretch_both")
+        self._holder = column(text_box(), sizing_mode="stretch_both")
         self._menus = [Select(width=110, css_classes=[axis]) for axis in "xy"]
         for menu in self._menus:
             menu.on_change("value", self._change_axes)
@@ -110,6 +112,7 @@ class Window:
             return
         self._work = work
         self._history.append(work)
+        del self._history[:-_REMEMBERED]
         self._settle(notes)
 
     def _fail(self, message: str) -> None:
@@ -127,7 +130,7 @@ class Window:
         """Show the finished work."""
         self._set_running(False)
         if (diagram := self._work.diagram) is None:
-            self.chart, self._holder.children = None, []
+            self.chart, self._holder.children = None, [text_box()]
             return
         self._draw(diagram)
         self._tables.text = diagram._repr_html_()
@@ -137,7 +140,7 @@ class Window:
     def _set_running(self, is_running: bool) -> None:
         self._run.disabled, self._stop.disabled = is_running, not is_running
         self._back.disabled = is_running or sum(w.diagram is not None for w in self._history) < 2
-        for widget in (self._zoom, self._saving.layout):
+        for widget in (self._zoom, *self._saving.buttons):
             widget.disabled = is_running or self._work.diagram is None
 
     def _draw(self, diagram: Diagram) -> None:

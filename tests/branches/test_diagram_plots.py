@@ -72,7 +72,7 @@ def test_stable_is_solid_and_unstable_dashed_up_to_the_special_point(ax):
     (stable,), (unstable,) = lines(ax, "stable equilibrium"), lines(ax, "unstable equilibrium")
     assert (stable.get_linestyle(), unstable.get_linestyle()) == ("-", "--")
     assert stable.get_xdata().max() == unstable.get_xdata().min() == 0
-    assert [text.get_text() for text in ax.texts] == ["H", "LPC"]
+    assert [text.get_text() for text in ax.texts if text.get_visible()] == ["H", "LPC"]
 
 
 @pytest.mark.parametrize("way", [1, -1])
@@ -113,7 +113,7 @@ def test_a_connection_on_no_branch_is_a_bar_or_an_asymptote(ax):
     periods = diagram.plot(offscreen_axes(), y="period")
     assert list(lines(periods, "heteroclinic orbit")[0].get_xdata()) == [0.3, 0.3]
     assert not lines(periods, "stable equilibrium")
-    assert periods.texts[0].xy == pytest.approx((0, 2 * np.pi))
+    assert next(t for t in periods.texts if t.get_visible()).xy == pytest.approx((0, 2 * np.pi))
 
 
 def test_a_hopf_curve_is_dashed_where_subcritical(ax):
@@ -145,7 +145,8 @@ def test_dozens_of_crowded_labels_stay_apart_even_after_a_zoom(ax):
     for limits, least in ((PLANE["a"], 51), ((0.1, 0.2), 15)):
         ax.set_xlim(limits)
         boxes = label_boxes(ax)
-        counts = [t.get_text().partition("×")[2] or 1 for t in ax.texts if t.get_visible()]
+        names = [n for t in ax.texts if t.get_visible() for n in t.get_text().split(",")]
+        counts = [name.partition("×")[2] or 1 for name in names]
         assert sum(map(int, counts)) >= least
         assert not any(a.overlaps(b) for a, b in combinations(boxes, 2))
         assert all(ax.bbox.contains(*box.min) and ax.bbox.contains(*box.max) for box in boxes)

@@ -43,7 +43,9 @@ def test_the_command_writes_figures_diagrams_a_table_and_an_index(written):
     folder, status = written
     page = (folder / "index.html").read_text()
     links = re.findall(r'(?:href|src)="([^#"]+)"', page)
-    assert {f"arancibia2019-fig13.{suffix}" for suffix in ("png", "pdf", "h5")} <= set(links)
+    assert {f"arancibia2019-fig13.{suffix}" for suffix in ("png", "pdf", "h5", "html")} <= set(
+        links
+    )
     assert all((folder / link).stat().st_size > 300 for link in links)
     # The figure that failed is reported, and costs neither the next one nor the table.
     assert status == 1 and "no &lt;orbit&gt;" in page and "arancibia2019-fig12.png" in links

@@ -81,6 +81,12 @@ def test_the_plot_shows_some_curves_and_every_special_point(swept):
         swept.plot(offscreen_axes(), x="K")
 
 
+def test_the_frame_has_a_row_for_each_special_point(swept):
+    cusps, rows = swept.points("CP"), swept.to_frame().query("kind == 'CP'")
+    assert len(rows) and rows["member"].tolist() == cusps.member.tolist()
+    assert np.array_equal(rows[["k", "b"]], np.c_[cusps["k"], cusps["b"]])
+
+
 def test_indexing_is_that_of_a_sequence(swept):
     assert swept[-1].system.parameters["k"] == 2 and len(list(swept)) == 12
     with pytest.raises(IndexError):

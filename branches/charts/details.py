@@ -12,7 +12,8 @@ from branches.charts.canvas import add_legend, add_lines, canvas, text_box
 from branches.charts.scenes import Scene, orbit_scene, portrait_scene, spectrum_scene
 from branches.point import Ranges
 
-WIDTH = 450  # In pixels.
+#: In pixels. The pane gives way in a notebook, which is narrower than a screen.
+SIZING = {"sizing_mode": "stretch_both", "min_width": 360, "max_width": 450}
 HINT = "Click a special point to see what it is, or anywhere else to see what the model does there."
 
 
@@ -29,9 +30,7 @@ class Details:
         self.portrait = self._portrait(names, box)
         self.series, self.spectrum = self._series(), self._spectrum()
         below = row(self.series, self.spectrum, sizing_mode="stretch_width")
-        self.layout = column(
-            self.text, self.portrait, below, width=WIDTH, sizing_mode="stretch_height"
-        )
+        self.layout = column(self.text, self.portrait, below, sizing_mode="stretch_both")
 
     def show(self, scene: Scene, text: str | None = None) -> None:
         for name, data in scene.items():

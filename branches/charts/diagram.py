@@ -25,7 +25,7 @@ from branches.plots.marks import CONNECTIONS, places
 from branches.point import Point
 from branches.tables import MOST_STATES
 
-_CROWD = 0.025  # Points nearer than this share of the view have one label.
+_CROWD = 0.045  # Points nearer than this share of the view have one label.
 _REACH = 9  # In pixels: how near a click must be to a point.
 _WARNING = "#C1121F"
 _TOOLTIP = '<div style="white-space: pre-line; max-width: 26em">{}</div>'
@@ -53,7 +53,6 @@ class DiagramChart:
         self.regions = chart.multi_polygons(
             "xs", "ys", source=sources["regions"], fill_color="colour", line_color=None, **steady
         )
-        curves = add_lines(chart, sources["curves"])
         letters = {
             "text_font_size": "12px",
             "text_baseline": "bottom",
@@ -74,6 +73,7 @@ class DiagramChart:
             chart.vspan("at", source=sources["warnings at x"], **alarm),
             chart.hspan("at", source=sources["warnings at y"], **alarm),
         ]
+        curves = add_lines(chart, sources["curves"])
         self.points = chart.scatter(
             source=sources["points"], size=9, fill_color="white", line_color="black", **steady
         )
@@ -156,7 +156,9 @@ class DiagramChart:
         marks = dict(self._marks())  # An orbit is labelled at its upper end.
         names, rows = [point.kind for point in marks], list(marks.values())
         crowds = gathered(names, self._shares(rows, view), _CROWD)
-        return columns("x y text", [(*rows[first], text) for first, text in crowds])
+        return columns(
+            "x y text", [(*rows[first], text.replace("\n", " ")) for first, text in crowds]
+        )
 
     def _data(self) -> dict[str, Data]:
         diagram, x, y, looks = self.diagram, self.x, self.y, Looks(self.diagram)

@@ -72,7 +72,7 @@ def as_page(diagram: Diagram, portraits: Sequence[tuple[Sample, Portrait]], titl
     for _, text, scene in entries[:1]:
         details.show(scene, text)
     details.series.visible = bool(details.sources["series"].data["xs"])
-    details.layout.width = 600  # There is no form to take the room.
+    details.layout.max_width = 600
     hits = {name: chart.sources[name] for name in ("points", "regions")}
     cuts = [sample.start for sample, _ in portraits if sample.start is not None]
     known = {"menu": menu, "first_point": len(portraits), "cuts": cuts, **hits}

@@ -8,6 +8,7 @@ from html import escape
 from typing import Any
 
 import numpy as np
+import shapely
 from matplotlib.colors import to_hex
 
 from branches.charts.canvas import Data, Line, columns, line_data
@@ -21,7 +22,7 @@ from branches.plots.style import LINE_WIDTH, SIGNS, SOLID, STYLES
 from branches.point import Point
 from branches.portrait import Portrait
 from branches.region import CYCLE_WORDS, Region
-from branches.smoothing import from_shares, to_shares
+from branches.smoothing import Spans, from_shares, to_shares
 from branches.tables import MOST_STATES, Report, Table, as_html, normal_form, notice_table
 from branches.trajectory import Trajectory
 
@@ -35,6 +36,7 @@ _ORBIT = {"color": "#7733CC", "linewidth": 1.3, "linestyle": SOLID}
 _GUIDE = {"color": "0.7", "linewidth": 0.7, "linestyle": SOLID}
 _SHAPES = {"o": "circle", "X": "square_x", "D": "diamond"}
 _ARROWS = 15  # Along each side of the box.
+_UNSEEN = 3e-5  # As a share of the box.
 _MOST_ROWS = 20_000  # A browser draws no more of an orbit at ease.
 
 
@@ -45,15 +47,15 @@ def portrait_scene(portrait: Portrait | None, names: Sequence[str]) -> Scene:
     arrows: list[Line] = []
     if portrait is not None:
         scene, states = portrait._scene(True, True, True), portrait.system.states
-        order = [states.index(name) for name in names]
+        order, spans = [states.index(n) for n in names], [portrait.box[n] for n in names]
         for (name, curves), pen in zip(scene.nullclines.items(), _PALETTE.nullclines, strict=False):
-            lines += [(f"{name}' = 0", pen, *rows.T[order]) for rows in curves]
+            lines += [(f"{name}' = 0", pen, *_thinned(rows[:, order], spans)) for rows in curves]
         if len(states) == 1:
             x = from_shares(np.linspace(0, 1, 401)[:, None], [portrait.box[states[0]]])
             lines.append(("rate", _PALETTE.series[0], x[:, 0], portrait.system.rhs(x)[:, 0]))
         for stable, rows in sorted(scene.manifolds, key=lambda pair: pair[0]) if order[1:] else ():
             words = "stable manifold" if stable else "unstable manifold"
-            lines.append((words, _PALETTE.manifolds[stable], *rows.T[order]))
+            lines.append((words, _PALETTE.manifolds[stable], *_thinned(rows[:, order], spans)))
         for cycle in scene.cycles:
             assert cycle.orbit is not None and cycle.stability is not None
             words, path = CYCLE_WORDS[cycle.stability][0], samples(cycle.orbit)
@@ -81,6 +83,16 @@ def portrait_scene(portrait: Portrait | None, names: Sequence[str]) -> Scene:
         "lines": line_data(lines),
         "rests": columns("x y words marker colour", marks),
     }
+
+
+@np.errstate(all="ignore")
+def _thinned(rows: np.ndarray, spans: Spans) -> np.ndarray:
+    """The x and y of a line, without the rows that only a deep zoom would show."""
+    shares = to_shares(rows, spans)
+    if len(rows) < 3 or not np.isfinite(shares).all():
+        return rows.T
+    line = shapely.LineString(shares).simplify(_UNSEEN, preserve_topology=False)
+    return from_shares(np.array(line.coords), spans).T
 
 
 def _plane(path: Path, names: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:

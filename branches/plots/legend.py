@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import re
 import textwrap
 import warnings
@@ -72,7 +73,8 @@ def add_shared_legend(figure: Figure, *, shades: bool = True) -> None:
     entries = [e for e in _entries(figure.axes) if shades or not isinstance(e[0], Patch)]
     if not entries:
         return
-    for columns in range(min(len(entries), 8), 0, -1):
+    for rows in range(1, len(entries) + 1):
+        columns = math.ceil(len(entries) / rows)
         look = _look(entries, None, FONT_SIZE, figure.bbox.width * 72 / figure.dpi)
         legend = figure.legend(**look, ncols=columns, loc="outside lower center")
         width, height = _size(legend)
@@ -192,7 +194,7 @@ def _place_below(ax: Axes, entries: Entries, title: str | None, size: float) -> 
     # Axes that have less than their share to begin with, as beside a colour bar, yield a little.
     spare = ax.bbox.height - _AXES_SHARE * np.prod(cell(ax).size) / ax.bbox.width
     height = np.inf if may_grow(ax) else (spare if spare > 0 else ax.bbox.height / 3) - margin
-    look = _look(entries, title, size, width / point)
+    look = _look(entries, title, size, (1.3 if may_grow(ax) else 1) * width / point)
     for columns in (4, 3, 2, 1):
         legend = ax.legend(
             **look, ncols=columns, loc="upper left", bbox_to_anchor=(0, 0), bbox_transform=below

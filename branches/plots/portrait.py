@@ -98,8 +98,10 @@ def plot_portrait(
     if scene.flow:
         _draw_flow(ax, scene.system, columns, view)
     for (name, lines), pen in zip(scene.nullclines.items(), palette.nullclines, strict=False):
-        for line in lines:
-            may_change(_draw(ax, line[:, columns], typeset(f"{name}' = 0"), **pen), palette.spares)
+        for line in lines:  # The first spare colour is too like a manifold's.
+            may_change(
+                _draw(ax, line[:, columns], typeset(f"{name}' = 0"), **pen), palette.spares[1:]
+            )
     for stable, values in scene.manifolds:
         rows, pen = values[:, columns], palette.manifolds[stable]
         label = "stable manifold" if stable else "unstable manifold"

@@ -17,7 +17,7 @@ from systems.errors import InputError, suggestion
 
 # Pale enough for curves and labels to stand out. Regions are numbered too, so none rests on hue.
 SHADES = (
-    *("#DCE9F5", "#FBEBC8", "#DCEFD8", "#F8DCDF", "#E6E0F3", "#D3F0EE", "#E8E8E8", "#F3F5C4"),
+    *("#DCE9F5", "#FBEBC8", "#DCEFD8", "#F8DCDF", "#E2D4F2", "#D3F0EE", "#E8E8E8", "#F3F5C4"),
     *("#F9C9A8", "#B3CDF0", "#B4DDB9", "#E9BEE0", "#DCCDB6", "#C4C4C4"),
 )
 

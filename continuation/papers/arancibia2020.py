@@ -136,7 +136,9 @@ def fig4() -> Figure:
     """N and P against time at (q, s) = (700, 1.25). The start (40, 1) is chosen."""
     times = np.geomspace(1e-3, 200, 4000)
     panels = {
-        f"system {FORMS[form][0]}": ct.simulate(system(form), times, {"N": 40, "P": 1})
+        f"system {FORMS[form][0]}": ct.simulate(
+            system(form), times, {"N": 40, "P": 1}, method="explicit"
+        )
         for form in ("original", "food", "strong", "weak")
     }
     return ct.plot_panels(panels, columns=2, log="xy")

@@ -17,7 +17,7 @@ from bokeh.models import NumericInput, Select
 import continuation as ct
 from branches.charts import scenes
 from branches.charts.canvas import text_box
-from branches.charts.details import HINT, WIDTH, Details, empty_scene
+from branches.charts.details import HINT, SIZING, Details, empty_scene
 from branches.diagram import Diagram
 from branches.digits import values_text
 from branches.point import Point, Ranges
@@ -55,7 +55,7 @@ class Inspector:
         for menu in self._axes:
             menu.on_change("value", self._change_axes)
         self._controls = row(*self._axes, self._duration)
-        self.layout = column(text_box(), width=WIDTH, sizing_mode="stretch_height")
+        self.layout = column(text_box(), **SIZING)
         self.names: list[str] = []
 
     def reset(self, diagram: Diagram) -> None:

@@ -29,6 +29,7 @@ _FORMATS = {
     "Page": "html",
     "Script": "py",
 }
+_TIGHT = ".bk-btn { padding: 4px 6px }"
 _COLUMN = (3.3, 3.0)
 _DOWNLOAD = """
 const link = document.createElement("a")
@@ -54,7 +55,7 @@ class Saving:
         self._file = ColumnDataSource({"name": [], "content": [], "serial": []})
         self._file.js_on_change("data", CustomJS(code=_DOWNLOAD))
         self._serial = 0  # Bokeh sends nothing if the same file is asked for twice.
-        self.buttons = [Button(label=label, margin=(2, 2)) for label in _FORMATS]
+        self.buttons = [Button(label=label, margin=1, stylesheets=[_TIGHT]) for label in _FORMATS]
         for button, suffix in zip(self.buttons, _FORMATS.values(), strict=True):
             button.on_click(partial(self._save, suffix))
         self._column, self._grey = (

@@ -62,11 +62,11 @@ class Window:
 
     def _layout(self) -> Any:
         x, y = (text_box(axis, sizing_mode=None, align="center") for axis in "xy")
-        left = column(row(self._run, self._stop, self._back), self.form.layout, width=320)
-        left.update(sizing_mode="stretch_height", styles={"overflow": "hidden auto"})
+        left = column(row(self._run, self._stop, self._back), self.form.layout, max_width=320)
+        left.update(sizing_mode="stretch_both", min_width=220, styles={"overflow": "hidden auto"})
         above = row(x, self._menus[0], y, self._menus[1], self._zoom)
         parts = above, self._status, self._holder, self._tables, self._saving.layout
-        middle = column(*parts, sizing_mode="stretch_both", min_width=420)
+        middle = column(*parts, sizing_mode="stretch_both", min_width=410)
         return row(left, middle, self._inspector.layout, sizing_mode="stretch_both", min_height=620)
 
     def close(self) -> None:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 LAPTOP = {"width": 1366, "height": 700}
+_DOUBLE_CLICK = 350  # In milliseconds. Bokeh takes a quicker second click for one, wherever it is.
 _OFFLINE = ("--disable-background-networking", "--disable-component-update", "--disable-sync")
 # Of the charts and their data, only those on the screen: the document keeps replaced ones too.
 _HELPERS = """
@@ -44,6 +45,7 @@ class Tab:
         self.page = page = browser.new_page(viewport=LAPTOP)
         self.requests: list[str] = []
         self.errors: list[str] = []
+        self._clicked = 0.0
         page.set_default_timeout(180_000)  # A new model compiles, perhaps on a busy machine.
         page.on("request", lambda request: self.requests.append(request.url))
         page.on("pageerror", lambda error: self.errors.append(str(error)))
@@ -59,7 +61,10 @@ class Tab:
         return self.page.evaluate("(at) => pixel(...at)", [chart, x, y])
 
     def click(self, chart: str, x: float, y: float) -> None:
-        self.page.mouse.click(*self.pixel(chart, x, y))
+        place = self.pixel(chart, x, y)
+        self.page.wait_for_function(f"performance.now() > {self._clicked + _DOUBLE_CLICK}")
+        self.page.mouse.click(*place)
+        self._clicked = self.page.evaluate("performance.now()")
 
     def hover(self, chart: str, x: float, y: float) -> None:
         self.page.mouse.move(*self.pixel(chart, x, y), steps=2)

@@ -20,7 +20,7 @@ FOLDERS = {
 PARTS = [
     *("progress", "settings", "stability", "compiling", "numerics", "coordinates", "engine"),
     *("collocation", "roots", "runs", "kinds", "simulating", "locating", "checks", "phase"),
-    *("explorer", "steps", "sweeps", "comparison", "papers", "command"),
+    *("explorer", "steps", "sweeps", "comparison", "publishing", "viewer", "papers", "command"),
 ]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -69,7 +69,7 @@ def _equilibria(frame: Frame, places: np.ndarray) -> tuple[np.ndarray, np.ndarra
     found = [part.y[~part.singular] for part in roots.search(frame, places, _STARTS, rounds=1)]
     q, y = np.repeat(places, [len(part) for part in found], axis=0), np.concatenate(found)
     if frame.vary:
-        more = roots.anywhere(frame, _STARTS, place=places[1])
+        (more,) = roots.anywhere(frame, places[1:2], _STARTS)
         q, y = np.vstack([q, more[0]]), np.vstack([y, more[1]])
     return q[y.any(axis=1)], y[y.any(axis=1)]
 

@@ -20,7 +20,8 @@ from jax import Array, lax
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 
-from continuation.compiling.tape import BINARY, UNARY, Columns
+from continuation.compiling.tape import BINARY, CONSTANTS, UNARY, Columns
+from continuation.numerics.linalg import put, take
 from systems.tracing import JAX_OPERATIONS
 
 #: The most parameters that may vary.
@@ -31,6 +32,8 @@ HEADER = 2 * _MOST_ORDERS * _MOST_VARIABLES
 
 
 class Tape(NamedTuple):
+    """A row of each for every instruction. An index without a sign costs XLA less to check."""
+
     code: Any
     constants: Any
 
@@ -40,8 +43,8 @@ def blank_tape(size: int, room: int) -> Tape:
     """Its shapes depend on the number of states alone, as a kernel does."""
     rows = 1024 * size * room
     return Tape(
-        jax.ShapeDtypeStruct((rows, Columns.COUNT), np.int32),
-        jax.ShapeDtypeStruct((rows // 2,), np.float64),
+        jax.ShapeDtypeStruct((rows, Columns.COUNT), np.uint32),
+        jax.ShapeDtypeStruct((rows, len(CONSTANTS)), np.float64),
     )
 
 
@@ -81,19 +84,16 @@ def _places(segment: Segment, order: int) -> np.ndarray:
 
 
 def _run(code: Array, constants: Array, row: int, registers: Array) -> Array:
-    def take(array: Array, index: Array | int) -> Array:
-        return lax.dynamic_index_in_dim(array, index, 0, False, allow_negative_indices=False)
-
     def read(k: Array, column: int) -> Array:
         return take(code, k)[column]
 
-    def execute(function: Any, k: Array, registers: Array) -> Array:
-        x, y, z, w = (take(registers, read(k, c)) for c in range(Columns.X, Columns.A))
-        a, b, c = (take(constants, read(k, c)) for c in range(Columns.A, Columns.RUN))
-        value, target = function(a * x * y + c, b * z, w), read(k, Columns.TARGET)
-        return lax.dynamic_update_index_in_dim(
-            registers, value, target, 0, allow_negative_indices=False
-        )
+    # A result is stored by the next instruction. If it were stored at once, XLA would first copy
+    # each register that it is made from.
+    def execute(function: Any, k: Array, machine: tuple[Array, Array]) -> tuple[Array, Array]:
+        registers = put(machine[0], read(k, Columns.STORE), machine[1])
+        x, y, z, w = (take(registers, read(k, c)) for c in range(Columns.X, Columns.RUN))
+        a, b, c = (take(constants, k)[column] for column in range(len(CONSTANTS)))
+        return registers, function(a * x * y + c, b * z, w)
 
     branches = [
         lambda p, z, w: p + z * w,
@@ -102,14 +102,14 @@ def _run(code: Array, constants: Array, row: int, registers: Array) -> Array:
         JAX_OPERATIONS["if"],
     ]
 
-    def run_of_sums(carry: tuple[Array, Array]) -> tuple[Array, Array]:
+    def run_of_sums(carry: tuple[Array, Any]) -> tuple[Array, Any]:
         end = read(carry[0], Columns.RUN)
         summed = lax.fori_loop(carry[0], end, partial(execute, branches[0]), carry[1])
-        return end + 1, execute(
-            partial(lax.switch, read(end, Columns.OPERATION), branches), end, summed
-        )
+        operation = read(end, Columns.OPERATION).astype(jnp.int32)
+        return end + 1, execute(partial(lax.switch, operation, branches), end, summed)
 
-    return lax.while_loop(lambda c: c[0] < code[row, 1], run_of_sums, (code[row, 0], registers))[1]
+    first = code[row, 0], (registers, registers[0])
+    return lax.while_loop(lambda carry: carry[0] < code[row, 1], run_of_sums, first)[1][0]
 
 
 def _interpret(

@@ -25,9 +25,9 @@ _NOT_NATIVE = (
     *("lu", "cholesky", "eig", "qr", "svd", "geqrf", "triangular_solve", "tridiagonal"),
 )
 
-# A table of more whole numbers than this is an argument of its own, not converted and copied.
-_LARGEST_TABLE = 8000
-_NEVER = -1987654321
+# A larger array is an argument of its own, and is not copied.
+_LARGEST_PACKED = 1000
+_NEVER = 1987654321
 
 _hinting: ContextVar[bool] = ContextVar("hinting", default=False)
 
@@ -52,9 +52,7 @@ def native(function: Callable[..., Any], when: bool = True) -> Callable[..., Any
         # All that it takes, the values that it closes over included, goes in as few arguments.
         taken = [*traced.consts, *jax.tree.leaves(arguments)]
         tracers = [k for k, value in enumerate(taken) if isinstance(value, Tracer)]
-        large = [
-            k for k in tracers if taken[k].size > _LARGEST_TABLE and taken[k].dtype.kind == "i"
-        ]
+        large = [k for k in tracers if taken[k].size > _LARGEST_PACKED]
         small = [k for k in tracers if k not in large]
         vector, packing = pack([taken[k] for k in small], jnp)
 

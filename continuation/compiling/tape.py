@@ -21,12 +21,22 @@ UNARY = ("exp", "expm1", "log", "log1p", "sqrt", "sin", "cos", "tanh", "floor")
 BINARY = ("/", "^", "max", "atan2", "<", "<=", "==")
 #: The last is b Z where p is not zero, and else W.
 OPERATIONS = ("+", *UNARY, *BINARY, "if")
+CONSTANTS = "abc"
 
 
 class Columns:
-    """Of a row of code. `RUN` is the next row that is no sum, or else the last of its segment."""
+    """Of a row of code. `STORE` is the register for the result of the row before. `RUN` is the next
+    row that is no sum, or else the last of its segment."""
 
-    OPERATION, TARGET, X, Y, Z, W, A, B, C, RUN = range(COUNT := 10)
+    OPERATION, STORE, X, Y, Z, W, RUN = range(COUNT := 7)
+
+
+class Assembly(NamedTuple):
+    """Rows of code, the nodes of each one's constants, and how many further registers they use."""
+
+    code: np.ndarray
+    constants: np.ndarray
+    registers: int
 
 
 def _spelt_out(graph: ScalarGraph) -> dict[str, Callable[..., int]]:
@@ -154,11 +164,8 @@ class _Assembler:
 
 def assembled(
     graph: ScalarGraph, variables: int, results: Sequence[int], by: Sequence[int]
-) -> tuple[np.ndarray, int]:
-    """The rows of code, with nodes for their constants, and how many further registers they use.
-
-    by: the order in which to compute the results.
-    """
+) -> Assembly:
+    """`by` is the order in which to compute the results."""
     others = _spelt_out(graph)
 
     def spelt(node: int) -> int:
@@ -172,7 +179,7 @@ def assembled(
     for k, node in enumerate(results):
         terms, constant = code.sum_of(node)
         is_bare = len(terms) == 1 and terms[0][::2] == (graph.one, 0) and constant == graph.zero
-        if node != graph.zero or k == 0:  # Registers start at zero, and there is at least one row.
+        if node != graph.zero:  # Registers start at zero.
             if not is_bare or terms[0].first in places:
                 terms = code.emit("+", terms, constant).terms
             places[terms[0].first] = code.first + k
@@ -184,6 +191,9 @@ def assembled(
             places[row[1]] = free.pop() if free else code.first + len(results) + used
             used = max(used, places[row[1]] + 1 - code.first - len(results))
         row[1:6] = [places[register] for register in row[1:6]]
-    rows = np.array(code.rows)
+    rows = np.array([*code.rows, [0] * 6 + [graph.zero] * len(CONSTANTS)])
+    rows[:, Columns.STORE] = np.roll(rows[:, Columns.STORE], 1)
     ends = np.append(np.flatnonzero(rows[:, Columns.OPERATION]), len(rows) - 1)
-    return np.column_stack([rows, ends[np.searchsorted(ends, range(len(rows)))]]), used
+    runs = ends[np.searchsorted(ends, range(len(rows)))]
+    instructions, constants = np.hsplit(rows, [Columns.RUN])
+    return Assembly(np.column_stack([instructions, runs]), constants, used)

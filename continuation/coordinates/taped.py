@@ -10,7 +10,7 @@ import threading
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, replace
 from functools import cache, lru_cache, partial, wraps
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -20,14 +20,14 @@ from jax import Array
 from continuation.compiling import batches, kernels
 from continuation.compiling.interpreter import HEADER, SLOTS, Segment, Tape, blank_tape, interpreted
 from continuation.compiling.scalars import NotScalar, ScalarGraph
-from continuation.compiling.tape import Columns, assembled
+from continuation.compiling.tape import Assembly, Columns, assembled
 from continuation.coordinates.chart import Chart, Model
 from systems.graph import Program
 from systems.tracing import MOST_SCALAR_STATES
 
 # A tape that outgrows the first room takes the second, which is one more kernel to compile.
 _ROOMS = (1, 8)
-_KEPT_MODELS, _KEPT_TAPES = 40, 256
+_KEPT_MODELS, _KEPT_TAPES = 40, 96
 
 
 class _Outgrown(NotScalar):
@@ -53,6 +53,14 @@ def _numbers(chart: Chart) -> tuple[np.ndarray, ...]:
     return chart.parameters, chart.window.scale, chart.states.scale, chart.embedding, chart.offset
 
 
+class _Linked(NamedTuple):
+    """Code, a program that gives its distinct constants, and which of those each row takes."""
+
+    code: Any
+    constants: Program
+    places: np.ndarray
+
+
 class _Variant:
     """A model's g(y, q) for one choice of varied parameters and of logarithms."""
 
@@ -67,8 +75,8 @@ class _Variant:
         self._entries: dict[tuple[int, ...], list[int]] = {(): value.tolist()}
         self._rates = {k: {node: graph.one} for k, node in enumerate(self.variables[0])}
         self._rates[-1] = dict(zip(*self.variables, strict=True))
-        self._segments: dict[Segment, tuple[np.ndarray, int]] = {}
-        self._codes: dict[Any, tuple[Any, Program] | NotScalar] = {}
+        self._segments: dict[Segment, Assembly] = {}
+        self._codes: dict[Any, _Linked | NotScalar] = {}
 
     def _entry(self, index: tuple[int, ...]) -> list[int]:
         """The derivative by these variables, of which -1 is the direction."""
@@ -77,7 +85,7 @@ class _Variant:
             self._entries[index] = self.graph.derivatives(lower, self._rates[index[-1]])
         return self._entries[index]
 
-    def _segment(self, segment: Segment) -> tuple[np.ndarray, int]:
+    def _segment(self, segment: Segment) -> Assembly:
         if segment not in self._segments:
             indices = [(-1,) * len(e) if segment.is_directional else e for e in segment.entries]
             results = np.array([self._entry(index) for index in indices])
@@ -87,30 +95,24 @@ class _Variant:
             )
         return self._segments[segment]
 
-    def _linked(self, segments: Collection[Segment], room: int) -> tuple[np.ndarray, Program]:
-        blank = blank_tape(self.size, room)
-        code, first = np.zeros(blank.code.shape, np.int32), HEADER
+    def _linked(self, segments: Collection[Segment], room: int, resident: Any) -> _Linked:
+        code, first = np.zeros(blank_tape(self.size, room).code.shape, np.uint32), HEADER
         for segment in segments:
-            rows, registers = self._segment(segment)
+            rows, _, registers = self._segment(segment)
             if first + len(rows) > len(code) or registers > segment.registers(self.size, room):
                 raise _Outgrown
             code[segment.row, :2] = first, first + len(rows)
             code[first : first + len(rows)] = rows
             code[first : first + len(rows), Columns.RUN] += first
             first += len(rows)
-        nodes = code[HEADER:first, Columns.A : Columns.RUN]
+        nodes = np.concatenate([self._segment(segment).constants for segment in segments])
         distinct, places = np.unique(nodes, return_inverse=True)
-        if len(distinct) > blank.constants.shape[0]:
-            raise _Outgrown
-        nodes[...] = places.reshape(nodes.shape)
-        return code, self.graph.program(distinct.tolist())
+        return _Linked(resident(code), self.graph.program(distinct.tolist()), places)
 
-    def code(self, segments: frozenset[Segment], room: int, resident: Any) -> tuple[Any, Program]:
-        """With the program that gives its constants."""
+    def code(self, segments: frozenset[Segment], room: int, resident: Any) -> _Linked:
         if (key := (segments, room, resident)) not in self._codes:
             try:
-                code, constants = self._linked(segments, room)
-                self._codes[key] = resident(code), constants
+                self._codes[key] = self._linked(segments, room, resident)
             except NotScalar as cause:
                 self._codes[key] = cause
         if isinstance(found := self._codes[key], NotScalar):
@@ -164,9 +166,9 @@ class _Tapes:
         if (tape := self._filled.get(key)) is None:
             assert variant is not None
             with self._lock, kernels.in_float64():
-                code, program = variant.code(segments, room, resident)
+                code, program, places = variant.code(segments, room, resident)
             constants = np.zeros(blank_tape(variant.size, room).constants.shape)
-            constants[: len(program.outputs)] = program.values((), numbers)
+            constants[HEADER : HEADER + len(places)] = np.take(program.values((), numbers), places)
             if len(self._filled) >= _KEPT_TAPES:
                 self._filled.clear()
             tape = self._filled[key] = Tape(code, resident(constants))

@@ -90,7 +90,7 @@ class Line:
         self._found = list(zip(places, found, strict=True))
         _, where, y = self._roots(singular=False)
         if frame.box is not None:
-            more = roots.anywhere(frame, self._starts)
+            (more,) = roots.anywhere(frame, places[:1], self._starts)
             where, y = np.vstack([where, more[0]]), np.vstack([y, more[1]])
         follow_unheld(self.worklist, where, y, ready)
         self._keep_singular()

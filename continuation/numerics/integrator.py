@@ -11,7 +11,7 @@ Several orbits go at once, along the last axis of every array. A lane that is do
 from __future__ import annotations
 
 from collections.abc import Callable
-from functools import partial, reduce
+from functools import partial
 from typing import Any, NamedTuple, Protocol
 
 import jax
@@ -19,6 +19,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from continuation.numerics.abreast import LANES, lanes_for, length, linearised, over
 from continuation.numerics.linalg import put, solve, take
 from systems.tolerances import NEWTON_ERROR, ROUNDING
 
@@ -47,10 +48,6 @@ _DYING = -70.0
 # So has one that falls in steps of the first many of the slowest equation's time units. Steps of
 # the second many leave nothing to follow.
 _ENDLESS, _ETERNAL = 1e10, 1e60
-
-
-#: Orbits at once, in a model of at most as many states.
-LANES = 8
 
 
 class Rules(NamedTuple):
@@ -113,17 +110,6 @@ class Course(Protocol):
         """On a step to `after`. `is_good` says whether that meets its tolerance."""
 
 
-def over(operation: Callable[[Array, Array], Array], parts: Array) -> Array:
-    """Along the first axis. XLA would not vectorise a short reduction across the lanes."""
-    if len(parts) > LANES:
-        return operation.reduce(parts) if hasattr(operation, "reduce") else parts.max(axis=0)
-    return reduce(operation, list(parts))
-
-
-def length(vectors: Array) -> Array:
-    return jnp.sqrt(over(jnp.add, vectors**2))
-
-
 def _inverse(matrix: Array) -> Array:
     """Without pivoting: the diagonal is small only in a step too long to be accepted."""
     n, rows = len(matrix), np.arange(len(matrix))[:, None, None]
@@ -143,9 +129,8 @@ def _inverse(matrix: Array) -> Array:
 
 def rosenbrock_step(field: Field, y: Array, h: Array) -> tuple[Array, Array]:
     """The change in y over a step, and its error."""
-    ways = jnp.broadcast_to(np.eye(len(y))[..., None], (len(y), *y.shape))
-    value, columns = jax.vmap(lambda way: jax.jvp(field, (y,), (way,)), out_axes=(None, 0))(ways)
-    inverse, by_h = _inverse(ways * (2 / h) - columns), 1 / h
+    value, columns = linearised(field, y)
+    inverse, by_h = _inverse(np.eye(len(y))[..., None] * (2 / h) - columns), 1 / h
 
     def solved(vector: Array) -> Array:
         return over(jnp.add, inverse * vector[:, None])
@@ -267,7 +252,7 @@ def integrate(
     Gives where each ended, and so many rows of the first one's times and states.
     """
     total, n = courses.y.shape
-    lanes = jnp.arange(LANES if n <= LANES else 1, dtype=jnp.int32)
+    lanes = jnp.arange(lanes_for(n), dtype=jnp.int32)
 
     def step(now: tuple[Walk, Array], course: Course, orbit: Array) -> tuple[Walk, Array]:
         walk = _advanced(field_of(course), rules, shared, course, now[0])

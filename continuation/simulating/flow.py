@@ -5,9 +5,9 @@ They are only first guesses.
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -18,7 +18,9 @@ from continuation.compiling.native import native_if
 from continuation.coordinates import taped
 from continuation.coordinates.chart import Chart, Model
 from continuation.coordinates.frame import Frame
-from continuation.numerics.integrator import LANES, Rules, Verdict, Walk, integrate, length, over
+from continuation.numerics import abreast
+from continuation.numerics.abreast import LANES, length, over
+from continuation.numerics.integrator import Rules, Verdict, Walk, integrate
 from continuation.numerics.linalg import SMALL
 from continuation.settings import MOST_WINDING
 from systems.periodicity import wrapped
@@ -209,7 +211,7 @@ class Ends(NamedTuple):
 def _orbits(
     model: Model, chart: Chart, rules: Rules, aim: _Aim, shots: Shots, count: Array
 ) -> tuple[Ends, Array]:
-    forward = jax.vmap(lambda q, y: model.at(chart, q)(y), -1, -1)
+    forward = abreast.field(partial(model.at, chart))
     walk, path = integrate(
         lambda shot: lambda y: shot.sense * forward(shot.q, y), rules, aim, shots, count, _PATH
     )

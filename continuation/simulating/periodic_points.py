@@ -112,7 +112,8 @@ def cycles_anywhere(frame: Frame, period: int, starts: int) -> list[Periodic]:
         places[:, 0] = frame.window_bounds[0, 0] + (np.arange(len(places)) + 0.5) / len(places)
         y, place, ways = _starts(frame, places, 3, period)
         return list(filter(None, _shot(frame, y, places[place], period, True, ways)))
-    q, y = roots.anywhere(frame.iterated(period), starts * period)
+    place = frame.to_q(frame.system)[None]
+    ((q, y),) = roots.anywhere(frame.iterated(period), place, starts * period)
     return list(filter(None, _of_map(frame, y, q, period)))
 
 

@@ -4,6 +4,7 @@ every period of a forcing, or wherever one state of a flow has a peak or complet
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -16,7 +17,9 @@ from continuation.compiling.native import native_if
 from continuation.coordinates import taped
 from continuation.coordinates.chart import Chart, Model
 from continuation.coordinates.frame import Frame
-from continuation.numerics.integrator import LEAST_EVALUATED, Rules, Verdict, Walk, integrate, over
+from continuation.numerics import abreast
+from continuation.numerics.abreast import over
+from continuation.numerics.integrator import LEAST_EVALUATED, Rules, Verdict, Walk, integrate
 from continuation.numerics.linalg import SMALL, put
 from continuation.simulating.flow import rules_in
 from systems.tolerances import ORBIT_ERROR, ROUNDING
@@ -107,7 +110,7 @@ def _of_flow(
 @native_if(lambda model: model.size <= SMALL)
 def _of_map(model: Model, chart: Chart, aim: _Aim, courses: _Course) -> tuple[Array, Array]:
     """The model's field is the next state, which a logarithmic chart gives as a share of this."""
-    forward = jax.vmap(lambda q, y: model.at(chart, q)(y), -1, -1)
+    forward = abreast.field(partial(model.at, chart))
     scale, log, turns = (part[:, None] for part in (*chart.states, chart.turns))
 
     def step(k: Array, now: tuple[Array, Array]) -> tuple[Array, Array]:

@@ -18,7 +18,7 @@ from continuation.forcing import clocked, is_forced, is_iterated, unclocked
 from continuation.settings import Settings
 from systems.errors import InputError, suggestion
 from systems.periodicity import whole_turn
-from systems.symbolic import symbol_name
+from systems.readers.symbolic import symbol_name
 from systems.system import System
 from systems.tolerances import NEWTON_ERROR, ON_BOUND
 

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from systems.errors import InputError, suggestion
-from systems.symbolic import symbol_name
+from systems.readers.symbolic import symbol_name
 from systems.typeset import plain_characters
 
 _LISTED = 20  # More names than this in a message help nobody.

@@ -23,6 +23,6 @@ class ModelWarning(UserWarning):
 def warn(message: str) -> None:
     """Give a ModelWarning that points at the caller's code, not at the reader's."""
     level, frame = 1, inspect.currentframe()
-    while frame is not None and frame.f_globals.get("__package__") == __package__:
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("systems."):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, ModelWarning, stacklevel=level)

@@ -14,11 +14,9 @@ from numpy.typing import ArrayLike
 
 from systems.clock import CLOCK, Clocked
 from systems.errors import InputError, located
-from systems.mappings import declared, from_mappings, without_equations
-from systems.matcont import read_matcont
+from systems.formulas.source import TOTAL, Source
 from systems.matlab import read_mat
 from systems.model import MissingModel, Model
-from systems.model_text import read_model_text
 from systems.names import (
     checked_name,
     checked_value,
@@ -28,12 +26,14 @@ from systems.names import (
     unknown_name,
 )
 from systems.periodicity import check_periodicity
+from systems.readers.mappings import declared, from_mappings, without_equations
+from systems.readers.matcont import read_matcont
+from systems.readers.sbml import read_sbml
+from systems.readers.text.reader import read_model_text
+from systems.readers.xppaut.reader import read_xppaut
 from systems.reading import read_text
 from systems.rearranged import Rearranged
-from systems.sbml import read_sbml
-from systems.source import TOTAL, Source
 from systems.text_model import TextModel
-from systems.xppaut import read_xppaut
 
 _READERS: dict[str, Callable[..., Source]] = {".mat": read_matcont, ".ode": read_xppaut}
 _READERS |= dict.fromkeys((".xml", ".sbml"), read_sbml)

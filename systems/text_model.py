@@ -9,14 +9,14 @@ import numpy as np
 
 from systems.errors import InputError
 from systems.forcing import common_period, repeats_within
-from systems.gating import gate_idle_arms
+from systems.formulas.resolve import resolve
+from systems.formulas.source import FORCING_PERIOD, Source
 from systems.graph import Graph, Node, Program
 from systems.model import Model, Traits, digest
 from systems.outputs import Outputs
-from systems.quotients import bound_sigmoids, keep_division_finite
-from systems.removable import remove_singularities
-from systems.resolve import resolve
-from systems.source import FORCING_PERIOD, Source
+from systems.rewriting.gating import gate_idle_arms
+from systems.rewriting.quotients import bound_sigmoids, keep_division_finite
+from systems.rewriting.removable import remove_singularities
 
 if TYPE_CHECKING:
     from jax import Array

@@ -13,9 +13,9 @@ import numpy as np
 from continuation.coordinates.motion import Motion
 from continuation.numerics.linalg import solve
 from systems.errors import InputError
+from systems.formulas.source import TOTAL
 from systems.model import digest
 from systems.names import listing
-from systems.source import TOTAL
 from systems.system import System
 from systems.tolerances import NEWTON_ERROR, ROUNDING
 

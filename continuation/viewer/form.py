@@ -17,8 +17,8 @@ from branches.point import Ranges
 from continuation.forcing import is_iterated
 from continuation.viewer.task import Task
 from systems.errors import InputError
+from systems.formulas.source import TOTAL
 from systems.names import checked_name, unknown_name
-from systems.source import TOTAL
 from systems.system import System
 
 _LINE = 17  # Its height in pixels.

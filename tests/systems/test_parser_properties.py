@@ -9,10 +9,10 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from systems.errors import InputError
-from systems.formula import MATLAB, STANDARD, XPPAUT, parse, show
-from systems.model_text import read_model_text
+from systems.formulas.grammar import MATLAB, STANDARD, XPPAUT, parse, show
+from systems.readers.text.reader import read_model_text
+from systems.readers.xppaut.reader import read_xppaut
 from systems.system import System
-from systems.xppaut import read_xppaut
 
 pytestmark = pytest.mark.filterwarnings("ignore::systems.notices.ModelWarning")
 SEEDED = settings(max_examples=120, derandomize=True, database=None, deadline=None)

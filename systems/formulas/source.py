@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 
 from systems import limits
 from systems.errors import InputError
-from systems.formula import Formula, show
+from systems.formulas.grammar import Formula, show
 from systems.names import same_name, spelt_out, unknown_name
 
 OPTIONS = ("finite_division", "ignore_case", "discrete")

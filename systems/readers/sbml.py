@@ -10,12 +10,12 @@ from typing import Any
 
 from systems.errors import InputError
 from systems.extras import require
-from systems.formula import Formula, Term, combined, number, variable
-from systems.mathml import mathml_formula
+from systems.formulas.grammar import Formula, Term, combined, number, variable
+from systems.formulas.resolve import resolve
+from systems.formulas.source import Definition, Source
 from systems.names import listing
 from systems.notices import warn
-from systems.resolve import resolve
-from systems.source import Definition, Source
+from systems.readers.mathml import mathml_formula
 
 # libSBML's numbers for faults in notes and annotations, which are no part of the equations.
 _COMMENTARY = (*range(10401, 10405), *range(10801, 10806), *range(99401, 99408))

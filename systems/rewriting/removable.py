@@ -18,7 +18,7 @@ import math
 from typing import NamedTuple
 
 from systems.graph import Graph
-from systems.polynomials import Algebra, Monomial, monomial, raised
+from systems.rewriting.polynomials import Algebra, Monomial, monomial, raised
 
 _ODD_FUNCTIONS = ("sin", "tan", "sinh", "tanh")
 

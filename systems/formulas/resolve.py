@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 from systems import limits
 from systems.errors import InputError, suggestion
-from systems.formula import Formula
+from systems.formulas.grammar import Formula
+from systems.formulas.source import Definition, Source
 from systems.graph import Graph, Node
 from systems.names import listing
 from systems.operations import FUNCTIONS
-from systems.quotients import TINY_DENOMINATOR
-from systems.source import Definition, Source
+from systems.rewriting.quotients import TINY_DENOMINATOR
 
 
 class Resolved(NamedTuple):

@@ -6,7 +6,7 @@ import sys
 from typing import Any
 
 from systems.errors import InputError
-from systems.formula import Formula, call, combined, number, variable
+from systems.formulas.grammar import Formula, call, combined, number, variable
 from systems.operations import FUNCTIONS
 
 _OPERATORS = {"Add": "+", "Mul": "*", "Pow": "^", "And": "&", "Or": "|"}

@@ -9,7 +9,7 @@ from typing import Any
 
 from systems import limits
 from systems.errors import InputError
-from systems.formula import Formula, Term, call, combined, number, variable
+from systems.formulas.grammar import Formula, Term, call, combined, number, variable
 from systems.operations import FUNCTIONS
 
 # Each with the value that it has with no arguments.

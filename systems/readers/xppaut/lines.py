@@ -7,7 +7,7 @@ from collections.abc import Iterator
 
 from systems import limits
 from systems.errors import InputError
-from systems.formula import NAME, excerpt
+from systems.formulas.grammar import NAME, excerpt
 from systems.notices import warn
 
 _RANGE = re.compile(r"\[\s*(-?\d{1,9})\s*\.\.\s*(-?\d{1,9})\s*\]")

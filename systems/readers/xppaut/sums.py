@@ -8,10 +8,10 @@ from dataclasses import replace
 
 from systems import limits
 from systems.errors import InputError
-from systems.formula import Formula, Term, number
+from systems.formulas.grammar import Formula, Term, number
+from systems.formulas.resolve import constant_value
+from systems.formulas.source import Definition, Source
 from systems.notices import warn
-from systems.resolve import constant_value
-from systems.source import Definition, Source
 
 _COUNTER = "COUNTER"  # Stands for i'. A file's own names are in lower case, so none clashes.
 _END_OF_SUM = Term("call", "END", 1)  # Marks a written-out sum until all of them are.

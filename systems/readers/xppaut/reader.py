@@ -14,14 +14,24 @@ from dataclasses import replace
 from typing import NoReturn
 
 from systems.errors import InputError, suggestion
-from systems.formula import NAME, NUMBER, STANDARD, XPPAUT, Formula, excerpt, number, parse, show
+from systems.formulas.grammar import (
+    NAME,
+    NUMBER,
+    STANDARD,
+    XPPAUT,
+    Formula,
+    excerpt,
+    number,
+    parse,
+    show,
+)
+from systems.formulas.resolve import check, resolve
+from systems.formulas.source import Definition, Source, check_length
 from systems.names import checked_name, same_name
 from systems.notices import warn
-from systems.resolve import check, resolve
-from systems.source import Definition, Source, check_length
+from systems.readers.xppaut.lines import statements
+from systems.readers.xppaut.sums import SumWriter, as_calls
 from systems.typeset import plain_characters
-from systems.xppaut_lines import statements
-from systems.xppaut_sums import SumWriter, as_calls
 
 # XPPAUT knows a keyword by its first letters alone.
 _KEYWORDS = {

@@ -8,9 +8,9 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from systems.errors import InputError
-from systems.formula import NAME, Dialect, Formula, Term, parse
+from systems.formulas.grammar import NAME, Dialect, Formula, Term, parse
+from systems.formulas.source import Definition, Source
 from systems.operations import FUNCTIONS
-from systems.source import Definition, Source
 
 _DOT_ABOVE = "\u0307"
 _STATE = rf"(?:[(\[]\s*(?=.*[)\]]))?(?P<state>{NAME})(?:\s*[)\]])?"

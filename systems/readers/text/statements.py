@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
 from systems.errors import InputError
-from systems.formula import NAME, excerpt
+from systems.formulas.grammar import NAME, excerpt
 from systems.operations import FUNCTIONS
 from systems.typeset import subscript
 

@@ -6,8 +6,8 @@ import re
 import unicodedata
 
 from systems.errors import InputError
-from systems.formula import NAME, Formula, Term
-from systems.source import Definition, Source
+from systems.formulas.grammar import NAME, Formula, Term
+from systems.formulas.source import Definition, Source
 
 #: A left side such as x(n+1): the state, and the name of time.
 NEXT_STATE = re.compile(rf"({NAME})\s*\(\s*({NAME})\s*\+\s*1\s*\)")

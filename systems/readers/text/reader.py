@@ -7,16 +7,22 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
-from systems.derivatives import Derivative, derivative, drop_time_arguments
 from systems.errors import InputError, suggestion
-from systems.formula import MATLAB, NAME, STANDARD, Dialect, Formula, Term, excerpt, parse
+from systems.formulas.grammar import MATLAB, NAME, STANDARD, Dialect, Formula, Term, excerpt, parse
+from systems.formulas.resolve import constant_value
+from systems.formulas.source import OPTIONS, Definition, Source, check_length
 from systems.names import listing, same_name
-from systems.next_states import NEXT_STATE, with_round_brackets, write_out_next_states
 from systems.notices import warn
 from systems.operations import FUNCTIONS
-from systems.resolve import constant_value
-from systems.source import OPTIONS, Definition, Source, check_length
-from systems.statements import INITIAL_WORDS, ITEM, KEYWORD, PARAMETER_WORDS, statements
+from systems.readers.text.derivatives import Derivative, derivative, drop_time_arguments
+from systems.readers.text.next_states import NEXT_STATE, with_round_brackets, write_out_next_states
+from systems.readers.text.statements import (
+    INITIAL_WORDS,
+    ITEM,
+    KEYWORD,
+    PARAMETER_WORDS,
+    statements,
+)
 from systems.typeset import plain_characters
 
 _INITIAL = re.compile(rf"({NAME})\s*\(\s*0\s*\)")

@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from systems.errors import InputError
-from systems.formula import MATLAB
+from systems.formulas.grammar import MATLAB
+from systems.formulas.source import Source
 from systems.matlab import MatlabObject
-from systems.model_text import read_model_text
 from systems.names import checked_name, checked_value
-from systems.source import Source
+from systems.readers.text.reader import read_model_text
 
 
 def read_matcont(variables: dict[str, Any], overrides: Mapping[str, float]) -> Source:

@@ -1,0 +1,1 @@
+"""Formulas and the definitions made of them, from their text to one graph."""

@@ -1,0 +1,1 @@
+"""Each reader turns one way of giving a model into a Source."""

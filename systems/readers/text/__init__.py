@@ -1,0 +1,1 @@
+"""The package's own model text, and equations as a paper prints them."""

@@ -1,0 +1,1 @@
+"""Rewritings of a graph that keep its values and its derivatives finite."""

@@ -17,8 +17,8 @@ from continuation.focus import focused, grown
 from continuation.forcing import clocked, is_forced, is_iterated, unclocked
 from continuation.settings import Settings
 from systems.errors import InputError, suggestion
+from systems.names import symbol_name
 from systems.periodicity import whole_turn
-from systems.readers.symbolic import symbol_name
 from systems.system import System
 from systems.tolerances import NEWTON_ERROR, ON_BOUND
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 import unicodedata
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
@@ -10,7 +11,6 @@ from typing import Any
 import numpy as np
 
 from systems.errors import InputError, suggestion
-from systems.readers.symbolic import symbol_name
 from systems.typeset import plain_characters
 
 _LISTED = 20  # More names than this in a message help nobody.
@@ -52,6 +52,20 @@ def unknown_name(name: object, role: str, known: Collection[str]) -> InputError:
     """The error for a name that should have been one of the model's states or parameters."""
     hint = suggestion(str(name), known)
     return InputError(f"The model has no {role} {name!r}.{hint} Its {role}s are: {listing(known)}.")
+
+
+def is_symbolic(value: object) -> bool:
+    return "sympy" in sys.modules and isinstance(value, sys.modules["sympy"].Basic)
+
+
+def symbol_name(value: Any) -> Any:
+    """That of a symbol x or of a function x(t). Anything else comes back unchanged."""
+    if not is_symbolic(value):
+        return value
+    is_unknown = isinstance(value, sys.modules["sympy"].core.function.AppliedUndef)
+    if value.is_Symbol or (is_unknown and len(value.args) == 1 and value.args[0].is_Symbol):
+        return value.name
+    return value
 
 
 def checked_name(name: object, role: str) -> str:

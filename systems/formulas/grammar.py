@@ -1,17 +1,17 @@
-"""One formula, parsed into postfix order. Names mean nothing yet, and nothing is executed."""
+"""A formula read from text, and shown as text. Nothing is executed."""
 
 from __future__ import annotations
 
 import math
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from itertools import chain
-from typing import Literal, NamedTuple, NoReturn
+from typing import NoReturn
 
 from systems import limits
 from systems.errors import InputError
+from systems.formulas.postfix import NEGATION, Formula, Term, number
 from systems.operations import FUNCTIONS
 
 NAME = r"[^\W\d]\w*"
@@ -21,18 +21,6 @@ COMPARISONS = ("<", "<=", ">", ">=", "==", "!=")
 _TOKEN = re.compile(rf"{NUMBER}|{NAME}|\*\*|\.[*/^]|[<>=!~]=|&&|\|\||\S")
 _SYNONYMS = {"**": "^", ".^": "^", ".*": "*", "./": "/", "~=": "!=", "&&": "&", "||": "|"}
 _CLOSERS = {"(": ")", "[": "]", "{": "}"}
-
-
-class Term(NamedTuple):
-    """One step of a stack machine: it takes `arity` values and leaves one."""
-
-    kind: Literal["number", "name", "operator", "call"]
-    text: str
-    arity: int = 0
-
-
-Formula = tuple[Term, ...]
-"""Postfix order keeps a sum of thousands of terms flat, so nothing recurses along it."""
 
 
 @dataclass(frozen=True)
@@ -54,27 +42,6 @@ XPPAUT = Dialect(
     | dict.fromkeys(COMPARISONS, 7),
     powers_from_left=True,
 )
-
-
-def number(value: float) -> Formula:
-    """The formula of one finite number."""
-    magnitude = Term("number", repr(abs(value)).removesuffix(".0"))
-    return (magnitude, Term("operator", "neg", 1)) if value < 0 else (magnitude,)
-
-
-def variable(name: str) -> Formula:
-    return (Term("name", name),)
-
-
-def call(function: str, *arguments: Formula) -> Formula:
-    return (*chain(*arguments), Term("call", function, len(arguments)))
-
-
-def combined(operation: str, parts: Iterable[Formula], empty: Formula = ()) -> Formula:
-    """From the left, by an operator or a function of two arguments. With no parts, `empty`."""
-    first, *rest = list(parts) or [empty]
-    term = Term("call" if operation in FUNCTIONS else "operator", operation, 2)
-    return (*first, *chain.from_iterable((*part, term) for part in rest))
 
 
 def parse(text: str, place: str, dialect: Dialect = STANDARD) -> Formula:
@@ -143,7 +110,7 @@ class _Parser:
             self.index += 1
             self.nested(max(weakest, self.dialect.precedence["neg"] + 1))
             if token == "-":
-                self.terms.append(Term("operator", "neg", 1))
+                self.terms.append(NEGATION)
         elif token == "not" and self.dialect is XPPAUT:
             self.index += 1  # There it is a sign, not a function: not(a)<b means not(a<b).
             self.nested(max(weakest, self.dialect.precedence["neg"] + 1))

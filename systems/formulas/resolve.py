@@ -9,12 +9,14 @@ from typing import NamedTuple
 
 from systems import limits
 from systems.errors import InputError, suggestion
-from systems.formulas.grammar import Formula
+from systems.formulas.postfix import Formula
 from systems.formulas.source import Definition, Source
 from systems.graph import Graph, Node
 from systems.names import listing
 from systems.operations import FUNCTIONS
 from systems.rewriting.quotients import TINY_DENOMINATOR
+
+PI = ("pi", "π")
 
 
 class Resolved(NamedTuple):
@@ -29,7 +31,7 @@ class Resolved(NamedTuple):
 def resolve(source: Source) -> Resolved:
     resolver = _Resolver(source)
     for definition in source.definitions():
-        check(definition, source)
+        check_known(definition, source)
     for name in _quantities_in_order(source):
         resolver.values[name] = resolver.evaluate(source.quantities[name])
     outputs = [resolver.evaluate(definition) for definition in source.equations.values()]
@@ -40,8 +42,8 @@ def resolve(source: Source) -> Resolved:
     return Resolved(resolver.graph, outputs, quantities, resolver.time)
 
 
-def check(definition: Definition, source: Source) -> None:
-    """That all it mentions is known."""
+def check_known(definition: Definition, source: Source) -> None:
+    """That every function and name that it mentions is known."""
     _check_calls(definition, source)
     _check_names(definition, source)
 
@@ -49,7 +51,7 @@ def check(definition: Definition, source: Source) -> None:
 def constant_value(formula: Formula, place: str) -> float:
     """The value of a formula of numbers alone."""
     definition, source = Definition(formula, place), Source()
-    if name := next((name for name in definition.names() if name not in ("pi", "π")), None):
+    if name := next((name for name in definition.names() if name not in PI), None):
         raise InputError(
             f"{place}: a value must be a finite number, but this one uses {name!r}. Define "
             "a quantity that follows from others on a line of its own, as in `b = 2*a`."
@@ -168,8 +170,7 @@ def _check_names(definition: Definition, source: Source) -> None:
     raise InputError(
         f"{definition.place}: unknown name {name!r}.{hint} If it is a parameter, give it a value: "
         f"`par {name}=1` in the model, `--set {name}=1`, or parameters={{{name!r}: 1}}."
-        + f" Also unknown: {listing(others)}."
-        * bool(others)
+        + (f" Also unknown: {listing(others)}." if others else "")
     )
 
 

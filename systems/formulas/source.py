@@ -7,7 +7,8 @@ from dataclasses import dataclass, field, replace
 
 from systems import limits
 from systems.errors import InputError
-from systems.formulas.grammar import Formula, show
+from systems.formulas.grammar import show
+from systems.formulas.postfix import Formula
 from systems.names import same_name, spelt_out, unknown_name
 
 OPTIONS = ("finite_division", "ignore_case", "discrete")
@@ -34,6 +35,15 @@ class Definition:
     def names(self) -> Iterator[str]:
         """The states, parameters and quantities that it mentions."""
         return (t.text for t in self.formula if t.kind == "name" and t.text not in self.arguments)
+
+    def renamed(self, names: Mapping[str, str]) -> Formula:
+        """Its formula, with some of the names that it mentions replaced."""
+        return tuple(
+            term._replace(text=names.get(term.text, term.text))
+            if term.kind == "name" and term.text not in self.arguments
+            else term
+            for term in self.formula
+        )
 
 
 @dataclass
@@ -170,25 +180,13 @@ class Source:
         spellings.setdefault("pi", ["pi"])
         matches = {name: spellings.get(spelt_out(name), []) for name in self.undefined()}
         declared = {name: found[0] for name, found in matches.items() if len(found) == 1}
-
-        def respelt(definition: Definition) -> Formula:
-            return tuple(
-                term._replace(text=declared.get(term.text, term.text))
-                if term.kind == "name" and term.text not in definition.arguments
-                else term
-                for term in definition.formula
-            )
-
         if declared:
-            self.rewrite(respelt)
+            self.rewrite(lambda definition: definition.renamed(declared))
 
     def respelt(self, definition: Definition) -> Definition:
         """A formula from outside a file, with its names in the case that the file gave them."""
         names = {n: same_name(n, self.places, self.ignore_case) or n for n in definition.names()}
-        terms = (
-            t._replace(text=names[t.text]) if t.kind == "name" else t for t in definition.formula
-        )
-        return replace(definition, formula=tuple(terms))
+        return replace(definition, formula=definition.renamed(names))
 
     def rewrite(self, rule: Callable[[Definition], Formula]) -> None:
         """Give each definition the formula that `rule` makes of it."""

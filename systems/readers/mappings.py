@@ -8,10 +8,10 @@ from numbers import Real
 from typing import Any
 
 from systems.errors import InputError, bad_choice
-from systems.formulas.grammar import variable
+from systems.formulas.postfix import variable
 from systems.formulas.source import FORCING_PERIOD, Definition, Source, check_length
-from systems.names import checked_name, checked_values
-from systems.readers.symbolic import is_symbolic, symbolic_formula
+from systems.names import checked_name, checked_values, is_symbolic
+from systems.readers.symbolic import symbolic_formula
 from systems.readers.text.reader import read_formula
 from systems.typeset import plain_characters
 

@@ -5,11 +5,12 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from functools import cache
+from itertools import pairwise
 from typing import Any
 
 from systems import limits
 from systems.errors import InputError
-from systems.formulas.grammar import Formula, Term, call, combined, number, variable
+from systems.formulas.postfix import Formula, call, combined, negated, number, variable
 from systems.operations import FUNCTIONS
 
 # Each with the value that it has with no arguments.
@@ -21,7 +22,6 @@ _CONSTANTS = {"e": math.e, "pi": math.pi, "true": 1, "false": 0, "avogadro": 6.0
 _RENAMED = {"ceiling": "ceil", "arcsinh": "asinh", "arccosh": "acosh", "arctanh": "atanh"}
 _OF_INVERSE = {"arcsec": "acos", "arccsc": "asin", "arccot": "atan"}
 _OF_INVERSE |= {f"{name}h": f"{other}h" for name, other in _OF_INVERSE.items()}
-_REFUSED = {"delay": "a delay, and equations with a delay are not supported"}
 
 
 @cache
@@ -76,12 +76,11 @@ def _built_in(word: str, x: list[Formula], place: str) -> Formula:
         case _, count if word in _FOLDED and (count or math.isfinite(_FOLDED[word][1])):
             return combined(_FOLDED[word][0], x or [number(_FOLDED[word][1])])
         case "minus", 1:
-            return (*x[0], Term("operator", "neg", 1))
+            return negated(x[0])
         case _, 2 if word in _BINARY:
             return combined(_BINARY[word], x)
         case _, count if word in _RELATIONS and count > 1:
-            pairs = zip(x, x[1:], strict=False)
-            return combined("&", (combined(_RELATIONS[word], pair) for pair in pairs))
+            return combined("&", (combined(_RELATIONS[word], pair) for pair in pairwise(x)))
         case "xor", _:
             return combined("!=", (call("not", call("not", part)) for part in x), number(0))
         case "implies", 2:
@@ -93,9 +92,11 @@ def _built_in(word: str, x: list[Formula], place: str) -> Formula:
                 result = call("if", condition, value, result)
             return result
         case "root", 1 | 2:
-            return combined("^", [x[-1], combined("/", [one, [number(2), *x][-2]])])
+            degree = x[0] if len(x) == 2 else number(2)
+            return combined("^", [x[-1], combined("/", [one, degree])])
         case "log", 1 | 2:
-            return combined("/", [call("ln", part) for part in [number(10), *x][:-3:-1]])
+            base = x[0] if len(x) == 2 else number(10)
+            return combined("/", [call("ln", x[-1]), call("ln", base)])
         case "factorial", 1:
             return call("exp", call("lgamma", combined("+", [x[0], one])))
         case "quotient", 2:
@@ -104,4 +105,6 @@ def _built_in(word: str, x: list[Formula], place: str) -> Formula:
             return call(_OF_INVERSE[word], combined("/", [one, x[0]]))
     if (name := _RENAMED.get(word, word)) in FUNCTIONS:
         return call(name, *x)
-    raise InputError(f"{place} uses {_REFUSED.get(word, f'{word}, which is not supported')}.")
+    if word == "delay":
+        raise InputError(f"{place} uses a delay, and equations with a delay are not supported.")
+    raise InputError(f"{place} uses {word}, which is not supported.")

@@ -10,7 +10,7 @@ from typing import Any
 
 from systems.errors import InputError
 from systems.extras import require
-from systems.formulas.grammar import Formula, Term, combined, number, variable
+from systems.formulas.postfix import Formula, combined, negated, number, variable
 from systems.formulas.resolve import resolve
 from systems.formulas.source import Definition, Source
 from systems.names import listing
@@ -45,7 +45,7 @@ def read_sbml(text: str, overrides: Mapping[str, float]) -> Source:
 def _net_flux(made: list[Formula], used: list[Formula], flux: str) -> Formula:
     net = combined("-", [combined("+", side) for side in (made, used) if side])
     term = variable(flux) if net == number(1) else combined("*", [net, variable(flux)])
-    return term if made else (*term, Term("operator", "neg", 1))
+    return term if made else negated(term)
 
 
 def _place(element: Any, noun: str) -> str:
@@ -172,7 +172,7 @@ class _Reader:
         if factor := species.getConversionFactor() or self.model.getConversionFactor():
             terms = [combined("*", [variable(factor), term]) for term in terms]
         if growth := self.rates.get(volume[0].text):
-            terms = [*terms, (*combined("*", [variable(name), growth]), Term("operator", "neg", 1))]
+            terms = [*terms, negated(combined("*", [variable(name), growth]))]
         if terms:
             self.rates[name] = combined("/", [combined("+", terms), volume])
 

@@ -8,7 +8,8 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from systems.errors import InputError
-from systems.formulas.grammar import NAME, Dialect, Formula, Term, parse
+from systems.formulas.grammar import NAME, Dialect, parse
+from systems.formulas.postfix import Formula, Term
 from systems.formulas.source import Definition, Source
 from systems.operations import FUNCTIONS
 

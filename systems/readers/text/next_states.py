@@ -6,7 +6,8 @@ import re
 import unicodedata
 
 from systems.errors import InputError
-from systems.formulas.grammar import NAME, Formula, Term
+from systems.formulas.grammar import NAME
+from systems.formulas.postfix import Formula, Term
 from systems.formulas.source import Definition, Source
 
 #: A left side such as x(n+1): the state, and the name of time.

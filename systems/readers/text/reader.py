@@ -8,8 +8,9 @@ from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
 from systems.errors import InputError, suggestion
-from systems.formulas.grammar import MATLAB, NAME, STANDARD, Dialect, Formula, Term, excerpt, parse
-from systems.formulas.resolve import constant_value
+from systems.formulas.grammar import MATLAB, NAME, STANDARD, Dialect, excerpt, parse
+from systems.formulas.postfix import Formula, combined
+from systems.formulas.resolve import PI, constant_value
 from systems.formulas.source import OPTIONS, Definition, Source, check_length
 from systems.names import listing, same_name
 from systems.notices import warn
@@ -164,7 +165,7 @@ class _Reader:
             for time in equation.times:
                 self.set_independent(time, place)
             if equation.factor:
-                quotient = (*definition.formula, *equation.factor, Term("operator", "/", 2))
+                quotient = combined("/", [definition.formula, equation.factor])
                 definition = Definition(quotient, place)
             self.source.add_equation(_identifier(equation.state, place), definition)
         elif function:
@@ -231,7 +232,7 @@ def _order_states(source: Source, coordinates: list[str], place: str) -> None:
 
 def _is_number(definition: Definition) -> bool:
     references = definition.references()
-    return all(name in (FUNCTIONS if kind == "call" else ("pi", "π")) for kind, name in references)
+    return all(name in (FUNCTIONS if kind == "call" else PI) for kind, name in references)
 
 
 def _second_initial(name: str, place: str) -> InputError:

@@ -14,18 +14,9 @@ from dataclasses import replace
 from typing import NoReturn
 
 from systems.errors import InputError, suggestion
-from systems.formulas.grammar import (
-    NAME,
-    NUMBER,
-    STANDARD,
-    XPPAUT,
-    Formula,
-    excerpt,
-    number,
-    parse,
-    show,
-)
-from systems.formulas.resolve import check, resolve
+from systems.formulas.grammar import NAME, NUMBER, STANDARD, XPPAUT, excerpt, parse, show
+from systems.formulas.postfix import Formula, number
+from systems.formulas.resolve import check_known, resolve
 from systems.formulas.source import Definition, Source, check_length
 from systems.names import checked_name, same_name
 from systems.notices import warn
@@ -288,7 +279,7 @@ class _Reader:
             for kind, name in definition.references():
                 take(kind, name, definition.place)
             self.check(definition)
-            check(definition, source)
+            check_known(definition, source)
             return definition
 
         def take(kind: str, name: str, place: str) -> None:

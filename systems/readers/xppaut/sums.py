@@ -8,7 +8,7 @@ from dataclasses import replace
 
 from systems import limits
 from systems.errors import InputError
-from systems.formulas.grammar import Formula, Term, number
+from systems.formulas.postfix import Formula, Term, number
 from systems.formulas.resolve import constant_value
 from systems.formulas.source import Definition, Source
 from systems.notices import warn

@@ -7,6 +7,8 @@ from fractions import Fraction
 
 import numpy as np
 
+from systems.errors import InputError
+from systems.formulas.source import FORCING_PERIOD, Source
 from systems.graph import Graph
 from systems.tolerances import ON_BOUND, ROUNDING
 
@@ -16,7 +18,33 @@ MOST_HARMONICS = 12
 TIMES = 600
 
 
-def common_period(graph: Graph, rates: list[int], time: int, values: np.ndarray) -> int | None:
+def forcing_period(
+    source: Source, graph: Graph, rates: list[int], time: int, stated: int | None
+) -> int:
+    """The node of the period of equations that use time: the stated one, or else their least."""
+    if source.discrete:
+        raise _not_periodic(source, "which a map may not")
+    if stated is not None:
+        return stated
+    values = np.fromiter(source.parameters.values(), float)
+    if (period := _common_period(graph, rates, time, values)) is None:
+        raise _not_periodic(
+            source,
+            "and not through sines and cosines of one frequency. If they repeat, state the "
+            f"period, as in `{FORCING_PERIOD} = 2*pi/omega`",
+        )
+    return graph.apply("/", period, graph.number(_repeats_within(graph, rates, period, values)))
+
+
+def _not_periodic(source: Source, fault: str) -> InputError:
+    name = source.time
+    return InputError(
+        f"{source.first_use(name)}: the equations depend on time {name!r}, {fault}. To hold "
+        f"time as a parameter, use `--set {name}=0`, or parameters={{{name!r}: 0}}."
+    )
+
+
+def _common_period(graph: Graph, rates: list[int], time: int, values: np.ndarray) -> int | None:
     """The node of a period that all terms share, whatever the parameters are near these values."""
     periods = _periods(graph, rates, time)
     if not periods:
@@ -33,7 +61,7 @@ def common_period(graph: Graph, rates: list[int], time: int, values: np.ndarray)
     return graph.apply("*", graph.number(multiple), graph.apply("abs", periods[0]))
 
 
-def repeats_within(graph: Graph, rates: list[int], period: int, values: np.ndarray) -> int:
+def _repeats_within(graph: Graph, rates: list[int], period: int, values: np.ndarray) -> int:
     """How often the equations repeat in a period of their terms: sin(t)^2 does so twice."""
     rng, p, counts = np.random.default_rng(0), _near(values)[0], np.arange(1, MOST_HARMONICS + 1)
     (length,) = graph.program([period]).values((), p)

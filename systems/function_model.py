@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import hashlib
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
@@ -12,10 +11,18 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
-from jax.extend.core import ClosedJaxpr, Jaxpr, Literal, jaxpr_as_fun
+from jax.extend.core import ClosedJaxpr, jaxpr_as_fun
 from jax.typing import ArrayLike
 
 from systems.errors import InputError
+from systems.jaxprs import (
+    check_indices,
+    constants,
+    frozen,
+    lost_digits,
+    needed_variables,
+    trace_digest,
+)
 from systems.model import Model, Traits, digest
 from systems.names import unknown_name
 from systems.notices import warn
@@ -33,15 +40,15 @@ class FunctionModel(Model):
         self.states, self.parameters, self.traits = states, parameters, traits
         self._function = f
         with jax.enable_x64():
-            self._trace = _frozen(_traced(f, states, parameters, traits.period is not None))
-            self.fingerprint = digest(states, parameters, _contents(self._trace), self._rules())
+            self._trace = frozen(_traced(f, states, parameters, traits.period is not None))
+            self.fingerprint = digest(states, parameters, trace_digest(self._trace), self._rules())
         jaxpr = self._trace.jaxpr
-        _check_indices(jaxpr, len(states))
-        used = _needed_variables(jaxpr)
+        check_indices(jaxpr, len(states))
+        used = needed_variables(jaxpr)
         self.unused_parameters = frozenset(
             name for name, var in zip(parameters, jaxpr.invars[2:], strict=True) if var not in used
         )
-        if any(_lost_digits(value) for value in _constants(self._trace)):
+        if any(lost_digits(value) for value in constants(self._trace)):
             warn(
                 "The function uses float32 constants, which hold only 7 digits and limit the "
                 "accuracy of every result. Make them with NumPy, as Python numbers, or inside "
@@ -76,16 +83,11 @@ class FunctionModel(Model):
             raise InputError(
                 f"JAX cannot differentiate the function in forward mode: {_summary(error)}"
             ) from error
-        return _contents(derivative)
+        return trace_digest(derivative)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _retraced, (
-            self.fingerprint,
-            self._function,
-            self.states,
-            self.parameters,
-            self.traits,
-        )
+        arguments = self._function, self.states, self.parameters, self.traits
+        return _retraced, (self.fingerprint, *arguments)
 
 
 def _retraced(fingerprint: str, *arguments: Any) -> FunctionModel:
@@ -139,84 +141,3 @@ def _called(f: Function, x: Array, p: _Parameters, *time: Array) -> Array:
 def _summary(error: Exception) -> str:
     first_line = str(error).strip().partition("\n")[0].rstrip(".")
     return f"{type(error).__name__}: {first_line}."
-
-
-def _frozen(item: Any) -> Any:
-    """A trace with its own copy of every array that it, or a trace within it, captured."""
-    if isinstance(item, ClosedJaxpr):  # Later releases of JAX make it one class with Jaxpr.
-        copies = [np.array(value) for value in item.consts]
-        return item.replace(jaxpr=_with_frozen_equations(item.jaxpr), consts=copies)
-    if isinstance(item, Jaxpr):
-        return _with_frozen_equations(item)
-    if isinstance(item, Literal) and isinstance(item.val, np.ndarray):
-        return Literal(item.val.copy(), item.aval)
-    if type(item) is tuple:
-        return tuple(map(_frozen, item))
-    return item
-
-
-def _with_frozen_equations(jaxpr: Jaxpr) -> Jaxpr:
-    equations = [
-        equation.replace(
-            invars=[_frozen(var) for var in equation.invars],
-            params={name: _frozen(value) for name, value in equation.params.items()},
-        )
-        for equation in jaxpr.eqns
-    ]
-    return jaxpr.replace(eqns=equations)
-
-
-def _check_indices(jaxpr: Jaxpr, size: int) -> None:
-    """JAX quietly reads x[n - 1] for x[n], which would hide a state left out of the list."""
-    written: dict[Any, Any] = {}
-    for equation in jaxpr.eqns:
-        name, inputs = equation.primitive.name, equation.invars
-        # An index out of range is traced as a choice between itself and itself plus n.
-        if name == "select_n" and isinstance(inputs[1], Literal):
-            written[equation.outvars[0]] = inputs[1].val
-        elif name == "dynamic_slice" and inputs[0] is jaxpr.invars[0]:
-            index = inputs[1].val if isinstance(inputs[1], Literal) else written.get(inputs[1], 0)
-            if not -size <= index < size:
-                raise InputError(
-                    f"The function reads x at index {int(index)}, but there are {size} states. "
-                    "Indices begin at 0."
-                )
-
-
-def _constants(item: Any) -> Iterator[np.ndarray]:
-    """Every constant of a trace and of the traces within it."""
-    if isinstance(item, ClosedJaxpr):
-        yield from map(np.asarray, item.consts)
-        item = item.jaxpr
-    if isinstance(item, Jaxpr):
-        for equation in item.eqns:
-            yield from _constants([*equation.invars, *equation.params.values()])
-        yield from _constants(item.outvars)
-    elif isinstance(item, Literal):
-        yield np.asarray(item.val)
-    elif isinstance(item, list | tuple):
-        for member in item:
-            yield from _constants(member)
-
-
-def _contents(trace: ClosedJaxpr) -> str:
-    """A hash of the operations and of every bit of the constants, which printing abridges."""
-    contents = hashlib.sha256(str(trace.jaxpr).encode())
-    for value in _constants(trace):
-        contents.update(repr((value.dtype, value.shape)).encode() + value.tobytes())
-    return contents.hexdigest()
-
-
-def _lost_digits(value: np.ndarray) -> bool:
-    """Whether a constant was rounded to single precision: 0.1 was, and 0.5 was not."""
-    if value.dtype != np.float32:
-        return False
-    return any(float(str(v)) != float(v) for v in np.unique(value[np.isfinite(value)]))
-
-
-def _needed_variables(jaxpr: Jaxpr) -> set[Any]:
-    needed = {var for var in jaxpr.outvars if not isinstance(var, Literal)}
-    for equation in reversed(jaxpr.eqns):
-        if not needed.isdisjoint(equation.outvars):
-            needed.update(var for var in equation.invars if not isinstance(var, Literal))
-    return needed

@@ -54,10 +54,8 @@ class Outputs:
     def evaluate(self, name: str, x: np.ndarray, p: Any, t: Any = 0.0) -> np.ndarray:
         """At states of shape (..., n). Each parameter is a number, or has a value for each."""
         if self._clock is not None:
-            x, t = (
-                x[..., :-1],
-                true_phase(self._jumps, x[..., -1])[0] * self._clock.values((), p)[0],
-            )
+            phase = true_phase(self._jumps, x[..., -1])[0]
+            x, t = x[..., :-1], phase * self._clock.values((), p)[0]
         (value,) = self.program(name).values([*np.moveaxis(x, -1, 0), np.asarray(t, float)], p)
         return np.broadcast_to(value, x.shape[:-1]) + 0.0
 

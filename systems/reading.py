@@ -11,14 +11,8 @@ from systems.errors import InputError, suggestion
 
 # Windows' version of Latin-1 has dashes and quotes where the standard has controls.
 _ENCODINGS = (
-    "utf-8",
-    "utf-8-sig",
-    "utf-16",
-    "utf-16-le",
-    "utf-16-be",
-    "utf-32",
-    "cp1252",
-    "latin-1",
+    *("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"),
+    *("cp1252", "latin-1"),
 )
 
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Iterable, Mapping
 from functools import lru_cache
-from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 
@@ -14,8 +13,7 @@ from numpy.typing import ArrayLike
 
 from systems.clock import CLOCK, Clocked
 from systems.errors import InputError, located
-from systems.formulas.source import TOTAL, Source
-from systems.matlab import read_mat
+from systems.formulas.source import TOTAL, Source, value_text
 from systems.model import MissingModel, Model
 from systems.names import (
     checked_name,
@@ -26,24 +24,13 @@ from systems.names import (
     unknown_name,
 )
 from systems.periodicity import check_periodicity
+from systems.readers.files import read_model_file
 from systems.readers.mappings import declared, from_mappings, without_equations
-from systems.readers.matcont import read_matcont
-from systems.readers.sbml import read_sbml
 from systems.readers.text.reader import read_model_text
-from systems.readers.xppaut.reader import read_xppaut
-from systems.reading import read_text
 from systems.rearranged import Rearranged
 from systems.text_model import TextModel
 
-_READERS: dict[str, Callable[..., Source]] = {".mat": read_matcont, ".ode": read_xppaut}
-_READERS |= dict.fromkeys((".xml", ".sbml"), read_sbml)
-_NOT_MODELS = {
-    ".m": "MATLAB code, which is never run. Load the .mat file that MATCONT saves beside it.",
-    ".py": "Python code, which is never run. Import it, and use System.from_function.",
-    ".h5": "a stored diagram, not a model. Open it with load(path).",
-}
-
-_clocked = lru_cache(maxsize=8)(Clocked)
+_clocked_model = lru_cache(maxsize=8)(Clocked)
 
 
 class System:
@@ -165,16 +152,8 @@ class System:
         >>> ct.System.load("fold.ode", {"a": 4})
         <System of x; parameters a=4>
         """
-        overrides = _overrides(parameters)
-        suffix = Path(path).suffix.lower()
-        if suffix in _NOT_MODELS:
-            raise InputError(f"{path} is {_NOT_MODELS[suffix]}")
-        contents: Any = read_mat(path) if suffix == ".mat" else read_text(path)
-        is_xml = suffix != ".mat" and contents.lstrip().startswith(("<?xml", "<sbml"))
+        source = read_model_file(path, _overrides(parameters))
         with located(path):
-            source = _READERS.get(".xml" if is_xml else suffix, read_model_text)(
-                contents, overrides
-            )
             return cls._of(declared(source, outputs, None, forcing_period, angles))
 
     @classmethod
@@ -232,14 +211,16 @@ class System:
         """Names, values and the text of its traits, for a stored model that was a function."""
         source = without_equations(states, parameters)
         if traits:
-            source = read_model_text(traits + _value_lines("par", source.parameters), {})
+            source = read_model_text(traits + value_text(source.parameters), {})
         named = TextModel(source, is_function=True)
         model = MissingModel(named.states, named.parameters, named.traits)
         return cls.__new__(cls)._fill(model, source.parameters, initial)
 
     @classmethod
-    def _of(cls, source: Source, *more: Any) -> System:
-        return cls.__new__(cls)._build(source, *more)
+    def _of(
+        cls, source: Source, initial: Mapping[str, float] | None = None, f: Any = None
+    ) -> System:
+        return cls.__new__(cls)._build(source, initial, f)
 
     def _build(
         self, source: Source, initial: Mapping[str, float] | None = None, f: Any = None
@@ -264,21 +245,25 @@ class System:
         """A system of its own, from what this one declares."""
         if isinstance(self._model, Clocked):
             return self._unclocked()._edited(edit)._clocked(self._model.jumps)
-        source = read_model_text(self._model.traits.text + self._value_text(), {})
+        source = read_model_text(
+            self._model.traits.text + value_text(self._parameters, self._initial), {}
+        )
         edit(source)
         f = None if self._model.text else Rearranged(self._model, tuple(source.equations))
         return self._of(source, None, f)
 
     def _clocked(self, jumps: tuple[float, ...]) -> System:
         """A forced system as an autonomous one."""
-        model = _clocked(self._model, jumps)
-        return System.__new__(System)._fill(model, self._parameters, self._initial)
+        return self._copy(_clocked_model(self._model, jumps), self._initial)
 
     def _unclocked(self) -> System:
         if not isinstance(self._model, Clocked):
             return self
         initial = {k: v for k, v in (self._initial or {}).items() if k != CLOCK}
-        return System.__new__(System)._fill(self._model.forced, self._parameters, initial)
+        return self._copy(self._model.forced, initial)
+
+    def _copy(self, model: Model, initial: Mapping[str, float] | None) -> System:
+        return object.__new__(type(self))._fill(model, self._parameters, initial)
 
     def _fill(
         self, model: Model, parameters: dict[str, float], initial: Mapping[str, float] | None
@@ -399,7 +384,7 @@ class System:
     def _starting_at(self, x: ArrayLike) -> System:
         """A copy with these initial values, which fix any conserved totals."""
         start = dict(zip(self.states, np.asarray(x, float).tolist(), strict=True))
-        return object.__new__(type(self))._fill(self._model, self._parameters, start)
+        return self._copy(self._model, start)
 
     def _total_named(self, name: object) -> str | None:
         totals = [TOTAL + state for state in self.states if TOTAL + state not in self.outputs]
@@ -430,11 +415,11 @@ class System:
         """
 
         def freeze(source: Source) -> None:
-            known = set(source.quantities)
+            known = dict(source.quantities)
             for name in states:
                 source.freeze(checked_name(name, "state"), "`frozen`")
-            for name in set(source.quantities) - known if self._model.text is None else ():
-                del source.quantities[name]
+            if self._model.text is None:  # A function's equations are zeros here, so no outputs.
+                source.quantities = known
 
         if not states:
             raise InputError("Name the states to freeze, as in system.frozen('z').")
@@ -493,10 +478,7 @@ class System:
         """
         if self._model.text is None:
             raise InputError("This model is a Python function, so it has no text.")
-        return self._model.text + self._value_text()
-
-    def _value_text(self) -> str:
-        return _value_lines("par", self._parameters) + _value_lines("init", self._initial or {})
+        return self._model.text + value_text(self._parameters, self._initial)
 
     def __repr__(self) -> str:
         values = listing(f"{name}={value:g}" for name, value in self._parameters.items())
@@ -505,7 +487,3 @@ class System:
 
 def _overrides(parameters: Mapping[str, float] | None) -> dict[str, float]:
     return {} if parameters is None else checked_values(parameters, "parameter")
-
-
-def _value_lines(word: str, values: Mapping[str, float]) -> str:
-    return "".join(f"{word} {name}={value + 0.0!r}\n" for name, value in values.items())

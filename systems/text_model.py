@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from systems.errors import InputError
-from systems.forcing import common_period, repeats_within
+from systems.forcing import forcing_period
 from systems.formulas.resolve import resolve
 from systems.formulas.source import FORCING_PERIOD, Source
 from systems.graph import Graph, Node, Program
@@ -40,9 +40,9 @@ class TextModel(Model):
         if FORCING_PERIOD in source.parameters:
             stated = graph.add(Node("parameter", (), [*source.parameters].index(FORCING_PERIOD)))
         self._is_forced = time in graph.needed(rates)
-        period = stated if is_function or self._is_forced else None
+        period = stated if is_function else None
         if self._is_forced:
-            period = self._period(source, graph, rates, time, stated)
+            period = forcing_period(source, graph, rates, time, stated)
         if period is not None and graph.depends_on_state[period]:
             raise InputError(f"The {FORCING_PERIOD} may depend on parameters only.")
         self.traits = Traits(
@@ -59,26 +59,6 @@ class TextModel(Model):
         self.unused_parameters = frozenset(
             name for index, name in enumerate(self.parameters) if index not in used
         )
-
-    def _period(
-        self, source: Source, graph: Graph, rates: list[int], time: int, stated: int | None
-    ) -> int:
-        name, values = source.time, np.fromiter(source.parameters.values(), float)
-        period = common_period(graph, rates, time, values) if stated is None else stated
-        if period is None or source.discrete:
-            fault = (
-                ", which a map may not"
-                if source.discrete
-                else ", and not through sines and cosines of one frequency. If they repeat, state "
-                f"the period, as in `{FORCING_PERIOD} = 2*pi/omega`"
-            )
-            raise InputError(
-                f"{source.first_use(name)}: the equations depend on time {name!r}{fault}. To hold "
-                f"time as a parameter, use `--set {name}=0`, or parameters={{{name!r}: 0}}."
-            )
-        if stated is not None:
-            return stated
-        return graph.apply("/", period, graph.number(repeats_within(graph, rates, period, values)))
 
     def field(self, x: ArrayLike, p: ArrayLike, t: ArrayLike = 0.0) -> Array:
         import jax.numpy as jnp

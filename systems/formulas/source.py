@@ -206,6 +206,16 @@ class Source:
         return "\n".join(lines) + "\n"
 
 
+def value_text(parameters: Mapping[str, float], initial: Mapping[str, float] | None = None) -> str:
+    """The lines that complete `Source.text`."""
+    lists = {"par": parameters, "init": initial or {}}
+    return "".join(
+        f"{word} {name}={value + 0.0!r}\n"
+        for word, values in lists.items()
+        for name, value in values.items()
+    )
+
+
 def check_length(characters: int) -> None:
     if characters > limits.MODEL_CHARACTERS:
         raise InputError(

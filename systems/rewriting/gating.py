@@ -19,38 +19,41 @@ def gate_idle_arms(graph: Graph, outputs: list[int]) -> list[int]:
     positions = graph.needed(outputs)
     if all(graph.nodes[position].operation != "if" for position in positions):
         return outputs
-    always = graph.number(1)
-
-    def uses(position: int) -> Iterator[tuple[int, int, int]]:
-        """Each argument that carries a derivative: its index, its node, and when it does."""
-        operation, arguments, _ = graph.nodes[position]
-        for index, argument in enumerate(arguments):
-            when = active[position]
-            if operation in RELATIONS or (operation, index) == ("if", 0):
-                continue
-            if operation == "if":
-                taken = arguments[0] if index == 1 else graph.apply("not", arguments[0])
-                when = taken if when == always else graph.apply("&", when, taken)
-            yield index, argument, when
-
-    leaves = [position for position in positions if not graph.nodes[position].arguments]
-    active = dict.fromkeys([*outputs, *leaves], always)
-    for position in reversed(positions):
-        for _, argument, when in uses(position) if position in active else ():
-            other = active.setdefault(argument, when)
-            if other != when:
-                active[argument] = (
-                    always if always in (other, when) else graph.apply("|", other, when)
-                )
-
+    always, active = graph.number(1), _when_needed(graph, positions, outputs)
     gated: dict[int, int] = {}
     for position in sorted(active):
         node = graph.nodes[position]
         arguments = list(node.arguments)
-        for index, argument, when in uses(position):
+        for index, argument, when in _uses(graph, position, active[position]):
             arguments[index] = gated[argument]
             sometimes = active[position] != always and when != active[argument]
             if sometimes and graph.constant(argument) is None:
                 arguments[index] = graph.add(Node("gate", (when, gated[argument])))
         gated[position] = graph.add(node._replace(arguments=tuple(arguments)))
     return [gated[output] for output in outputs]
+
+
+def _when_needed(graph: Graph, positions: list[int], outputs: list[int]) -> dict[int, int]:
+    """For each node that carries a derivative, the node of the condition under which it does."""
+    always = graph.number(1)
+    leaves = [position for position in positions if not graph.nodes[position].arguments]
+    active = dict.fromkeys([*outputs, *leaves], always)
+    for position in filter(active.__contains__, reversed(positions)):
+        for _, argument, when in _uses(graph, position, active[position]):
+            if (other := active.setdefault(argument, when)) != when:
+                is_always = always in (other, when)
+                active[argument] = always if is_always else graph.apply("|", other, when)
+    return active
+
+
+def _uses(graph: Graph, position: int, active: int) -> Iterator[tuple[int, int, int]]:
+    """Each argument that carries a derivative: its index, its node, and when it does."""
+    operation, arguments, _ = graph.nodes[position]
+    for index, argument in enumerate(arguments):
+        if operation in RELATIONS or (operation, index) == ("if", 0):
+            continue
+        when = active
+        if operation == "if":
+            taken = arguments[0] if index == 1 else graph.apply("not", arguments[0])
+            when = taken if active == graph.number(1) else graph.apply("&", active, taken)
+        yield index, argument, when

@@ -17,7 +17,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from systems.graph import Graph
+from systems.graph import Graph, Node
 from systems.rewriting.polynomials import Algebra, Monomial, monomial, raised
 
 _ODD_FUNCTIONS = ("sin", "tan", "sinh", "tanh")
@@ -34,17 +34,14 @@ class _Zero(NamedTuple):
 def remove_singularities(graph: Graph, outputs: list[int]) -> list[int]:
     """The same right-hand sides, with every removable 0/0 that is recognised taken out."""
     vanishing = ("exp", "expm1", *_ODD_FUNCTIONS)
-    if not any(
-        n.operation in vanishing or _is_exponential(graph, n.operation, n.arguments)
-        for n in graph.nodes
-    ):
+    if not any(n.operation in vanishing or _is_exponential(graph, n) for n in graph.nodes):
         return outputs
     return graph.rewrite(outputs, _Canceller(graph).rewritten)
 
 
-def _is_exponential(graph: Graph, operation: str, arguments: tuple[int, ...]) -> bool:
+def _is_exponential(graph: Graph, node: Node) -> bool:
     """Whether a node is a positive number raised to a power, like 10^x."""
-    return operation == "^" and (graph.constant(arguments[0]) or 0) > 0
+    return node.operation == "^" and (graph.constant(node.arguments[0]) or 0) > 0
 
 
 class _Canceller:
@@ -133,7 +130,7 @@ class _Canceller:
         z = graph.number(math.log(-a / b))
         for node, power in monomial(other, raised(base, -1)):
             operation, arguments, _ = graph.nodes[node]
-            if _is_exponential(graph, operation, arguments):
+            if _is_exponential(graph, graph.nodes[node]):
                 exponent = graph.apply("*", graph.apply("log", arguments[0]), arguments[1])
             elif operation == "exp":
                 exponent = arguments[0]

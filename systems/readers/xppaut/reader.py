@@ -1,27 +1,30 @@
-"""XPPAUT's .ode files, read as XPPAUT 6.11 reads them.
-
-Where its reading is hardly what an author meant, the reader follows it and warns. Forms
-that XPPAUT rejects but that have one clear meaning, like `2*-3`, are accepted.
-"""
+"""The statements of an .ode file, gathered into a Source."""
 
 from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import NoReturn
 
 from systems.errors import InputError, suggestion
-from systems.formulas.grammar import NAME, NUMBER, STANDARD, XPPAUT, excerpt, parse, show
-from systems.formulas.postfix import Formula, number
-from systems.formulas.resolve import check_known, resolve
+from systems.formulas.grammar import NAME, excerpt, parse
+from systems.formulas.postfix import number
+from systems.formulas.resolve import resolve
 from systems.formulas.source import Definition, Source, check_length
-from systems.names import checked_name, same_name
+from systems.names import same_name
 from systems.notices import warn
 from systems.readers.xppaut.lines import statements
-from systems.readers.xppaut.sums import SumWriter, as_calls
+from systems.readers.xppaut.pruning import add_outputs, prune
+from systems.readers.xppaut.refusals import NOT_AN_ODE, check_supported, refuse
+from systems.readers.xppaut.sums import SumWriter
+from systems.readers.xppaut.values import (
+    checked_number,
+    leading_number,
+    list_items,
+    read_ode_formula,
+)
+from systems.reading import uncommented
 from systems.typeset import plain_characters
 
 # XPPAUT knows a keyword by its first letters alone.
@@ -33,21 +36,6 @@ _KEYWORDS = {
     )
 }
 _OTHER_SPELLINGS = ("parm", "parms", "params", "inits", "bdry", "bndry", "only", "tabular")
-_NOT_AN_ODE = {
-    "wiener": "noise",
-    "markov": "random switching",
-    "ran": "noise",
-    "normal": "noise",
-    "poisson": "noise",
-    "global": "an event",
-    "table": "a look-up table",
-    "volterra": "an integral equation",
-    "special": "a network operator",
-    "solve": "an algebraic equation",
-    "export": "a call to compiled code",
-    "delay": "a delay",
-    "del_shft": "a delay",
-}
 _COMMAND = re.compile(r"([^\W\d][^\s=/'(]*)(?:\s+(?=[^\s=/'(])(.*)|$)")
 # Without an '=', a bracket after the first word opens no function's arguments.
 _BRACKETED = re.compile(rf"({NAME})\s+(\((?:[^=]|[<>=!]=)*)")
@@ -82,7 +70,7 @@ class _Reader:
     def read(self, line: str, place: str, is_array: bool) -> bool:
         """Take in one statement. Returns False at the end of the model."""
         if line.startswith("@"):
-            for name, value in _items(line[1:].partition("#")[0]):
+            for name, value in list_items(line[1:].partition("#")[0]):
                 self.option(name, value or "", place)
             return True
         command = _COMMAND.fullmatch(line) or _BRACKETED.fullmatch(line)
@@ -94,8 +82,8 @@ class _Reader:
         if prose and not self.source.places:
             warn(f"{place}: {excerpt(line)} is taken as a title and skipped.")
         elif not command:
-            self.definition(line, place, is_array)
-        elif not keyword or not (usual or "=" in line or keyword in ("done", *_NOT_AN_ODE)):
+            self.assignment(line, place, is_array)
+        elif not keyword or not (usual or "=" in line or keyword in ("done", *NOT_AN_ODE)):
             raise InputError(f"{place}: cannot read {excerpt(line)}. Begin a comment with '#'.")
         else:
             if not usual:
@@ -112,37 +100,37 @@ class _Reader:
         elif name == "fold":
             self.folded.append((value, place))
         elif name == "tor_per":
-            typed = _leading_number(name, value, place)
+            typed = checked_number(name, value, place)
             # An option holds no formula, so these two are typed with a few digits.
             exact = (t for t in (math.tau, math.pi) if math.isclose(typed, t, rel_tol=1e-3))
             self.turn = next(exact, typed)
 
     def command(self, keyword: str, rest: str, place: str) -> None:
-        if keyword in _NOT_AN_ODE:
-            _refuse(place, keyword, _NOT_AN_ODE[keyword])
+        if keyword in NOT_AN_ODE:
+            refuse(place, keyword, NOT_AN_ODE[keyword])
         if keyword == "auxiliary":
             name, _, formula = rest.partition("=")
-            self.auxiliary[re.sub(r"\W+", "_", name.strip()).rstrip("_")] = (
-                re.split("[#%]", formula)[0].rstrip("; \t"),
-                place,
-            )
-        if keyword not in ("parameters", "numbers", "initial"):
-            return
+            name = re.sub(r"\W+", "_", name.strip()).rstrip("_")
+            self.auxiliary[name] = uncommented(formula).rstrip("; \t"), place
+        elif keyword in ("parameters", "numbers", "initial"):
+            self.declare_list(keyword, rest, place)
+
+    def declare_list(self, keyword: str, rest: str, place: str) -> None:
         items, _, comment = rest.partition("#")
-        self.after_hash += [(keyword, *item, place) for item in _items(comment)]
+        self.after_hash += [(keyword, *item, place) for item in list_items(comment)]
         if comma := re.search(r"=\s*([-+]?\d+,\d+)(?![\d.]*[a-df-z_=])", items):
             raise InputError(
                 f"{place}: XPPAUT cuts {comma[1]} at the comma. If that is a decimal comma, "
                 "write a decimal point."
             )
-        for name, value in _items(items):
+        for name, value in list_items(items):
             if name.isidentifier():
                 self.declare(keyword, name, value, place)
             elif name != ";":
                 warn(f"{place}: {excerpt(name)} is not a name, and is skipped.")
 
     def declare(self, keyword: str, name: str, text: str | None, place: str) -> None:
-        value = _leading_number(name, text, place)
+        value = checked_number(name, text, place)
         if keyword == "initial":
             self.initial.append((name, value, place))
             return
@@ -152,24 +140,26 @@ class _Reader:
         else:
             self.source.add_quantity(name, Definition(number(value), place))
 
-    def definition(self, line: str, place: str, is_array: bool) -> None:
+    def assignment(self, line: str, place: str, is_array: bool) -> None:
         spaced_left, equals, right = line.partition("=")
         left = "".join(spaced_left.split())
         if not equals:
             raise InputError(f"{place}: {excerpt(line)} defines nothing, as it has no '='.")
         if left == "0":
-            _refuse(place, "0=", _NOT_AN_ODE["solve"])
+            refuse(place, "0=", NOT_AN_ODE["solve"])
         if left.endswith("(t+1)"):
             left, self.source.discrete = left.replace("(t+1)", "'"), True
         if re.search(r"\bint\s*[{\[]", right):
-            _refuse(place, "int", "a Volterra integral equation")
-        right = re.split("[#%]", right)[0].rstrip("; \t")
-        if left.endswith("(0)"):
-            if is_array:
-                self.arrays.setdefault(place, {})[left.removesuffix("(0)")] = right.strip()
-            else:
-                self.declare("initial", left.removesuffix("(0)"), right.strip(), place)
-            return
+            refuse(place, "int", "a Volterra integral equation")
+        right = uncommented(right).rstrip("; \t")
+        if not left.endswith("(0)"):
+            self.definition(left, right, place)
+        elif is_array:
+            self.arrays.setdefault(place, {})[left.removesuffix("(0)")] = right.strip()
+        else:
+            self.declare("initial", left.removesuffix("(0)"), right.strip(), place)
+
+    def definition(self, left: str, right: str, place: str) -> None:
         equation, function = _EQUATION.fullmatch(left), _FUNCTION.fullmatch(left)
         name = left.removeprefix("!")
         if equation or function:
@@ -180,7 +170,7 @@ class _Reader:
                 f"{place}: cannot read {excerpt(left)}. Before '=' must stand x' or dx/dt, "
                 "a name, or a function like f(x, y)."
             )
-        definition = Definition(_formula(right, place), place, arguments)
+        definition = Definition(read_ode_formula(right, place), place, arguments)
         if equation:
             self.source.add_equation(name, definition)
         elif function:
@@ -203,12 +193,12 @@ class _Reader:
         for place, members in self.arrays.items():
             for name, value in zip(members, self.array_values(members, place), strict=True):
                 self.start(name, value, place)
-        quantities, functions = dict(source.quantities), dict(source.functions)
-        self.keep_what_the_equations_need(source)
+        whole = replace(source, quantities={**source.quantities}, functions={**source.functions})
+        prune(source, self.families)
         for definition in source.definitions():
-            self.check(definition)
+            check_supported(definition, source, self.auxiliary)
         self.warn_of_stale_values()
-        self.add_outputs(quantities, functions)
+        add_outputs(source, SumWriter(whole, self.families), self.fixed, self.auxiliary)
         return source
 
     def start(self, name: str, value: float, place: str) -> None:
@@ -227,12 +217,12 @@ class _Reader:
         array.finite_division, array.places = True, dict.fromkeys(array.quantities, place)
         try:
             for name, text in members.items():
-                array.equations[f"{name}(0)"] = Definition(_formula(text, place), place)
-            self.keep_what_the_equations_need(array)
+                array.equations[f"{name}(0)"] = Definition(read_ode_formula(text, place), place)
+            prune(array, self.families)
             graph, outputs, *_ = resolve(array)
         except InputError:  # Such as random numbers. The model itself is still good.
             warn(f"{place}: these initial values cannot be evaluated, so leading numbers count.")
-            return [_leading(name, text, place)[0] for name, text in members.items()]
+            return [leading_number(name, text, place)[0] for name, text in members.items()]
         return [graph.constant(output) or 0.0 for output in outputs]
 
     def declare_after_hash(self) -> None:
@@ -246,73 +236,10 @@ class _Reader:
                 )
                 self.declare(keyword, name, value, place)
 
-    def keep_what_the_equations_need(self, source: Source) -> None:
-        """Drop what only serves plots, which may use anything, and write out the sums."""
-        writer = self.sum_writer(source)
-        tables = {"name": source.quantities, "call": source.functions}
-        needed: set[tuple[str, str]] = set()
-        pending = [(source.equations, name) for name in source.equations]
-        while pending:
-            table, name = pending.pop()
-            table[name] = definition = writer.expanded(table[name])
-            for kind, text in definition.references():
-                if text in tables[kind] and (kind, text) not in needed:
-                    needed.add((kind, text))
-                    pending.append((tables[kind], text))
-        for kind, table in tables.items():
-            for name in [name for name in table if (kind, name) not in needed]:
-                del table[name]
-
-    def sum_writer(self, source: Source) -> SumWriter:
-        return SumWriter(source, [[*self.source.equations, *self.fixed], self.constants])
-
-    def add_outputs(
-        self, quantities: dict[str, Definition], functions: dict[str, Definition]
-    ) -> None:
-        """Take back what only serves plots, as far as it can be read, and the `aux` lines."""
-        source = self.source
-        whole = replace(source, quantities=quantities, functions=functions)
-        writer, begun = self.sum_writer(whole), set[tuple[str, str]]()
-
-        def readable(definition: Definition) -> Definition:
-            definition = writer.expanded(definition)
-            for kind, name in definition.references():
-                take(kind, name, definition.place)
-            self.check(definition)
-            check_known(definition, source)
-            return definition
-
-        def take(kind: str, name: str, place: str) -> None:
-            given, kept = (s.functions if kind == "call" else s.quantities for s in (whole, source))
-            if name in given and name not in kept:
-                if (kind, name) in begun:
-                    raise InputError(f"{place}: {name!r} has no value that can be computed.")
-                begun.add((kind, name))
-                kept[name] = readable(given[name])
-
-        for name in (name for name in self.fixed if name in quantities):
-            with suppress(InputError, RecursionError):
-                take("name", name, quantities[name].place)
-        for name, (text, place) in self.auxiliary.items():
-            try:
-                definition = readable(Definition(_formula(text, place), place))
-                if show(definition.formula) != checked_name(name, "quantity"):
-                    source.add_quantity(_free_name(name, source), definition)
-            except InputError as error:
-                warn(f"The aux line for {name!r} is skipped. {error}")
-
-    def check(self, definition: Definition) -> None:
-        for kind, name in definition.references():
-            if kind == "call" and name in _NOT_AN_ODE and name not in self.source.functions:
-                _refuse(definition.place, name, _NOT_AN_ODE[name])
-            bessel = name in ("besseli", "besselj", "bessely")
-            if kind == "call" and bessel and name not in self.source.functions:
-                raise InputError(f"{definition.place}: the function {name} is not supported.")
-            if kind == "name" and name in self.auxiliary and name not in self.source.places:
-                raise InputError(
-                    f"{definition.place}: {name!r} is an aux quantity, which formulas cannot "
-                    f"use. Define it without `aux` as well."
-                )
+    @property
+    def families(self) -> list[list[str]]:
+        """The lists of names along which `shift` moves."""
+        return [[*self.source.equations, *self.fixed], self.constants]
 
     def warn_of_stale_values(self) -> None:
         source = self.source
@@ -325,61 +252,3 @@ class _Reader:
                     "XPPAUT would take its value from the previous step; here it is the current "
                     "one. Equilibria are the same either way."
                 )
-
-
-def _free_name(name: str, source: Source) -> str:
-    """An aux line may repeat a name, which the equations keep."""
-    return _free_name(f"aux_{name}", source) if name in source.places else name
-
-
-def _items(text: str) -> Iterator[tuple[str, str | None]]:
-    """The names of a list, each with the text of its value if it has one."""
-    tight = "=".join(part.strip() for part in text.split("="))
-    for item in re.findall(r"[^\s,]+", tight):
-        name, equals, value = item.partition("=")
-        yield name, value if equals else None
-
-
-def _leading(name: str, text: str, place: str) -> tuple[float, bool]:
-    """The number with which a text begins, or 0, and whether that is all of it."""
-    leading = re.match(rf"[-+]?{NUMBER}", text)
-    value = float(leading[0]) if leading else 0.0
-    if not math.isfinite(value):
-        raise InputError(f"{place}: the value of {name!r} is too large.")
-    return value, leading is not None and not text[leading.end() :].strip("; \t")
-
-
-def _leading_number(name: str, text: str | None, place: str) -> float:
-    value, is_whole = _leading(name, text or "", place)
-    if text is None:
-        warn(f"{place}: {name!r} is given no value, so it is 0, as in XPPAUT.")
-    elif not is_whole:
-        warn(
-            f"{place}: only the leading number of {excerpt(text)} is read, so {name} = "
-            f"{value:g}, as in XPPAUT."
-        )
-    return value
-
-
-def _formula(text: str, place: str) -> Formula:
-    tight = as_calls("".join(text.split()))
-    formula = parse(tight, place, XPPAUT)
-    if gap := re.search(r"(?<![\w.])[\w.]+\s+[\w.]+", text):
-        warn(f"{place}: blanks mean nothing, so {excerpt(gap[0])} is one word, as in XPPAUT.")
-    try:
-        usual = parse(tight, place, STANDARD)
-    except InputError:  # A chain of comparisons.
-        usual = ()
-    if formula != usual:
-        warn(
-            f"{place}: {excerpt(text)} is read as {show(formula)}, as in XPPAUT, where powers "
-            "group from the left and comparisons bind as tightly as powers."
-        )
-    return formula
-
-
-def _refuse(place: str, word: str, meaning: str) -> NoReturn:
-    raise InputError(
-        f"{place}: `{word}` brings in {meaning}, and only ordinary differential equations and "
-        "maps can be continued. Remove it, or put a parameter in its place."
-    )

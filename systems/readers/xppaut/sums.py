@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import pairwise
 
 from systems import limits
 from systems.errors import InputError
@@ -62,7 +63,7 @@ class SumWriter:
                     f"{definition.place}: write sum(first, last)of(formula), or shift(name, k)."
                 )
             else:
-                arguments = [tuple(terms[a:b]) for a, b in zip(edges, edges[1:], strict=False)]
+                arguments = [tuple(terms[a:b]) for a, b in pairwise(edges)]
                 terms[edges[0] :] = rule(arguments, definition)
         return tuple(terms)
 

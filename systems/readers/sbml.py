@@ -136,6 +136,13 @@ class _Reader:
         value = part.getStoichiometry() / part.getDenominator()
         return number(value if math.isfinite(value) else 1.0)
 
+    def side(self, parts: Any) -> defaultdict[str, list[Formula]]:
+        """The stoichiometries of each species on one side of a reaction."""
+        counts = defaultdict(list)
+        for part in parts:
+            counts[self.known(part.getSpecies(), part)].append(self.stoichiometry(part))
+        return counts
+
     def read_reactions(self) -> None:
         reactions, terms = list(self.model.getListOfReactions()), defaultdict(list)
         for reaction in (each for each in reactions if not each.isSetKineticLaw()):
@@ -150,17 +157,12 @@ class _Reader:
                 self.declare(given, "parameter", given.getValue(), name)
                 scope[given.getId()] = variable(name)
             self.assigned[flux] = self.formula(law, "reaction", scope, reaction)
-            sides: Any = defaultdict(lambda: ([], []))
-            for side, parts in enumerate(
-                (reaction.getListOfProducts(), reaction.getListOfReactants())
-            ):
-                for part in parts:
-                    sides[self.known(part.getSpecies(), part)][side].append(
-                        self.stoichiometry(part)
-                    )
-            for name, (made, used) in sides.items():
-                if made != used:  # A catalyst stands on both sides.
-                    terms[name].append(_net_flux(made, used, flux))
+            made, used = map(
+                self.side, (reaction.getListOfProducts(), reaction.getListOfReactants())
+            )
+            for name in made | used:
+                if made[name] != used[name]:  # A catalyst stands on both sides.
+                    terms[name].append(_net_flux(made[name], used[name], flux))
         for species in self.model.getListOfSpecies():
             is_free = not (species.getBoundaryCondition() or species.getConstant())
             if species.getId() not in {*self.assigned, *self.rates}:

@@ -72,7 +72,7 @@ class _Reader:
         self.without_value: list[str] = []
         self.angles: list[tuple[str, float, str]] = []
         self.frozen: list[tuple[str, str]] = []
-        self.is_step: dict[bool, str] = {}  # Where each sort of equation was first met.
+        self.first_step = self.first_derivative = ""  # Where each sort of equation was first met.
         self.titles: list[str] = []
         self.independent: str | None = None
         self.done = False
@@ -155,8 +155,9 @@ class _Reader:
         equation, function = derivative(left, place, self.dialect), _FUNCTION.fullmatch(left)
         if step := NEXT_STATE.fullmatch(left):
             equation = Derivative(step[1], (step[2],), ())
-        if equation:
-            self.is_step.setdefault(bool(step), place)
+            self.first_step = self.first_step or place
+        elif equation:
+            self.first_derivative = self.first_derivative or place
         if not (equation or function or left.isidentifier()):
             raise InputError(f"{place}: cannot read {excerpt(left)}. {_advice(left)}")
         right = with_decimal_point(right, place) if is_listed else right
@@ -189,22 +190,13 @@ class _Reader:
         source = self.source
         if self.coordinates:
             _order_states(source, *self.coordinates)
-        for name, (value, place) in self.initial.items():
-            state = same_name(name, source.equations)
-            if state is None:
-                raise InputError(
-                    f"{place}: {name!r} has an initial value but no differential equation."
-                    + suggestion(name, source.equations)
-                )
-            if state in source.initial:
-                raise _second_initial(state, place)
-            source.initial[state] = value
-        if len(self.is_step) > 1:
+        self.set_initial_values()
+        if self.first_step and self.first_derivative:
             raise InputError(
-                f"{self.is_step[True]}: this gives a next state, and {self.is_step[False].lower()} "
+                f"{self.first_step}: this gives a next state, and {self.first_derivative.lower()} "
                 "a derivative. A model is either a map or a differential equation."
             )
-        if True in self.is_step:
+        if self.first_step:
             source.discrete = True
             write_out_next_states(source)
         drop_time_arguments(source)
@@ -218,6 +210,19 @@ class _Reader:
         if unset := [name for name in self.without_value if not same_name(name, overrides)]:
             warn(f"No value is given for {listing(unset)}: each is 0 until it is set.")
         return source
+
+    def set_initial_values(self) -> None:
+        source = self.source
+        for name, (value, place) in self.initial.items():
+            state = same_name(name, source.equations)
+            if state is None:
+                raise InputError(
+                    f"{place}: {name!r} has an initial value but no differential equation."
+                    + suggestion(name, source.equations)
+                )
+            if state in source.initial:
+                raise _second_initial(state, place)
+            source.initial[state] = value
 
 
 def _order_states(source: Source, coordinates: list[str], place: str) -> None:

@@ -9,6 +9,7 @@ from typing import NamedTuple
 from systems.errors import InputError
 from systems.formulas.grammar import NAME, excerpt
 from systems.operations import FUNCTIONS
+from systems.reading import uncommented
 from systems.typeset import subscript
 
 PARAMETER_WORDS = ("par", "param", "params", "parameter", "parameters")
@@ -70,7 +71,7 @@ def _items(text: str) -> list[str]:
 def _joined(text: str) -> Iterator[tuple[str, str]]:
     """Each line with its place, and with the lines that continue it."""
     text = re.sub(r"(?<=\w)_\{([-+]?\w+)\}", lambda m: "_" + subscript(m[1]).lstrip("_"), text)
-    lines = [re.split("[#%]", line)[0].strip() for line in re.split(r"\r\n|\r|\n", text)]
+    lines = [uncommented(line).strip() for line in re.split(r"\r\n|\r|\n", text)]
     numbered = [(number, line.replace(":=", "=")) for number, line in enumerate(lines, 1) if line]
     code = "\n".join(lines)
     words = set(re.findall(NAME, code))
@@ -92,17 +93,21 @@ def _joined(text: str) -> Iterator[tuple[str, str]]:
             pending.append(f"{line} /")
             continue
         pending.append(line[: marked.start()] if marked else line)
-        # A line that defines something never continues another, so a missing bracket is
-        # reported where it is missing.
-        broken = depth > 0 or line.endswith(tuple("+-*/^=")) or following.startswith(tuple("+-*/"))
-        defines = _DEFINES.search(following.partition(";")[0])
-        listed = line.endswith(",") and not KEYWORD.match(following) and ITEM.match(following)
-        if following and (marked or (broken and not defines and has_equals)):
-            continue
-        if (listed and KEYWORD.match(pending[0])) or (following[:1] == "=" and "/" in pending[0]):
+        if (marked and following) or _runs_on(pending[0], line, following, depth, has_equals):
             continue
         yield f"Line {start}", " ".join(pending)
         pending.clear()
+
+
+def _runs_on(first: str, line: str, following: str, depth: int, has_equals: bool) -> bool:
+    """Whether the statement that began with `first` goes on after `line`, with no mark for it."""
+    broken = depth > 0 or line.endswith(tuple("+-*/^=")) or following.startswith(tuple("+-*/"))
+    # A line that defines something never continues a formula, so a missing bracket is reported
+    # where it is missing.
+    if following and broken and has_equals and not _DEFINES.search(following.partition(";")[0]):
+        return True
+    listed = line.endswith(",") and not KEYWORD.match(following) and ITEM.match(following)
+    return bool(listed and KEYWORD.match(first)) or (following[:1] == "=" and "/" in first)
 
 
 def _unnumbered(line: str, functions: Collection[str], continues: bool, place: str) -> str:

@@ -38,11 +38,6 @@ def read_bytes(path: str | os.PathLike[str], limit: int = limits.FILE_BYTES) -> 
     return data
 
 
-def uncommented(line: str) -> str:
-    """A line of a model up to its first # or %."""
-    return re.split("[#%]", line)[0]
-
-
 def read_text(path: str | os.PathLike[str]) -> str:
     """The text of a UTF-8, UTF-16, UTF-32 or Latin-1 file, its lines ending in a line feed."""
     import chardet

@@ -6,7 +6,6 @@ import re
 import unicodedata
 
 from systems.notices import warn
-from systems.reading import uncommented
 
 _LOOKALIKES = {
     "-": "\u2010\u2011\u2012\u2013\u2014\u2212\ufe63",
@@ -55,7 +54,7 @@ def plain_characters(text: str) -> str:
 def _plain_line(line: str) -> str:
     if line.isascii():
         return line
-    if flat := _FLATTENED.search(uncommented(line)):
+    if flat := _FLATTENED.search(re.split("[#%]", line)[0]):
         warn(
             f"In {line.strip()!r}, {flat[1]} is subtracted from the product. If a power of ten "
             f"is meant, write e-{flat[1]} after the number."

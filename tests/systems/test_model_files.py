@@ -2,6 +2,7 @@
 
 import codecs
 import warnings
+from contextlib import nullcontext
 
 import h5py
 import numpy as np
@@ -212,3 +213,21 @@ def test_a_mat_file_is_bounded_and_follows_no_link(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "MAT_BYTES", 50_000)
     with pytest.raises(InputError, match="contents exceed the limit"):
         read_mat(tmp_path / "large.mat")
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("suffix", [".txt", ".ode"])
+@pytest.mark.parametrize(
+    ("formula", "is_arithmetic"),
+    [
+        *((formula, True) for formula in ("x % 1", "(x + 1)%(2*pi)", "x % 2*pi", "x*5%", "5%*x")),
+        *((formula, False) for formula in ("x % prey", "x % (2)", "1 % 2", "x % 2 states", "x %")),
+        ("x # 5%", False),
+    ],
+)
+def test_a_percent_sign_that_looks_like_arithmetic_warns(tmp_path, suffix, formula, is_arithmetic):
+    path = tmp_path / f"model{suffix}"
+    path.write_text(f"y' = 1\nx' = {formula}")
+    warns = pytest.warns(ModelWarning, match="Line 2: '%' begins a comment")
+    with warns if is_arithmetic else nullcontext():
+        assert System.load(path).states == ("y", "x")

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from systems.errors import InputError
 from systems.formulas.grammar import NAME, excerpt
 from systems.operations import FUNCTIONS
-from systems.reading import uncommented
+from systems.readers.comments import uncommented
 from systems.typeset import subscript
 
 PARAMETER_WORDS = ("par", "param", "params", "parameter", "parameters")
@@ -71,7 +71,8 @@ def _items(text: str) -> list[str]:
 def _joined(text: str) -> Iterator[tuple[str, str]]:
     """Each line with its place, and with the lines that continue it."""
     text = re.sub(r"(?<=\w)_\{([-+]?\w+)\}", lambda m: "_" + subscript(m[1]).lstrip("_"), text)
-    lines = [uncommented(line).strip() for line in re.split(r"\r\n|\r|\n", text)]
+    written = enumerate(re.split(r"\r\n|\r|\n", text), 1)
+    lines = [uncommented(line, f"Line {number}").strip() for number, line in written]
     numbered = [(number, line.replace(":=", "=")) for number, line in enumerate(lines, 1) if line]
     code = "\n".join(lines)
     words = set(re.findall(NAME, code))

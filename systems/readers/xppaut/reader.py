@@ -14,6 +14,7 @@ from systems.formulas.resolve import resolve
 from systems.formulas.source import Definition, Source, check_length
 from systems.names import same_name
 from systems.notices import warn
+from systems.readers.comments import uncommented
 from systems.readers.xppaut.lines import statements
 from systems.readers.xppaut.pruning import add_outputs, prune
 from systems.readers.xppaut.refusals import NOT_AN_ODE, check_supported, refuse
@@ -24,7 +25,6 @@ from systems.readers.xppaut.values import (
     list_items,
     read_ode_formula,
 )
-from systems.reading import uncommented
 from systems.typeset import plain_characters
 
 # XPPAUT knows a keyword by its first letters alone.
@@ -109,9 +109,9 @@ class _Reader:
         if keyword in NOT_AN_ODE:
             refuse(place, keyword, NOT_AN_ODE[keyword])
         if keyword == "auxiliary":
-            name, _, formula = rest.partition("=")
+            name, _, formula = uncommented(rest, place).partition("=")
             name = re.sub(r"\W+", "_", name.strip()).rstrip("_")
-            self.auxiliary[name] = uncommented(formula).rstrip("; \t"), place
+            self.auxiliary[name] = formula.rstrip("; \t"), place
         elif keyword in ("parameters", "numbers", "initial"):
             self.declare_list(keyword, rest, place)
 
@@ -151,7 +151,7 @@ class _Reader:
             left, self.source.discrete = left.replace("(t+1)", "'"), True
         if re.search(r"\bint\s*[{\[]", right):
             refuse(place, "int", "a Volterra integral equation")
-        right = uncommented(right).rstrip("; \t")
+        right = uncommented(line, place).partition("=")[2].rstrip("; \t")
         if not left.endswith("(0)"):
             self.definition(left, right, place)
         elif is_array:

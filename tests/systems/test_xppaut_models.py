@@ -82,6 +82,7 @@ def test_what_is_read_without_a_warning(load, text, rhs):
         ("x[1..2](0)=-60+ran(1)\nx[1..2]'=x[j]", [-60, -60], "cannot be evaluated"),
         ("par a\nx'=a+1", [1], "no value"),
         ("pizza a=2\nx'=a", [2], "'pizza' is read as the keyword"),
+        ("@ meth=dopri5\nx'=1", [1], "'dopri5' is read as 'discrete'"),
         ("par a=3 # b=4\nx'=a+b", [7], "'b' is declared"),
         ("# \\alpha\ny'=5\nx'=1", [1], "part of this comment"),
         ("a=f(1)\nb=x+2\nf(u)=u*b\nx'=a", [2], "'b', which is defined later"),
@@ -138,6 +139,12 @@ def test_a_block_interleaves_its_states(load):
     system = load("%[1..2]\nu[j]'=v[j]\n# comment\nv[j]'=-[j]*u[j]\n%\n")
     assert system.states == ("u1", "v1", "u2", "v2")
     assert system.rhs([1, 2, 3, 4]).tolist() == [2, -1, 4, -6]
+
+
+def test_aux_lines_of_one_name_are_both_kept(load):
+    system = load("x'=-x\naux P.E=2*x\naux P_E=3*x")
+    assert system.outputs == ("p_e", "aux_p_e")
+    assert "p_e = 2*x\naux_p_e = 3*x\n" in system.to_text()
 
 
 def test_a_derived_parameter_follows_the_varied_one(load):

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from contextlib import suppress
+from typing import NamedTuple
 
 from systems.errors import InputError
 from systems.formulas.grammar import show
@@ -14,6 +14,14 @@ from systems.notices import warn
 from systems.readers.xppaut.refusals import check_supported
 from systems.readers.xppaut.sums import SumWriter
 from systems.readers.xppaut.values import read_ode_formula
+
+
+class Auxiliary(NamedTuple):
+    """An `aux` line, not yet parsed."""
+
+    name: str
+    formula: str
+    place: str
 
 
 def prune(source: Source, families: list[list[str]]) -> None:
@@ -35,7 +43,7 @@ def prune(source: Source, families: list[list[str]]) -> None:
 
 
 def add_outputs(
-    source: Source, writer: SumWriter, fixed: list[str], auxiliary: Mapping[str, tuple[str, str]]
+    source: Source, writer: SumWriter, fixed: list[str], auxiliary: list[Auxiliary]
 ) -> None:
     """Add the fixed quantities and the `aux` lines. The writer has the source before pruning."""
     whole, begun = writer.source, set[tuple[str, str]]()
@@ -44,7 +52,7 @@ def add_outputs(
         definition = writer.expanded(definition)
         for kind, name in definition.references():
             take(kind, name, definition.place)
-        check_supported(definition, source, auxiliary)
+        check_supported(definition, source, [line.name for line in auxiliary])
         check_known(definition, source)
         return definition
 
@@ -59,7 +67,7 @@ def add_outputs(
     for name in (name for name in fixed if name in whole.quantities):
         with suppress(InputError, RecursionError):
             take("name", name, whole.quantities[name].place)
-    for name, (text, place) in auxiliary.items():
+    for name, text, place in auxiliary:
         try:
             definition = readable(Definition(read_ode_formula(text, place), place))
             if show(definition.formula) != checked_name(name, "quantity"):

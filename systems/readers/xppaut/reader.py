@@ -16,7 +16,7 @@ from systems.names import same_name
 from systems.notices import warn
 from systems.readers.comments import uncommented
 from systems.readers.xppaut.lines import statements
-from systems.readers.xppaut.pruning import add_outputs, prune
+from systems.readers.xppaut.pruning import Auxiliary, add_outputs, prune
 from systems.readers.xppaut.refusals import NOT_AN_ODE, check_supported, refuse
 from systems.readers.xppaut.sums import SumWriter
 from systems.readers.xppaut.values import (
@@ -62,7 +62,7 @@ class _Reader:
         self.arrays: dict[str, dict[str, str]] = {}  # The formulas of initial values, by place.
         self.fixed: list[str] = []
         self.constants: list[str] = []
-        self.auxiliary: dict[str, tuple[str, str]] = {}  # The formula and the place of each.
+        self.auxiliary: list[Auxiliary] = []
         self.folded: list[tuple[str, str]] = []
         self.turn = math.tau
         self.after_hash: list[tuple[str, str, str | None, str]] = []
@@ -97,6 +97,8 @@ class _Reader:
     def option(self, name: str, value: str, place: str) -> None:
         if name.startswith("meth"):
             self.source.discrete |= value.startswith("d")
+            if value.startswith("d") and not value.startswith("discrete"[: len(value)]):
+                warn(f"{place}: the method {value!r} is read as 'discrete', as in XPPAUT: a map.")
         elif name == "fold":
             self.folded.append((value, place))
         elif name == "tor_per":
@@ -111,7 +113,7 @@ class _Reader:
         if keyword == "auxiliary":
             name, _, formula = uncommented(rest, place).partition("=")
             name = re.sub(r"\W+", "_", name.strip()).rstrip("_")
-            self.auxiliary[name] = formula.rstrip("; \t"), place
+            self.auxiliary.append(Auxiliary(name, formula.rstrip("; \t"), place))
         elif keyword in ("parameters", "numbers", "initial"):
             self.declare_list(keyword, rest, place)
 
@@ -196,7 +198,7 @@ class _Reader:
         whole = replace(source, quantities={**source.quantities}, functions={**source.functions})
         prune(source, self.families)
         for definition in source.definitions():
-            check_supported(definition, source, self.auxiliary)
+            check_supported(definition, source, [line.name for line in self.auxiliary])
         self.warn_of_stale_values()
         add_outputs(source, SumWriter(whole, self.families), self.fixed, self.auxiliary)
         return source

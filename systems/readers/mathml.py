@@ -48,7 +48,8 @@ def mathml_formula(
                 raise InputError(f"{place}: the number {node.getValue()} is not finite.")
             return number(node.getValue())
         if word == "name":
-            return scope.get(node.getName()) or variable(node.getName())
+            name = node.getName().strip()  # libSBML leaves no-break spaces.
+            return scope.get(name) or variable(name)
         x = [formula(node.getChild(k), scope, depth) for k in range(node.getNumChildren())]
         if sum(map(len, x)) > limits.OPERATIONS or depth > limits.NESTING:
             raise InputError(f"{place}: written out, its functions exceed the limits of a model.")

@@ -3,6 +3,7 @@
 import codecs
 import warnings
 from contextlib import nullcontext
+from pathlib import Path
 
 import h5py
 import numpy as np
@@ -231,3 +232,10 @@ def test_a_percent_sign_that_looks_like_arithmetic_warns(tmp_path, suffix, formu
     warns = pytest.warns(ModelWarning, match="Line 2: '%' begins a comment")
     with warns if is_arithmetic else nullcontext():
         assert System.load(path).states == ("y", "x")
+
+
+def test_no_break_spaces_around_a_name_in_sbml(tmp_path):
+    clean = Path(__file__).parents[2] / "docs/examples/switch.xml"
+    pasted = tmp_path / "pasted.xml"
+    pasted.write_bytes(clean.read_text().replace("<ci> ", "<ci>\u00a0").encode())
+    assert System.load(pasted).to_text() == System.load(clean).to_text()

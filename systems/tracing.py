@@ -67,16 +67,8 @@ def trace(program: Program, x: ArrayLike, p: ArrayLike) -> Array:
         has_states.append(operation == "state" or any(has_states[places[k][0]] for k in arguments))
         columns = zip(*(program.nodes[member].arguments for member in members), strict=True)
         operands = [gathered(column) for column in columns]
-        if not arguments:
-            values.append(None)
-        elif operation == "^" and (whole := _whole_exponent(program, arguments[1])) is not None:
-            values.append(lax.integer_pow(operands[0], whole))
-        elif operation in ("sqrt", "^") and not has_states[places[arguments[0]][0]]:
-            values.append(_of_parameters(JAX_OPERATIONS[operation], *operands))
-        elif operation == "^" and program.nodes[arguments[1]].operation == "number":
-            values.append(lax.pow(*operands))
-        else:
-            values.append(JAX_OPERATIONS[operation](*operands))
+        is_fixed = not (arguments and has_states[places[arguments[0]][0]])
+        values.append(_applied(program, members[0], operands, is_fixed) if arguments else None)
 
     alike: dict[int, list[int]] = {}
     for state, output in enumerate(program.outputs):
@@ -85,6 +77,18 @@ def trace(program: Program, x: ArrayLike, p: ArrayLike) -> Array:
     if len(parts) == len(program.outputs):
         return jnp.stack(parts)
     return _entries(jnp.hstack(parts), np.argsort(np.concatenate(list(alike.values()))))
+
+
+def _applied(program: Program, position: int, operands: list[Any], is_fixed: bool) -> Array:
+    """The value of an operation. `is_fixed`: its first operand depends on no state."""
+    operation, arguments, _ = program.nodes[position]
+    if operation == "^" and (whole := _whole_exponent(program, arguments[1])) is not None:
+        return lax.integer_pow(operands[0], whole)
+    if operation in ("sqrt", "^") and is_fixed:
+        return _of_parameters(JAX_OPERATIONS[operation], *operands)
+    if operation == "^" and program.nodes[arguments[1]].operation == "number":
+        return lax.pow(*operands)
+    return JAX_OPERATIONS[operation](*operands)
 
 
 def _groups(program: Program) -> tuple[list[list[int]], list[tuple[int, int]]]:

@@ -10,12 +10,12 @@ from typing import Any
 
 from systems.errors import InputError
 from systems.extras import require
-from systems.formula import Formula, Term, combined, number, variable
-from systems.mathml import mathml_formula
+from systems.formulas.postfix import Formula, combined, negated, number, variable
+from systems.formulas.resolve import resolve
+from systems.formulas.source import Definition, Source
 from systems.names import listing
 from systems.notices import warn
-from systems.resolve import resolve
-from systems.source import Definition, Source
+from systems.readers.mathml import mathml_formula
 
 # libSBML's numbers for faults in notes and annotations, which are no part of the equations.
 _COMMENTARY = (*range(10401, 10405), *range(10801, 10806), *range(99401, 99408))
@@ -45,7 +45,7 @@ def read_sbml(text: str, overrides: Mapping[str, float]) -> Source:
 def _net_flux(made: list[Formula], used: list[Formula], flux: str) -> Formula:
     net = combined("-", [combined("+", side) for side in (made, used) if side])
     term = variable(flux) if net == number(1) else combined("*", [net, variable(flux)])
-    return term if made else (*term, Term("operator", "neg", 1))
+    return term if made else negated(term)
 
 
 def _place(element: Any, noun: str) -> str:
@@ -136,6 +136,13 @@ class _Reader:
         value = part.getStoichiometry() / part.getDenominator()
         return number(value if math.isfinite(value) else 1.0)
 
+    def side(self, parts: Any) -> defaultdict[str, list[Formula]]:
+        """The stoichiometries of each species on one side of a reaction."""
+        counts = defaultdict(list)
+        for part in parts:
+            counts[self.known(part.getSpecies(), part)].append(self.stoichiometry(part))
+        return counts
+
     def read_reactions(self) -> None:
         reactions, terms = list(self.model.getListOfReactions()), defaultdict(list)
         for reaction in (each for each in reactions if not each.isSetKineticLaw()):
@@ -150,17 +157,12 @@ class _Reader:
                 self.declare(given, "parameter", given.getValue(), name)
                 scope[given.getId()] = variable(name)
             self.assigned[flux] = self.formula(law, "reaction", scope, reaction)
-            sides: Any = defaultdict(lambda: ([], []))
-            for side, parts in enumerate(
-                (reaction.getListOfProducts(), reaction.getListOfReactants())
-            ):
-                for part in parts:
-                    sides[self.known(part.getSpecies(), part)][side].append(
-                        self.stoichiometry(part)
-                    )
-            for name, (made, used) in sides.items():
-                if made != used:  # A catalyst stands on both sides.
-                    terms[name].append(_net_flux(made, used, flux))
+            made, used = map(
+                self.side, (reaction.getListOfProducts(), reaction.getListOfReactants())
+            )
+            for name in made | used:
+                if made[name] != used[name]:  # A catalyst stands on both sides.
+                    terms[name].append(_net_flux(made[name], used[name], flux))
         for species in self.model.getListOfSpecies():
             is_free = not (species.getBoundaryCondition() or species.getConstant())
             if species.getId() not in {*self.assigned, *self.rates}:
@@ -172,7 +174,7 @@ class _Reader:
         if factor := species.getConversionFactor() or self.model.getConversionFactor():
             terms = [combined("*", [variable(factor), term]) for term in terms]
         if growth := self.rates.get(volume[0].text):
-            terms = [*terms, (*combined("*", [variable(name), growth]), Term("operator", "neg", 1))]
+            terms = [*terms, negated(combined("*", [variable(name), growth]))]
         if terms:
             self.rates[name] = combined("/", [combined("+", terms), volume])
 

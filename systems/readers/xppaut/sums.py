@@ -5,13 +5,14 @@ from __future__ import annotations
 import re
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import pairwise
 
 from systems import limits
 from systems.errors import InputError
-from systems.formula import Formula, Term, number
+from systems.formulas.postfix import Formula, Term, number
+from systems.formulas.resolve import constant_value
+from systems.formulas.source import Definition, Source
 from systems.notices import warn
-from systems.resolve import constant_value
-from systems.source import Definition, Source
 
 _COUNTER = "COUNTER"  # Stands for i'. A file's own names are in lower case, so none clashes.
 _END_OF_SUM = Term("call", "END", 1)  # Marks a written-out sum until all of them are.
@@ -62,7 +63,7 @@ class SumWriter:
                     f"{definition.place}: write sum(first, last)of(formula), or shift(name, k)."
                 )
             else:
-                arguments = [tuple(terms[a:b]) for a, b in zip(edges, edges[1:], strict=False)]
+                arguments = [tuple(terms[a:b]) for a, b in pairwise(edges)]
                 terms[edges[0] :] = rule(arguments, definition)
         return tuple(terms)
 

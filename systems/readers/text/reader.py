@@ -7,16 +7,23 @@ import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 
-from systems.derivatives import Derivative, derivative, drop_time_arguments
 from systems.errors import InputError, suggestion
-from systems.formula import MATLAB, NAME, STANDARD, Dialect, Formula, Term, excerpt, parse
+from systems.formulas.grammar import MATLAB, NAME, STANDARD, Dialect, excerpt, parse
+from systems.formulas.postfix import Formula, combined
+from systems.formulas.resolve import PI, constant_value
+from systems.formulas.source import OPTIONS, Definition, Source, check_length
 from systems.names import listing, same_name
-from systems.next_states import NEXT_STATE, with_round_brackets, write_out_next_states
 from systems.notices import warn
 from systems.operations import FUNCTIONS
-from systems.resolve import constant_value
-from systems.source import OPTIONS, Definition, Source, check_length
-from systems.statements import INITIAL_WORDS, ITEM, KEYWORD, PARAMETER_WORDS, statements
+from systems.readers.text.derivatives import Derivative, derivative, drop_time_arguments
+from systems.readers.text.next_states import NEXT_STATE, with_round_brackets, write_out_next_states
+from systems.readers.text.statements import (
+    INITIAL_WORDS,
+    ITEM,
+    KEYWORD,
+    PARAMETER_WORDS,
+    statements,
+)
 from systems.typeset import plain_characters
 
 _INITIAL = re.compile(rf"({NAME})\s*\(\s*0\s*\)")
@@ -65,7 +72,7 @@ class _Reader:
         self.without_value: list[str] = []
         self.angles: list[tuple[str, float, str]] = []
         self.frozen: list[tuple[str, str]] = []
-        self.is_step: dict[bool, str] = {}  # Where each sort of equation was first met.
+        self.first_step = self.first_derivative = ""  # Where each sort of equation was first met.
         self.titles: list[str] = []
         self.independent: str | None = None
         self.done = False
@@ -148,8 +155,9 @@ class _Reader:
         equation, function = derivative(left, place, self.dialect), _FUNCTION.fullmatch(left)
         if step := NEXT_STATE.fullmatch(left):
             equation = Derivative(step[1], (step[2],), ())
-        if equation:
-            self.is_step.setdefault(bool(step), place)
+            self.first_step = self.first_step or place
+        elif equation:
+            self.first_derivative = self.first_derivative or place
         if not (equation or function or left.isidentifier()):
             raise InputError(f"{place}: cannot read {excerpt(left)}. {_advice(left)}")
         right = with_decimal_point(right, place) if is_listed else right
@@ -158,7 +166,7 @@ class _Reader:
             for time in equation.times:
                 self.set_independent(time, place)
             if equation.factor:
-                quotient = (*definition.formula, *equation.factor, Term("operator", "/", 2))
+                quotient = combined("/", [definition.formula, equation.factor])
                 definition = Definition(quotient, place)
             self.source.add_equation(_identifier(equation.state, place), definition)
         elif function:
@@ -182,22 +190,13 @@ class _Reader:
         source = self.source
         if self.coordinates:
             _order_states(source, *self.coordinates)
-        for name, (value, place) in self.initial.items():
-            state = same_name(name, source.equations)
-            if state is None:
-                raise InputError(
-                    f"{place}: {name!r} has an initial value but no differential equation."
-                    + suggestion(name, source.equations)
-                )
-            if state in source.initial:
-                raise _second_initial(state, place)
-            source.initial[state] = value
-        if len(self.is_step) > 1:
+        self.set_initial_values()
+        if self.first_step and self.first_derivative:
             raise InputError(
-                f"{self.is_step[True]}: this gives a next state, and {self.is_step[False].lower()} "
+                f"{self.first_step}: this gives a next state, and {self.first_derivative.lower()} "
                 "a derivative. A model is either a map or a differential equation."
             )
-        if True in self.is_step:
+        if self.first_step:
             source.discrete = True
             write_out_next_states(source)
         drop_time_arguments(source)
@@ -212,6 +211,19 @@ class _Reader:
             warn(f"No value is given for {listing(unset)}: each is 0 until it is set.")
         return source
 
+    def set_initial_values(self) -> None:
+        source = self.source
+        for name, (value, place) in self.initial.items():
+            state = same_name(name, source.equations)
+            if state is None:
+                raise InputError(
+                    f"{place}: {name!r} has an initial value but no differential equation."
+                    + suggestion(name, source.equations)
+                )
+            if state in source.initial:
+                raise _second_initial(state, place)
+            source.initial[state] = value
+
 
 def _order_states(source: Source, coordinates: list[str], place: str) -> None:
     """Put the equations in the order of MATCONT's list of coordinates."""
@@ -225,7 +237,7 @@ def _order_states(source: Source, coordinates: list[str], place: str) -> None:
 
 def _is_number(definition: Definition) -> bool:
     references = definition.references()
-    return all(name in (FUNCTIONS if kind == "call" else ("pi", "π")) for kind, name in references)
+    return all(name in (FUNCTIONS if kind == "call" else PI) for kind, name in references)
 
 
 def _second_initial(name: str, place: str) -> InputError:

@@ -73,32 +73,40 @@ class Region:
     @property
     def dynamics(self) -> str:
         """What happens there, in words. Without `attractors`, as in older files, its contents."""
-        if self.attractors is None:
-            return self.contents
-        counted = [
-            name if count == 1 else f"{name} ({count} of them)"
-            for name, count in Counter(self.attractors).items()
-        ]
-        outcome = " or ".join(counted) or "no attractor in the box"
-        return "; ".join(filter(None, (outcome, self.separatrices)))
+        return "; ".join(filter(None, (outcome(self), self.separatrices)))
 
     @property
     def contents(self) -> str:
         """What the region holds, in words. Regions that hold the same give the same words."""
-        parts = [
-            f"{counts[stability]} {words[stability][counts[stability] != 1]}"
-            for counts, words in (
-                (self.equilibria, _EQUILIBRIUM_WORDS),
-                (self.cycles, CYCLE_WORDS),
-            )
-            for stability in STABILITIES
-            if counts.get(stability)
-        ]
-        return ", ".join(parts) or "no equilibrium or cycle"
+        return contents_text(self.equilibria, self.cycles)
 
     def __repr__(self) -> str:
         name = " ".join(filter(None, ("region", self.label)))
         return f"<{name} around {values_text(self.sample, 6)}: {self.dynamics}>"
+
+
+def outcome(region: Region) -> str:
+    if region.attractors is None:
+        return region.contents
+    counted = [
+        name if count == 1 else f"{name} ({count} of them)"
+        for name, count in Counter(region.attractors).items()
+    ]
+    return " or ".join(counted) or "no attractor in the box"
+
+
+def counts_in_words(equilibria: Mapping[str, int], cycles: Mapping[str, int]) -> list[str]:
+    """A phrase for each stability of each, such as "2 sinks" or "no unstable cycle"."""
+    return [
+        f"{counts.get(stability) or 'no'} {words[stability][counts.get(stability, 0) > 1]}"
+        for counts, words in ((equilibria, _EQUILIBRIUM_WORDS), (cycles, CYCLE_WORDS))
+        for stability in STABILITIES
+    ]
+
+
+def contents_text(equilibria: Mapping[str, int], cycles: Mapping[str, int]) -> str:
+    held = [words for words in counts_in_words(equilibria, cycles) if not words.startswith("no ")]
+    return ", ".join(held) or "no equilibrium or cycle"
 
 
 def labelled(regions: Sequence[Region]) -> list[Region]:

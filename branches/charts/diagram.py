@@ -228,7 +228,8 @@ def _regions(diagram: Diagram, x: str, y: str, looks: Looks) -> tuple[Data, Data
         rings = [np.asarray(ring) for ring in (region.outline, *region.holes)]
         xs, ys = ([[ring[:, list(diagram.vary).index(n)] for ring in rings]] for n in (x, y))
         colour, number = to_hex(look.pen["facecolor"]), diagram.regions.index(region)
-        polygons.append((xs, ys, colour, look.words, number))
+        words = dict.fromkeys([region.dynamics, region.contents])  # Unlike a legend, it has room.
+        polygons.append((xs, ys, colour, f"{look.name}: " + "\n".join(words), number))
         # The numeral of a sliver would seem to belong to its neighbour.
         if {x, y} <= set(region.sample) and shapely.Polygon(rings[0]).area > 0.005 * window:
             numerals.append((region.sample[x], region.sample[y], look.name))

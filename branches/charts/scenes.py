@@ -22,7 +22,7 @@ from branches.plots.seams import Turn, on_turns
 from branches.plots.style import LINE_WIDTH, SIGNS, SOLID, STYLES
 from branches.point import Point
 from branches.portrait import Portrait
-from branches.region import CYCLE_WORDS, Region
+from branches.region import CYCLE_WORDS, contents_text
 from branches.smoothing import Spans, from_shares, to_shares
 from branches.tables import MOST_STATES, Report, Table, as_html, normal_form, notice_table
 from branches.trajectory import Trajectory
@@ -197,7 +197,7 @@ def portrait_text(title: str, portrait: Portrait, trajectory: Trajectory | None 
     counts = [
         Counter(str(p.stability) for p in each) for each in (portrait.equilibria, portrait.cycles)
     ]
-    lines = [Region(np.zeros((0, 2)), equilibria=counts[0], cycles=counts[1]).contents]
+    lines = [contents_text(*counts)]
     notices = notice_table(
         "Warnings", [*portrait.warnings, *(trajectory.warnings if trajectory else ())]
     )

@@ -192,7 +192,7 @@ def _place_below(ax: Axes, entries: Entries, title: str | None, size: float) -> 
     below = offset_copy(ax.transAxes, figure, left / point, top / point, units="points")
     width = extent(ax).width - left
     # Axes that have less than their share to begin with, as beside a colour bar, yield a little.
-    spare = ax.bbox.height - _AXES_SHARE * np.prod(cell(ax).size) / ax.bbox.width
+    spare = ax.bbox.height - _AXES_SHARE * np.prod(cell(ax).size) / extent(ax).width
     height = np.inf if may_grow(ax) else (spare if spare > 0 else ax.bbox.height / 3) - margin
     look = _look(entries, title, size, (1.3 if may_grow(ax) else 1) * width / point)
     for columns in (4, 3, 2, 1):

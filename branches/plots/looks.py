@@ -14,6 +14,7 @@ from branches.data.diagram import DiagramData
 from branches.kinds import BRANCH_KINDS, POINT_KINDS
 from branches.naming import curve_name, region_numerals
 from branches.plots.palette import Pen, chosen_palette
+from branches.plots.region_words import region_words
 from branches.plots.style import MARKER_SIZE, STYLES
 from branches.point import Point, same_point
 from branches.region import Region
@@ -104,12 +105,13 @@ class Looks:
         keys = [k for k, choice in self._regions.items() if "name" in choice]
         order = [r for key in keys for r in names if key in (r, self._numerals[r])]
         order += sorted(names, key=lambda region: shaded.index(names[region]))
+        usual = region_words({r: name or self._numerals[r] for r, name in names.items()})
         looks = {}
         for region in order:
             name, choice, fills = names[region], chosen[region], self.palette.regions
             pen = {{"color": "facecolor"}.get(k, k): v for k, v in choice.items()}
             pen = {key: pen[key] for key in ("facecolor", "hatch") if key in pen}
-            words = ": ".join(filter(None, (name, choice.get("legend", region.dynamics))))
+            words = ": ".join(filter(None, (name, choice.get("legend", usual[region]))))
             fill = fills[shaded.index(name) % len(fills)]
             looks[region] = Look(name, words, fill | pen, () if pen else fills)
         return looks

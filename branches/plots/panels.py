@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import inspect
 import math
-from collections import Counter
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -15,8 +14,10 @@ from branches.naming import region_numerals
 from branches.plots.distinct import tell_apart
 from branches.plots.legend import add_shared_legend
 from branches.plots.lettering import typeset
+from branches.plots.looks import Choices
+from branches.plots.region_words import region_words
 from branches.plots.style import FONT_SIZE, check_count, check_flags
-from branches.region import roman
+from branches.region import Region, roman
 from systems.errors import InputError
 
 _PANEL = (3.2, 2.8)  # In inches.
@@ -64,12 +65,9 @@ def plot_panels(panels: Mapping[str, Any], columns: int = 3, **options: Any) -> 
     scale = {1: 1.6, 2: 1.15}.get(columns, 1.0)  # Few panels can be larger.
     width, height = scale * _PANEL[0] * columns, scale * _PANEL[1] * rows
     figure = pyplot.figure(figsize=(width, height), layout="constrained")
-    numerals: dict[tuple[str, int], str] = {}
+    shared = _shared_regions(panels, options)
     for number, (title, result) in enumerate(panels.items(), start=1):
-        own = dict(options)
-        if isinstance(result, DiagramData) and options.get("regions", True) is True:
-            is_plane = {options.get("x"), options.get("y")} <= {None, *result.vary}
-            own["regions"] = _shared_numerals(result, numerals) if is_plane else True
+        own = options | ({"regions": shared[title]} if title in shared else {})
         ax = result.plot(figure.add_subplot(rows, columns, number), legend=False, **own)
         ax.set_title(typeset(str(title)), fontsize=FONT_SIZE + 1)
         ax.tick_params(labelsize=FONT_SIZE)
@@ -86,12 +84,26 @@ def check_options(plot: Callable[..., Any], options: Mapping[str, Any], subject:
         raise InputError(f"{subject} {error}.") from None
 
 
-def _shared_numerals(diagram: DiagramData, known: dict[tuple[str, int], str]) -> dict[str, str]:
-    """Renames a diagram's regions, so that under one legend a numeral has one meaning."""
-    contents = [f"{region.dynamics}: {region.contents}" for region in diagram.regions]
-    own = dict(zip(region_numerals(diagram.regions), contents, strict=True))
-    earlier: Counter[str] = Counter()
-    for numeral, words in own.items():
-        earlier[words] += 1
-        own[numeral] = known.setdefault((words, earlier[words]), roman(len(known) + 1))
-    return own
+def _shared_regions(panels: Mapping[str, Any], options: Mapping[str, Any]) -> dict[str, Choices]:
+    """Names each diagram's regions anew, so that under one legend a numeral has one meaning."""
+    planes = {
+        title: result.regions
+        for title, result in panels.items()
+        if isinstance(result, DiagramData)
+        and options.get("regions", True) is True
+        and {options.get("x"), options.get("y")} <= {None, *result.vary}
+    }
+    known: dict[tuple[str, str, int], str] = {}
+    names: dict[Region, str] = {}
+    for regions in planes.values():
+        alike: dict[tuple[str, str], dict[str, int]] = {}  # Numerals that only their labels part.
+        for region, numeral in zip(regions, region_numerals(regions), strict=True):
+            held = region.dynamics, region.contents
+            numerals = alike.setdefault(held, {})
+            rank = numerals.setdefault(numeral, len(numerals))
+            names[region] = known.setdefault((*held, rank), roman(len(known) + 1))
+    words = region_words(names)
+    return {
+        title: {region: {"name": names[region], "legend": words[region]} for region in regions}
+        for title, regions in planes.items()
+    }

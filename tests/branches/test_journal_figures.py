@@ -29,6 +29,7 @@ from branches.naming import curve_name
 from branches.plots.distinct import look_alike
 from branches.plots.lettering import typeset
 from branches.plots.picture import as_picture, offscreen_axes
+from branches.region import Region
 from continuation.command import main
 
 
@@ -304,3 +305,56 @@ def test_a_branch_and_the_points_become_frames():
     assert points.loc["LP", ["a", "(a)"]].tolist() == [0.25, 7] and points.loc["H", "l1"] == 2
     assert points["x"].isna().tolist() == points["period"].notna().tolist() == [False, True, False]
     assert ct.Diagram([], system=diagram.system, vary=LINE).to_frame().shape == (0, 7)
+
+
+def with_regions(*descriptions):
+    """Side by side, each with these fields."""
+    edges, (low, high) = np.linspace(*PLANE["a"], len(descriptions) + 1), PLANE["b"]
+    regions = [
+        Region(np.array([[left, low], [right, low], [right, high], [left, high]]), **fields)
+        for left, right, fields in zip(edges, edges[1:], descriptions, strict=False)
+    ]
+    return ct.Diagram(two_parameters().branches(), regions=regions)
+
+
+def shades(legend):
+    texts = (" ".join(text.split()) for text in entries(legend))
+    return dict(text.split(": ") for text in texts if ": " in text)
+
+
+def test_regions_with_the_same_attractors_are_told_apart_by_what_else_they_hold():
+    lone = {"attractors": ("equilibrium",), "equilibria": {"sink": 1}}
+    three = lone | {"equilibria": {"sink": 1, "saddle": 1, "source": 1}}
+    told = {"I": "equilibrium; no saddle", "II": "equilibrium; 1 saddle"}
+    both = with_regions(lone, three, lone)
+    assert shades(both.plot(offscreen_axes()).get_legend()) == told
+    panels = {"a": with_regions(lone), "b": with_regions(three), "c": both}
+    (legend,) = ct.plot_panels(panels).legends
+    assert shades(legend) == told and len(legend.get_patches()) == 2
+    merged = both.plot(offscreen_axes(), regions={"I": "A", "II": "A"})
+    assert shades(merged.get_legend()) == {"A": "equilibrium"}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(
+    ("other", "last"),
+    [
+        ("cycle with N and P", "cycle or equilibrium ×2; 3 sources; pattern 3"),
+        ("cycle with N alone", "cycle (N) or equilibrium (N, P) ×2; 3 sources; pattern 3"),
+    ],
+)
+def test_many_regions_are_told_apart_briefly_within_one_column(other, last):
+    diagram = with_regions(
+        *(
+            {
+                "attractors": (other, *["equilibrium with N and P"] * 2),
+                "equilibria": {"sink": 2, "source": sources},
+                "separatrices": f"the saddle with N and P leads to sink with N and P ({k})",
+            }
+            for sources in range(4)
+            for k in range(3)
+        )
+    )
+    words = shades(diagram.plot(offscreen_axes((3.3, 4))).get_legend())
+    assert len(set(words.values())) == 12 and words["XII"] == last
+    assert diagram.regions[-1].dynamics in str(diagram)

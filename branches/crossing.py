@@ -8,7 +8,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from branches.point import Point, defect, is_logarithmic
+from branches.point import Point, defect
+from branches.scales import is_logarithmic
 
 # As a share of each state's size. Second differences are then good to about 1e-7.
 _STEP = 1e-4

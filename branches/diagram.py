@@ -10,7 +10,6 @@ from branches import viewing
 from branches.branch import Branch
 from branches.data.diagram import DiagramData
 from branches.frames import points_frame
-from branches.notice import STOPPED_EARLY as STOPPED_EARLY
 from branches.tables import Report, Tabulated, diagram_report
 
 if TYPE_CHECKING:

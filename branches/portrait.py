@@ -11,7 +11,7 @@ import numpy as np
 
 from branches.notice import Notice
 from branches.point import Point, Ranges
-from branches.smoothing import from_shares
+from branches.scales import from_shares
 from branches.tables import Report, Tabulated, portrait_report
 from systems.errors import InputError
 from systems.names import unknown_name
@@ -175,8 +175,8 @@ class Portrait(Tabulated):
         return plot_portrait(scene, ax, (x, y), (xlim, ylim), legend, style)
 
     def _scene(self, flow: bool, nullclines: bool, manifolds: bool) -> Scene:
+        from branches.plots.arguments import check_flags
         from branches.plots.portrait import Scene
-        from branches.plots.style import check_flags
 
         check_flags(flow=flow, nullclines=nullclines, manifolds=manifolds)
         is_planar = len(self.system.states) == 2 and self._has_flow

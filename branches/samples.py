@@ -11,7 +11,7 @@ from branches.data.branch import BranchData
 from branches.data.diagram import DiagramData
 from branches.point import Ranges
 from branches.region import Region
-from branches.smoothing import from_shares, to_shares
+from branches.scales import from_shares, to_shares
 
 _NARROWEST = 2e-3  # The share of the window below which a stretch gets no sample.
 _PADDING = 0.15  # Of a box that is inferred, as a share of what it holds.

@@ -2,38 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-
 import numpy as np
-
-from branches.point import is_logarithmic
 
 _PIECES = 8  # For each step. The error of a chord falls with the square of this.
 # Where the chords turn by more than 40 degrees the curve has a corner, such as a cusp.
 _CORNER = np.cos(np.radians(40))
 # Rows nearer than this share of the window give no direction.
 _APART = 1e-7
-
-Spans = Sequence[tuple[float, float]]
-
-
-def to_shares(values: np.ndarray, spans: Spans) -> np.ndarray:
-    """Each column as a share of its range, in the logarithm where the range is followed so."""
-    columns = [
-        np.log(column / low) / np.log(high / low)
-        if is_logarithmic(low, high)
-        else (column - low) / (high - low)
-        for column, (low, high) in zip(values.T, spans, strict=True)
-    ]
-    return np.stack(columns, axis=-1)
-
-
-def from_shares(shares: np.ndarray, spans: Spans) -> np.ndarray:
-    columns = [
-        low * (high / low) ** column if is_logarithmic(low, high) else low + (high - low) * column
-        for column, (low, high) in zip(shares.T, spans, strict=True)
-    ]
-    return np.stack(columns, axis=-1)
 
 
 def smoothed(rows: np.ndarray) -> np.ndarray:

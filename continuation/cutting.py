@@ -10,7 +10,7 @@ import numpy as np
 from branches.diagram import Diagram
 from branches.kinds import BRANCH_KINDS
 from branches.notice import Notice
-from branches.point import same_point
+from branches.sameness import same_point
 from continuation import checks
 from continuation.explorer.explore import explored
 from continuation.settings import Settings

@@ -11,10 +11,8 @@ from bokeh.plotting import figure
 from matplotlib.colors import to_hex
 
 from branches.plots.palette import Pen
-from branches.point import is_logarithmic
-from branches.smoothing import from_shares
+from branches.scales import Span, axis_scale, from_shares
 
-Span = tuple[float, float]
 #: The columns of one of a chart's sources.
 Data = dict[str, Any]
 #: Its words in the legend, its look, and its x and y.
@@ -34,7 +32,7 @@ def canvas(names: Sequence[str], spans: Sequence[Span | None], rim: float, **opt
         if span is not None:
             ends = from_shares(np.array([[-rim], [1 + rim]]), [span])[:, 0]
             options[f"{axis}_range"] = Range1d(*map(float, ends))
-            options[f"{axis}_axis_type"] = "log" if is_logarithmic(*span) else "linear"
+            options[f"{axis}_axis_type"] = axis_scale(*span)
     options = {"sizing_mode": "stretch_width", "toolbar_location": "right", **options}
     chart: Any = figure(tools="pan,box_zoom,wheel_zoom,reset", **options)
     chart.toolbar.update(logo=None, active_scroll=chart.toolbar.tools[2])

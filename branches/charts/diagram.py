@@ -11,7 +11,7 @@ import shapely
 from bokeh.models import ColumnDataSource, HoverTool
 from matplotlib.colors import to_hex
 
-from branches.charts.canvas import Data, Span, add_legend, add_lines, canvas, columns, line_data
+from branches.charts.canvas import Data, add_legend, add_lines, canvas, columns, line_data
 from branches.diagram import Diagram
 from branches.digits import values_text
 from branches.frames import branch_columns
@@ -23,6 +23,7 @@ from branches.plots.diagram import wants_logarithm
 from branches.plots.looks import Looks
 from branches.plots.marks import CONNECTIONS, places
 from branches.point import Point
+from branches.scales import Span
 from branches.tables import MOST_STATES
 
 _CROWD = 0.045  # Points nearer than this share of the view have one label.

@@ -23,7 +23,7 @@ from branches.plots.style import LINE_WIDTH, SIGNS, SOLID, STYLES
 from branches.point import Point
 from branches.portrait import Portrait
 from branches.region import CYCLE_WORDS, contents_text
-from branches.smoothing import Spans, from_shares, to_shares
+from branches.scales import Spans, from_shares, to_shares
 from branches.tables import MOST_STATES, Report, Table, as_html, normal_form, notice_table
 from branches.trajectory import Trajectory
 

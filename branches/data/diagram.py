@@ -9,8 +9,9 @@ from typing import Any, Generic, TypeVar
 from branches.data.branch import BranchData
 from branches.kinds import check_branch_kind, check_point_kind
 from branches.notice import STOPPED_EARLY, Notice
-from branches.point import Point, Ranges, distinct_points, period_gap, same_point
+from branches.point import Point, Ranges
 from branches.region import Region, labelled
+from branches.sameness import distinct_points, period_gap, same_point
 from systems.errors import InputError
 from systems.system import System
 

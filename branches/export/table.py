@@ -11,7 +11,8 @@ from branches.diagram import Diagram
 from branches.foreign.curve import PERIOD, special_rows
 from branches.foreign.points import BRANCH, KIND, POINT, STABILITY
 from branches.frames import branch_columns, heading
-from branches.point import Point, same_point
+from branches.point import Point
+from branches.sameness import same_point
 
 Row = dict[str, float | str]
 

@@ -14,14 +14,14 @@ from matplotlib.ticker import MaxNLocator
 
 from branches.diagram import Diagram
 from branches.digits import values_text
+from branches.plots.arguments import check_flags, check_options, checked_span
 from branches.plots.diagram import choose_quantities
 from branches.plots.distinct import tell_apart
 from branches.plots.labels import add_label
 from branches.plots.legend import add_shared_legend
 from branches.plots.lettering import typeset
 from branches.plots.looks import Looks
-from branches.plots.panels import check_options
-from branches.plots.style import FONT_SIZE, MARKER_LAYER, check_flags, checked_span
+from branches.plots.style import FONT_SIZE, MARKER_LAYER
 from branches.portrait import Portrait
 from branches.samples import Sample, samples
 from systems.errors import InputError

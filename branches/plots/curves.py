@@ -18,7 +18,8 @@ from branches.plots.looks import Look, Looks
 from branches.plots.seams import pieces, swept, turn_of
 from branches.plots.style import CURVE_LAYER, SIGNS, STABILITY_WORDS, STYLES, UNKNOWN
 from branches.point import STABILITIES, changing
-from branches.smoothing import from_shares, smoothed, to_shares
+from branches.scales import from_shares, to_shares
+from branches.smoothing import smoothed
 
 # A stretch below this share of the window has no length in a picture.
 _UNSEEN = 1e-4

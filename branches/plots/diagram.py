@@ -10,10 +10,11 @@ from matplotlib.axes import Axes
 
 from branches.data.branch import BranchData
 from branches.data.diagram import DiagramData
+from branches.plots.arguments import check_flags, checked_span, chosen_quantities
 from branches.plots.curves import draw_strokes, strokes, traces
 from branches.plots.distinct import tell_apart
 from branches.plots.figure import fit, given_or_new, is_narrow
-from branches.plots.insets import Span, View, add_inset
+from branches.plots.insets import View, add_inset
 from branches.plots.labels import label_curves
 from branches.plots.legend import place_legend
 from branches.plots.lettering import label_axes
@@ -21,8 +22,8 @@ from branches.plots.looks import Choices, Looks
 from branches.plots.marks import draw_points
 from branches.plots.seams import show_turns
 from branches.plots.shading import Shading
-from branches.plots.style import check_flags, checked_span, chosen_quantities
-from branches.point import FREQUENCY, is_logarithmic, lasting_outputs
+from branches.point import FREQUENCY, lasting_outputs
+from branches.scales import Span, is_logarithmic
 from systems.errors import InputError
 
 

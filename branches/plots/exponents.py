@@ -8,11 +8,12 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, TwoSlopeNorm
 
+from branches.plots.arguments import check_flags
 from branches.plots.figure import given_or_new
 from branches.plots.legend import add_legend
 from branches.plots.lettering import label_axes
-from branches.plots.style import REGION_LAYER, SERIES_COLOURS, check_flags
-from branches.point import is_logarithmic
+from branches.plots.style import REGION_LAYER, SERIES_COLOURS
+from branches.scales import axis_scale
 from systems.errors import InputError
 
 # Pale, so that a diagram stands out on them: rest is blue, a cycle or a torus white, chaos red.
@@ -34,7 +35,7 @@ def plot_exponents(
     if not ax.has_data():
         label_axes(ax, x, others[0] if others else "Lyapunov exponents")
         for axis, line in zip("xy", grid.values(), strict=False):
-            ax.set(**{f"{axis}scale": "log" if is_logarithmic(line[0], line[-1]) else "linear"})
+            ax.set(**{f"{axis}scale": axis_scale(line[0], line[-1])})
     if others:
         largest = np.where(np.abs(values[..., 0]) <= errors[..., 0], 0.0, values[..., 0])
         low, high = (np.nanmax(sign * largest, initial=0.0) for sign in (-1, 1))

@@ -11,8 +11,8 @@ from branches.plots.figure import is_narrow
 from branches.plots.labels import add_label
 from branches.plots.space import boxes_on, curves_on, first_free, overlaps, settle
 from branches.plots.style import FONT_SIZE, MARKER_LAYER
+from branches.scales import Span
 
-Span = tuple[float, float]
 View = tuple[Span, Span]
 
 MOST_INSETS = 3  # As many as fit in a column beside the axes.

@@ -16,8 +16,9 @@ from branches.naming import curve_name, region_numerals
 from branches.plots.palette import Pen, chosen_palette
 from branches.plots.region_words import region_words
 from branches.plots.style import MARKER_SIZE, STYLES
-from branches.point import Point, same_point
+from branches.point import Point
 from branches.region import Region
+from branches.sameness import same_point
 from systems.errors import InputError, suggestion
 
 #: For each kind, numeral or object: a new name, or a mapping of the properties below.

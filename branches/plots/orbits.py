@@ -9,20 +9,13 @@ from matplotlib.colors import LogNorm, Normalize
 
 from branches.data.branch import BranchData
 from branches.orbit import Iterates, Orbit
+from branches.plots.arguments import check_count, chosen_quantities
 from branches.plots.figure import given_or_new
 from branches.plots.legend import add_legend
 from branches.plots.lettering import label_axes, typeset
 from branches.plots.seams import broken, turn_of
-from branches.plots.style import (
-    GRADIENT,
-    MARKER_LAYER,
-    SIGNS,
-    STABILITY_WORDS,
-    STYLES,
-    check_count,
-    chosen_quantities,
-)
-from branches.point import is_logarithmic
+from branches.plots.style import GRADIENT, MARKER_LAYER, SIGNS, STABILITY_WORDS, STYLES
+from branches.scales import is_logarithmic
 from systems.errors import InputError
 
 _SAMPLES_PER_INTERVAL = 12  # So that no corner shows, even on a coarse mesh.

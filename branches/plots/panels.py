@@ -2,21 +2,21 @@
 
 from __future__ import annotations
 
-import inspect
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 from matplotlib.figure import Figure
 
 from branches.data.diagram import DiagramData
 from branches.naming import region_numerals
+from branches.plots.arguments import check_count, check_flags, check_options
 from branches.plots.distinct import tell_apart
 from branches.plots.legend import add_shared_legend
 from branches.plots.lettering import typeset
 from branches.plots.looks import Choices
 from branches.plots.region_words import region_words
-from branches.plots.style import FONT_SIZE, check_count, check_flags
+from branches.plots.style import FONT_SIZE
 from branches.region import Region, roman
 from systems.errors import InputError
 
@@ -75,13 +75,6 @@ def plot_panels(panels: Mapping[str, Any], columns: int = 3, **options: Any) -> 
     if has_legend:
         add_shared_legend(figure)
     return figure
-
-
-def check_options(plot: Callable[..., Any], options: Mapping[str, Any], subject: str) -> None:
-    try:
-        inspect.signature(plot).bind_partial(**options)
-    except TypeError as error:
-        raise InputError(f"{subject} {error}.") from None
 
 
 def _shared_regions(panels: Mapping[str, Any], options: Mapping[str, Any]) -> dict[str, Choices]:

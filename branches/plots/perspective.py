@@ -9,14 +9,15 @@ from matplotlib.axes import Axes
 
 from branches.data.branch import BranchData
 from branches.data.diagram import DiagramData
+from branches.plots.arguments import check_flags, checked_span
 from branches.plots.curves import stretches
 from branches.plots.diagram import choose_quantities
 from branches.plots.figure import FIGURE_SIZE
 from branches.plots.lettering import typeset
 from branches.plots.looks import Looks
 from branches.plots.marks import places
-from branches.plots.style import FONT_SIZE, check_flags, checked_span, once
-from branches.point import is_logarithmic
+from branches.plots.style import FONT_SIZE, once
+from branches.scales import is_logarithmic
 from systems.errors import InputError
 
 

@@ -12,9 +12,9 @@ from matplotlib.colors import ListedColormap, to_hex, to_rgb
 from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch, Rectangle
 
+from branches.plots.arguments import check_flags, checked_span, chosen_quantities
 from branches.plots.distinct import may_change
 from branches.plots.figure import given_or_new
-from branches.plots.insets import Span
 from branches.plots.legend import add_legend
 from branches.plots.lettering import label_axes, typeset
 from branches.plots.orbits import samples
@@ -27,14 +27,11 @@ from branches.plots.style import (
     REGION_LAYER,
     SIGNS,
     STYLES,
-    check_flags,
-    checked_span,
-    chosen_quantities,
     once,
 )
-from branches.point import Point, Ranges, is_logarithmic
+from branches.point import Point, Ranges
 from branches.region import CYCLE_WORDS
-from branches.smoothing import from_shares, to_shares
+from branches.scales import Span, axis_scale, from_shares, is_logarithmic, to_shares
 from systems.system import System
 
 MARKERS: dict[str | None, dict[str, Any]] = {
@@ -119,7 +116,7 @@ def plot_portrait(
     label_axes(ax, *[*chosen, f"next {states[0]}" if is_map else f"{states[0]}'"][:2])
     rimmed = from_shares(np.outer([-_RIM, 1 + _RIM], np.ones(len(view))), view).T
     for axis, span, ends in zip("xy", view, rimmed, strict=False):
-        scale = "log" if is_logarithmic(*span) else "linear"
+        scale = axis_scale(*span)
         ax.set(**{f"{axis}scale": scale, f"{axis}lim": ends})
     columns = [states.index(name) for name in chosen]
     if len(states) == 1:

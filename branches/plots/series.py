@@ -7,14 +7,16 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
+from branches.plots.arguments import check_flags, check_log
 from branches.plots.distinct import may_change
 from branches.plots.figure import given_or_new
 from branches.plots.legend import add_legend
 from branches.plots.lettering import label_axes, names_shown, typeset
 from branches.plots.palette import chosen_palette
 from branches.plots.seams import on_turns, turn_shown
-from branches.plots.style import CURVE_LAYER, REGION_LAYER, check_flags, check_log, once
-from branches.point import Ranges, is_logarithmic
+from branches.plots.style import CURVE_LAYER, REGION_LAYER, once
+from branches.point import Ranges
+from branches.scales import axis_scale
 from systems.errors import InputError
 from systems.system import System
 
@@ -85,7 +87,7 @@ def plot_dots(
     rows = np.column_stack([column_of(name) for name in names])
     ax = given_or_new(ax)
     if not (overlay := ax.has_data()):
-        ax.set(xscale="log" if is_logarithmic(*span) else "linear", xlim=span)
+        ax.set(xscale=axis_scale(*span), xlim=span)
         label_axes(ax, *names)
     else:
         rows = on_turns(rows, [turn_shown(ax, system, name) for name in names], True)

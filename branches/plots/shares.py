@@ -8,12 +8,12 @@ from itertools import cycle
 import numpy as np
 from matplotlib.axes import Axes
 
+from branches.plots.arguments import check_flags
 from branches.plots.figure import given_or_new
 from branches.plots.legend import add_legend
 from branches.plots.lettering import label_axes, typeset
 from branches.plots.palette import chosen_palette
-from branches.plots.style import check_flags
-from branches.point import is_logarithmic
+from branches.scales import axis_scale
 
 
 def plot_shares(
@@ -29,7 +29,7 @@ def plot_shares(
     ax = given_or_new(ax)
     for (label, shares), pen in zip(lines.items(), pens, strict=False):
         ax.plot(values, shares, marker=".", label=typeset(label), **pen)
-    scale = "log" if is_logarithmic(values[0], values[-1]) else "linear"
+    scale = axis_scale(values[0], values[-1])
     ax.set(xscale=scale, xlim=(values[0], values[-1]), ylim=(-0.02, 1.02))
     label_axes(ax, name, "share of the starts")
     if legend:

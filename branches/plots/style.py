@@ -1,20 +1,12 @@
-"""The colours, line styles and checks that all plots share."""
+"""The colours, line styles and layers that all plots share."""
 
 from __future__ import annotations
-
-import math
-import warnings
-from collections.abc import Iterable, Sequence
-from numbers import Integral
-from typing import Any
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.typing import LineStyleType
-
-from systems.errors import InputError, suggestion
 
 # Pale enough for curves and labels to stand out. Regions are numbered too, so none rests on hue.
 SHADES = (
@@ -53,51 +45,6 @@ FONT_SIZE = 8.5
 
 # What lies over what.
 REGION_LAYER, CURVE_LAYER, MARKER_LAYER, LABEL_LAYER = 0.5, 2.0, 3.0, 4.0
-
-
-def checked_span(span: Any) -> tuple[float, float]:
-    try:
-        low, high = map(float, span)
-    except (TypeError, ValueError):
-        low = high = math.nan
-    if not -math.inf < low < high < math.inf:
-        raise InputError(f"A range to plot must be (low, high), finite and rising, not {span!r}.")
-    return low, high
-
-
-def check_count(argument: str, count: Any) -> None:
-    if not isinstance(count, Integral) or count < 1:
-        raise InputError(f"`{argument}` must be a whole number, at least 1, not {count!r}.")
-
-
-def check_flags(**flags: Any) -> None:
-    """Anything else counts by its truth, and what it meant should not be lost without a word."""
-    for argument, flag in flags.items():
-        if flag is not None and not (isinstance(flag, Integral | np.bool_) and flag in (0, 1)):
-            message = f"`{argument}` takes True or False, so {flag!r} counts as {bool(flag)}."
-            warnings.warn(message, stacklevel=4)
-
-
-def check_log(log: str) -> None:
-    if log not in ("", "x", "y", "xy"):
-        raise InputError(f'`log` must be "x", "y", "xy" or "", not {log!r}.')
-
-
-def chosen_quantities(
-    x: str | None, y: str | None, known: Sequence[str], defaults: Iterable[str]
-) -> tuple[str, str]:
-    """What the two axes show. One that is not named gets the first default that is free."""
-    for name in (x, y):
-        if name is not None and name not in known:
-            raise InputError(
-                f"Cannot plot {name!r}. Choose one of: {', '.join(known)}."
-                f"{suggestion(str(name), known)}"
-            )
-    free = [name for name in defaults if name not in (x, y)]
-    x, y = x or free.pop(0), y or free.pop(0)
-    if x == y:
-        raise InputError(f"Both axes would show {x!r}. Choose two different quantities.")
-    return x, y
 
 
 def once(ax: Axes, label: str) -> str:

@@ -11,6 +11,7 @@ from matplotlib.colors import LogNorm, Normalize
 
 from branches.kinds import POINT_KINDS
 from branches.naming import curve_name
+from branches.plots.arguments import check_count, check_flags, checked_span, chosen_quantities
 from branches.plots.curves import between_rows, stretches, traces
 from branches.plots.figure import given_or_new
 from branches.plots.legend import add_legend
@@ -25,12 +26,8 @@ from branches.plots.style import (
     SERIES_COLOURS,
     SOLID,
     STYLES,
-    check_count,
-    check_flags,
-    checked_span,
-    chosen_quantities,
 )
-from branches.point import is_logarithmic
+from branches.scales import is_logarithmic
 from branches.sweeps.stored import StoredSweep
 from systems.errors import InputError
 

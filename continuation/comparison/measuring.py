@@ -9,7 +9,8 @@ import numpy as np
 from branches.diagram import Diagram
 from branches.foreign.curve import OF_CYCLES, PERIOD, ForeignCurve, special_rows
 from branches.foreign.matcont import COEFFICIENTS
-from branches.point import Point, distinct_points
+from branches.point import Point
+from branches.sameness import distinct_points
 from continuation import progress
 from continuation.comparison.distance import Foot, Line, lines_of, solved_foot
 from continuation.comparison.result import CurveComparison, PointMatch

@@ -14,9 +14,10 @@ from matplotlib.axes import Axes
 from branches.diagram import Diagram
 from branches.foreign.curve import ForeignCurve
 from branches.orbit import highest, lowest
-from branches.plots.insets import Span
+from branches.plots.arguments import check_log
 from branches.plots.legend import add_legend
-from branches.plots.style import MARKER_LAYER, REGION_LAYER, check_log, once
+from branches.plots.style import MARKER_LAYER, REGION_LAYER, once
+from branches.scales import Span
 from continuation.comparison.space import foreign_quantities, state_of
 from systems.errors import InputError
 from systems.reading import read_bytes

@@ -12,7 +12,8 @@ from branches.diagram import Diagram
 from branches.foreign.curve import LEVEL, OF_CYCLES, PERIOD, ForeignCurve
 from branches.kinds import BRANCH_KINDS
 from branches.notice import Notice
-from branches.point import Point, Ranges, is_logarithmic
+from branches.point import Point, Ranges
+from branches.scales import is_logarithmic
 from continuation.comparison.distance import feet_on, lines_of
 from continuation.comparison.screening import Screened, critical_pair, neutral_saddles, spectra
 from continuation.comparison.space import Space, state_of

@@ -10,7 +10,8 @@ import numpy as np
 from branches.branch import Branch
 from branches.foreign.curve import OF_CONNECTIONS, OF_CYCLES, PERIOD, ForeignCurve
 from branches.orbit import extreme_columns, highest, lowest
-from branches.point import Point, Ranges, is_logarithmic
+from branches.point import Point, Ranges
+from branches.scales import is_logarithmic
 
 # A state that is zero but for rounding has no size of its own, and gets this share of the largest.
 _SMALLEST_STATE = 1e-3

@@ -14,7 +14,8 @@ from branches.branch import Branch
 from branches.digits import values_text
 from branches.notice import Notice
 from branches.orbit import Iterates
-from branches.point import Point, Ranges, is_logarithmic
+from branches.point import Point, Ranges
+from branches.scales import is_logarithmic
 from continuation.coordinates.angles import (
     common_phases,
     turning_box,

@@ -8,7 +8,8 @@ import numpy as np
 
 from branches.branch import Branch
 from branches.notice import Notice
-from branches.point import Point, distinct_points, same_point
+from branches.point import Point
+from branches.sameness import distinct_points, same_point
 from continuation.coordinates.frame import Frame
 from continuation.explorer.manifolds import Candidate, Explained, ManifoldSearch, saddle_arcs
 from continuation.kinds.connection import connection_near

@@ -11,8 +11,9 @@ import numpy as np
 
 from branches.diagram import Diagram
 from branches.notice import Notice
-from branches.point import Point, distinct_points
+from branches.point import Point
 from branches.region import Region
+from branches.sameness import distinct_points
 from continuation import checks
 from continuation.coordinates.frame import Frame
 from continuation.explorer.worklist import Worklist

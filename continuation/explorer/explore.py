@@ -9,9 +9,9 @@ from numbers import Real
 
 import numpy as np
 
-from branches.diagram import STOPPED_EARLY, Diagram
+from branches.diagram import Diagram
 from branches.kinds import BRANCH_KINDS, check_branch_kind
-from branches.notice import Notice, merged
+from branches.notice import STOPPED_EARLY, Notice, merged
 from branches.point import Point, Ranges
 from continuation import checks
 from continuation import progress as reporting

@@ -10,7 +10,8 @@ import numpy as np
 
 from branches.branch import Branch
 from branches.kinds import BRANCH_KINDS
-from branches.point import Point, same_point
+from branches.point import Point
+from branches.sameness import same_point
 from continuation.coordinates.frame import Frame
 from continuation.forcing import iterates_of
 from continuation.locating import points_at

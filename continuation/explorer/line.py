@@ -10,7 +10,8 @@ import numpy as np
 
 from branches.branch import Branch
 from branches.notice import Notice
-from branches.point import Point, same_point
+from branches.point import Point
+from branches.sameness import same_point
 from continuation import progress, roots
 from continuation.coordinates.frame import Frame
 from continuation.explorer import manifolds

@@ -15,7 +15,8 @@ from branches.diagram import Diagram
 from branches.kinds import BRANCH_KINDS
 from branches.notice import Notice, merged
 from branches.region import Region, labelled
-from branches.smoothing import Spans, from_shares, smoothed, to_shares
+from branches.scales import Spans, from_shares, to_shares
+from branches.smoothing import smoothed
 from continuation import checks, progress
 from continuation.explorer.description import described_at
 from continuation.forcing import takes_forcing

@@ -10,7 +10,8 @@ import numpy as np
 from branches.basin_shares import BasinShares
 from branches.branch import Branch
 from branches.notice import Notice, merged
-from branches.point import Point, Ranges, same_point
+from branches.point import Point, Ranges
+from branches.sameness import same_point
 from continuation import checks, progress
 from continuation.coordinates.frame import Frame
 from continuation.explorer.line_audit import crossings

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from branches.branch import Branch
-from branches.diagram import STOPPED_EARLY
 from branches.kinds import BRANCH_KINDS
-from branches.notice import Notice
-from branches.point import Point, same_point
+from branches.notice import STOPPED_EARLY, Notice
+from branches.point import Point
+from branches.sameness import same_point
 from continuation import progress
 from continuation.compiling import kernels
 from continuation.coordinates.frame import Frame

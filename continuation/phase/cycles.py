@@ -8,7 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from branches.notice import Notice
-from branches.point import STABILITIES, Point, same_point
+from branches.point import STABILITIES, Point
+from branches.sameness import same_point
 from continuation.coordinates.frame import Frame
 from continuation.kinds.cycle import Cycle
 from continuation.kinds.shared.laps import shortest

@@ -10,8 +10,9 @@ import numpy as np
 
 from branches.basins import UNDECIDED, Basins
 from branches.notice import Notice
-from branches.point import STABILITIES, Point, distinct_points
+from branches.point import STABILITIES, Point
 from branches.portrait import Portrait
+from branches.sameness import distinct_points
 from continuation import checks, progress
 from continuation.coordinates.frame import Frame
 from continuation.coordinates.probe import linearise

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 
 from branches.branch import Branch
-from branches.diagram import STOPPED_EARLY
-from branches.notice import Notice
+from branches.notice import STOPPED_EARLY, Notice
 from branches.point import Point
 from continuation import progress
 from continuation.engine.curve import Event

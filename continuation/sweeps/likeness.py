@@ -9,7 +9,7 @@ import numpy as np
 
 from branches.branch import Branch
 from branches.diagram import Diagram
-from branches.smoothing import to_shares
+from branches.scales import to_shares
 from branches.sweeps.ragged import Ragged
 from continuation.coordinates.frame import Frame
 from continuation.stability import NONHYPERBOLIC

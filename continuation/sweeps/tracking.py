@@ -13,10 +13,9 @@ from itertools import islice, repeat
 import numpy as np
 
 from branches.branch import Branch
-from branches.diagram import STOPPED_EARLY
-from branches.notice import Notice
+from branches.notice import STOPPED_EARLY, Notice
 from branches.point import Point
-from branches.smoothing import to_shares
+from branches.scales import to_shares
 from branches.sweeps.plan import Plan
 from branches.sweeps.ragged import Ragged
 from branches.sweeps.records import Tables, as_diagram, member_table, point_row

@@ -24,7 +24,7 @@ from branches.plots.seams import turn_of
 from branches.point import Point, Ranges
 from branches.portrait import Portrait
 from branches.samples import box_of
-from branches.smoothing import from_shares
+from branches.scales import from_shares
 from branches.trajectory import Trajectory
 from continuation.viewer.worker import Post, Worker
 from systems.system import System

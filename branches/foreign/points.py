@@ -91,6 +91,30 @@ def _named(table: Table, naming: Naming) -> tuple[Table, dict[str, int], list[st
         titles = {k: name for name, k in zip(naming.order, used, strict=True) if name != SKIP}
         table = _whole(table, [line for line in table.heading if not _is_title(line, table)])
         return replace(table, titles=titles), {name: k for k, name in titles.items()}, []
+    header = _header(table, naming, used)
+    table = _whole(table, [line for line in table.heading if line.number > header.number])
+    table = replace(table, titles=dict(enumerate(header.cells)))
+    names: dict[str, int] = {}
+    unknown, empty = [], []
+    for k in range(min(len(header.cells), table.width)):
+        name = _meaning(header.cells[k], naming)
+        if not any(table.texts(k)):
+            empty += [k] * (name not in (None, SKIP, *_LABELS))
+        elif name in names:
+            raise InputError(f"Line {header.number}: two columns hold {name}.")
+        elif name is None:
+            unknown.append(header.cells[k] or f"column {k + 1}")
+        elif name != SKIP:
+            names[name] = k
+    if empty and len(names) < 2:
+        raise table.fault(table.rows[0], empty[0])
+    reasons = {"are not in the model": unknown, "are empty": [header.cells[k] for k in empty]}
+    notes = [f"Not compared, as they {why}: {listing(v)}." for why, v in reasons.items() if v]
+    return table, names, notes
+
+
+def _header(table: Table, naming: Naming, used: list[int]) -> Line:
+    """The line that names the most quantities. It must reach over the `used` columns."""
 
     def known(line: Line) -> int:
         return sum(_meaning(cell, naming) is not None for cell in line.cells)
@@ -114,25 +138,7 @@ def _named(table: Table, naming: Naming) -> tuple[Table, dict[str, int], list[st
             f"The header in line {header.number} has {len(header.cells)} words for {table.width} "
             "columns. Name them in order with `columns`."
         )
-    table = _whole(table, [line for line in table.heading if line.number > header.number])
-    table = replace(table, titles=dict(enumerate(header.cells)))
-    names: dict[str, int] = {}
-    unknown, empty = [], []
-    for k in range(min(len(header.cells), table.width)):
-        name = _meaning(header.cells[k], naming)
-        if not any(table.texts(k)):
-            empty += [k] * (name not in (None, SKIP, *_LABELS))
-        elif name in names:
-            raise InputError(f"Line {header.number}: two columns hold {name}.")
-        elif name is None:
-            unknown.append(header.cells[k] or f"column {k + 1}")
-        elif name != SKIP:
-            names[name] = k
-    if empty and len(names) < 2:
-        raise table.fault(table.rows[0], empty[0])
-    reasons = {"are not in the model": unknown, "are empty": [header.cells[k] for k in empty]}
-    notes = [f"Not compared, as they {why}: {listing(v)}." for why, v in reasons.items() if v]
-    return table, names, notes
+    return header
 
 
 def _is_title(line: Line, table: Table) -> bool:
@@ -171,28 +177,31 @@ def _has_datasets(table: Table) -> bool:
     if len(table.heading) < 2:
         return False
     names, axes = (line.cells for line in table.heading[-2:])
-    return axes == ["X", "Y"] * (len(axes) // 2) and not any(names[1::2]) and len(axes) >= 2
+    return axes.count("X") > 1 or (axes == ["X", "Y"] and not any(names[1::2]))
 
 
 def _datasets(table: Table, naming: Naming) -> Iterator[ForeignCurve]:
     axes = naming.order or tuple(naming.renamed[k] for k in "XY" if k in naming.renamed)
     if len(axes) != 2 or SKIP in axes:
         raise InputError("Its X and Y are a figure's axes. Name those two with `columns`.")
-    titles = table.heading[-2].cells[::2]
-    if table.width > len(table.heading[-1].cells):
+    names, header = table.heading[-2:]
+    if table.width > len(header.cells):
         raise InputError(
             "It has more columns than its header. If the numbers have decimal commas, separate "
             "them by semicolons."
         )
-    for k in range(0, table.width, 2):
-        rows = [row for row in table.rows if any(row.cells[k : k + 2])]
-        if not rows:
-            continue
-        title = titles[k // 2] if k // 2 < len(titles) else f"set {k // 2 + 1}"
-        rows = [row._replace(cells=[*row.cells, ""]) for row in rows]  # A last Y may be empty.
-        part = replace(table, rows=rows, titles={k: f"X of {title}", k + 1: f"Y of {title}"})
-        columns = {name: part.numbers(k + j) for j, name in enumerate(axes)}
-        yield _curve(title, naming.system, columns, _kind_called(title, kinds_in(1) + kinds_in(2)))
+    xs, ys = ([k for k, cell in enumerate(header.cells) if cell == axis] for axis in "XY")
+    if len(xs) != len(ys) or any(abs(x - y) > 1 for x, y in zip(xs, ys, strict=True)):
+        raise InputError(f"Line {header.number}: each X needs its Y beside it.")
+    lacking = [""] * (len(header.cells) - table.width)
+    whole = [row._replace(cells=row.cells + lacking) for row in table.rows]
+    for number, (x, y) in enumerate(zip(xs, ys, strict=True), 1):
+        if rows := [row for row in whole if row.cells[x] or row.cells[y]]:
+            title = "".join(names.cells[min(x, y) : max(x, y) + 1]) or f"set {number}"
+            part = replace(table, rows=rows, titles={x: f"X of {title}", y: f"Y of {title}"})
+            columns = {name: part.numbers(k) for name, k in zip(axes, (x, y), strict=True)}
+            kind = _kind_called(title, kinds_in(1) + kinds_in(2))
+            yield _curve(title, naming.system, columns, kind)
 
 
 def _kind_called(title: str, among: Collection[str] = BRANCH_KINDS) -> str | None:

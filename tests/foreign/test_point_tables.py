@@ -126,6 +126,24 @@ def test_digitised_sets_side_by_side(tmp_path):
     assert (hopf.kind, hopf["b"].tolist(), fold.kind, len(fold)) == ("hopf", [-1.5, -1], "fold", 3)
 
 
+@pytest.mark.parametrize(
+    "content",
+    [
+        ",fold,,Hopf\nY,X,Y,X\n-2,1,-1.5,0.26\n-1,0.25,-1,0.16\n",
+        "fold,,,Hopf,,remarks\nX,Y,,X,Y,seen\n1,-2,,0.26,-1.5,yes\n0.25,-1,,0.16,-1,no\n",
+    ],
+)
+def test_digitised_sets_that_a_spreadsheet_has_rearranged(tmp_path, content):
+    fold, hopf = read(tmp_path, content, columns=["a", "b"], kind=None)
+    assert (fold.kind, fold["a"].tolist(), fold["b"].tolist()) == ("fold", [1, 0.25], [-2, -1])
+    assert (hopf.kind, hopf["a"].tolist(), hopf["b"].tolist()) == ("hopf", [0.26, 0.16], [-1.5, -1])
+
+
+def test_a_digitised_set_without_its_second_axis_is_refused(tmp_path):
+    with pytest.raises(ct.InputError, match="Line 2: each X needs its Y"):
+        read(tmp_path, "Hopf,,fold\nX,Y,X\n1,2,3\n", columns=["a", "b"])
+
+
 def test_constant_parameters_are_the_files_own_values(tmp_path):
     (branch,) = read(tmp_path, "b,a,x,y,note\n-1,0,0,0,one\n-1,0.25,0.5,0,two\n", kind=None)
     assert (branch.kind, list(branch.vary), branch.system.parameters["b"]) == (

@@ -176,29 +176,39 @@ def _own_slots(block: _Block, kind: str) -> set[str]:
     return {"PERIOD", *(f"PAR({k})" for k in range(max(first, 1), min(last, MOST_COLUMNS) + 1))}
 
 
-def _curve(block: _Block, naming: Naming) -> ForeignCurve:
-    kinds, table, system = _kinds(block), np.array(block.rows), naming.system
-    count = parameter_count(kinds[0])
+def _columns(
+    block: _Block, kind: str, naming: Naming, by_position: list[str]
+) -> tuple[dict[str, np.ndarray], list[tuple[str, str, np.ndarray]]]:
+    """The states and the period by name, and each free parameter's heading, slot and column."""
     columns: dict[str, np.ndarray] = {}
     free: list[tuple[str, str, np.ndarray]] = []
-    by_position: list[str] = []
-    active = set(block.active) - _own_slots(block, kinds[0])
-    for k, heading in enumerate(block.headings):
+    active = set(block.active) - _own_slots(block, kind)
+    for heading, values in zip(block.headings, np.array(block.rows).T[2:], strict=True):
         extreme, _, word = " ".join(heading.split()).rpartition(" ")
-        slot, values = block.names.get(word, word), table[:, 2 + k]
+        slot = block.names.get(word, word)
         is_state = slot.startswith("U(")
         if naming.renamed.get(f"{extreme} {word}".strip()) == SKIP:
             continue
-        if slot in _PERIODS and kinds[0] not in OF_EQUILIBRIA:
-            if kinds[0] in OF_CYCLES:
+        if slot in _PERIODS and kind not in OF_EQUILIBRIA:
+            if kind in OF_CYCLES:
                 columns[PERIOD] = values
         elif is_state and extreme in ("", "MAX", "MIN"):
-            name = _model_name(word, slot, system.states, naming, by_position)
+            name = _model_name(word, slot, naming.system.states, naming, by_position)
             columns[{"": name, "MAX": highest(name), "MIN": lowest(name)}[extreme]] = values
         elif is_state or extreme or word == "L2-NORM":
             continue
-        elif len(free) < count or slot in active:  # Any other parameter is only printed.
+        elif (
+            len(free) < parameter_count(kind) or slot in active
+        ):  # Any other parameter is only printed.
             free.append((word, slot, values))
+    return columns, free
+
+
+def _curve(block: _Block, naming: Naming) -> ForeignCurve:
+    kinds, table, system = _kinds(block), np.array(block.rows), naming.system
+    count = parameter_count(kinds[0])
+    by_position: list[str] = []
+    columns, free = _columns(block, kinds[0], naming, by_position)
     rows = moving(np.array([values for _, _, values in free]), count) if free else []
     varied: list[str] = []
     for k, (word, slot, values) in enumerate(free):

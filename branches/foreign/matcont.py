@@ -115,9 +115,8 @@ def _has_branch_points(saved: Saved, naming: Naming) -> bool:
     return bool(names) and is_singular(system, states, dict(zip(names, saved.x[n:], strict=False)))
 
 
-def _equilibria(saved: Saved, naming: Naming) -> ForeignCurve:
-    x, states = saved.x, naming.system.states
-    n = len(states)
+def _equilibrium_kind(saved: Saved, naming: Naming) -> str:
+    x, n = saved.x, len(naming.system.states)
     if len(x) - n not in _OF_EQUILIBRIA:
         raise InputError(
             f"x has {len(x)} rows, but a curve of equilibria of {n} states has {n + 1} to {n + 3}. "
@@ -131,7 +130,14 @@ def _equilibria(saved: Saved, naming: Naming) -> ForeignCurve:
     if kind != "equilibrium" and (
         saved.label == "BP" or (is_unsure and _has_branch_points(saved, naming))
     ):
-        kind = "branch_point"
+        return "branch_point"
+    return kind
+
+
+def _equilibria(saved: Saved, naming: Naming) -> ForeignCurve:
+    x, states = saved.x, naming.system.states
+    n = len(states)
+    kind = _equilibrium_kind(saved, naming)
     free, struct = x[n : len(x) - (kind == "hopf")], saved.described.get(CURVE_TYPES[kind][1])
     rows, values = moving(free, parameter_count(kind)), numbers(struct, "P0")
     system, notes = _with_values(naming.system, values), []
@@ -161,15 +167,8 @@ def _equilibria(saved: Saved, naming: Naming) -> ForeignCurve:
 
 def _orbits(saved: Saved, naming: Naming) -> ForeignCurve:
     x, n = saved.x, len(naming.system.states)
-    sizes = [saved.first(name, "lds", "homds", "hetds")[:1] for name in ("ntst", "ncol")]
-    ntst, ncol = (int(k[0]) if len(k) and 0 < k[0] < len(x) else 0 for k in sizes)
-    length = (ntst * ncol + 1) * n
-    rest = x[length:]
-    if not (ntst and 0 < ncol <= _HIGHEST_DEGREE and 2 <= len(rest) <= 2 * n * (n + 1) + 5):
-        raise InputError(
-            f"x has {len(x)} rows, which does not fit an orbit of {n} states with ntst={ntst} and "
-            f"ncol={ncol}."
-        )
+    ntst, ncol = _mesh_sizes(saved, n)
+    nodes, rest = np.split(x, [(ntst * ncol + 1) * n])
     kinds = _orbit_kinds(saved, rest, n)
     if kinds == (LEVEL,):
         rest = np.vstack([np.full(x.shape[1], saved.first("T")[0]), rest])
@@ -182,12 +181,7 @@ def _orbits(saved: Saved, naming: Naming) -> ForeignCurve:
     if len(rest) < start + count:
         raise InputError(f"x has too few rows for a {kinds[0]} curve of {n} states.")
     free = rest[start:] if kinds == ("cycle_branch_point",) else rest[start : start + count]
-    rows = moving(free, count)
-    names = _active(saved.described.get(name), system, len(free)) or naming.varied(len(free))
-    names = names or _recorded_parameters(saved, free, system)
-    if names is None:
-        raise _unnamed()
-    system, columns = _split(system, names, free, rows)
+    system, columns = _orbit_parameters(saved, naming, system, kinds[0], free)
     varied = tuple(columns)
     if kinds == ("homoclinic",) and not saved.label and is_singular(system, rest[:n].T, columns):
         kinds = ("snic",)
@@ -196,13 +190,12 @@ def _orbits(saved: Saved, naming: Naming) -> ForeignCurve:
     else:
         spans = 2 * _half_spans(saved, rest[start + count :], name)
     meshes = _meshes(saved.f, ntst, x.shape[1])
-    orbits = []
-    for k in range(x.shape[1]):
-        mesh = np.linspace(0, 1, ntst + 1) if meshes is None else meshes[k]
-        orbit = _orbit(system.states, mesh * spans[k], x[:length, k].reshape(-1, n), ncol)
-        if kinds[0] not in OF_CYCLES:
-            orbit = replace(orbit, source=rest[:n, k], target=rest[start - n : start, k])
-        orbits.append(orbit)
+    times = (np.linspace(0, 1, ntst + 1) if meshes is None else meshes) * spans[:, None]
+    pairs = zip(times, nodes.T, strict=True)
+    orbits = [_orbit(system.states, mesh, column.reshape(-1, n), ncol) for mesh, column in pairs]
+    if kinds[0] not in OF_CYCLES:
+        ends = zip(orbits, rest[:n].T, rest[start - n : start].T, strict=True)
+        orbits = [replace(orbit, source=source, target=target) for orbit, source, target in ends]
     notes = []
     if meshes is None or (kinds[0] not in OF_CYCLES and np.isnan(spans).any()):
         notes.append("Its orbits' times were not saved (in f and s), so only extremes are read.")
@@ -221,6 +214,31 @@ def _orbits(saved: Saved, naming: Naming) -> ForeignCurve:
         neutral=np.flatnonzero(np.abs(rest[-1]) > 1).tolist() if kinds == ("torus",) else (),
         notes=notes,
     )
+
+
+def _mesh_sizes(saved: Saved, n: int) -> tuple[int, int]:
+    """MATCONT's ntst and ncol, which must fit x."""
+    x = saved.x
+    sizes = [saved.first(name, "lds", "homds", "hetds")[:1] for name in ("ntst", "ncol")]
+    ntst, ncol = (int(k[0]) if len(k) and 0 < k[0] < len(x) else 0 for k in sizes)
+    rest = x[(ntst * ncol + 1) * n :]
+    if not (ntst and 0 < ncol <= _HIGHEST_DEGREE and 2 <= len(rest) <= 2 * n * (n + 1) + 5):
+        raise InputError(
+            f"x has {len(x)} rows, which does not fit an orbit of {n} states with ntst={ntst} and "
+            f"ncol={ncol}."
+        )
+    return ntst, ncol
+
+
+def _orbit_parameters(
+    saved: Saved, naming: Naming, system: System, kind: str, free: np.ndarray
+) -> tuple[System, dict[str, np.ndarray]]:
+    rows, struct = moving(free, parameter_count(kind)), saved.described.get(CURVE_TYPES[kind][1])
+    names = _active(struct, system, len(free)) or naming.varied(len(free))
+    names = names or _recorded_parameters(saved, free, system)
+    if names is None:
+        raise _unnamed()
+    return _split(system, names, free, rows)
 
 
 def _orbit_kinds(saved: Saved, rest: np.ndarray, n: int) -> tuple[str, ...]:

@@ -101,9 +101,9 @@ class Basins:
         from branches.plots.portrait import plot_portrait
 
         x, y = self.grid
-        scene = self.portrait._scene(flow, nullclines, manifolds)
+        sketch = self.portrait._sketch(flow, nullclines, manifolds)
         basins = self.attractors, self.index
-        return plot_portrait(scene, ax, (x, y), (xlim, ylim), legend, style, *basins)
+        return plot_portrait(sketch, ax, (x, y), (xlim, ylim), legend, style, *basins)
 
     def __repr__(self) -> str:
         shares = [f"{s:.1%} to {p!r}" for s, p in zip(self.shares, self.attractors, strict=True)]

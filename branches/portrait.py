@@ -20,7 +20,7 @@ from systems.system import System
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-    from branches.plots.portrait import Scene
+    from branches.plots.sketch import Sketch
 
 _NULLCLINE_CELLS = 400  # Along each side: a cell is then thinner than a drawn line.
 
@@ -171,19 +171,21 @@ class Portrait(Tabulated):
         """
         from branches.plots.portrait import plot_portrait
 
-        scene = self._scene(flow, nullclines, manifolds)
-        return plot_portrait(scene, ax, (x, y), (xlim, ylim), legend, style)
+        sketch = self._sketch(flow, nullclines, manifolds)
+        return plot_portrait(sketch, ax, (x, y), (xlim, ylim), legend, style)
 
-    def _scene(self, flow: bool, nullclines: bool, manifolds: bool) -> Scene:
+    def _sketch(self, flow: bool, nullclines: bool, manifolds: bool) -> Sketch:
         from branches.plots.arguments import check_flags
-        from branches.plots.portrait import Scene
+        from branches.plots.sketch import Sketch
 
         check_flags(flow=flow, nullclines=nullclines, manifolds=manifolds)
         is_planar = len(self.system.states) == 2 and self._has_flow
         lines = self.nullclines if nullclines and is_planar else {}
         paths = [(each.stable, each.values) for each in self.manifolds if manifolds]
         points = self.equilibria, self.cycles
-        return Scene(self.system, self.box, *points, flow and is_planar, lines, paths, self.motions)
+        return Sketch(
+            self.system, self.box, *points, flow and is_planar, lines, paths, self.motions
+        )
 
     def _report(self) -> Report:
         return portrait_report(self.system, self.box, self.equilibria, self.cycles, self.warnings)

@@ -40,10 +40,10 @@ if (chosen < (isNaN(number) ? first_point : Infinity)) menu.value = String(chose
 """
 
 
-def as_page(diagram: Diagram, portraits: Sequence[tuple[Sample, Portrait]], title: str) -> bytes:
-    chart = DiagramChart(diagram, *choose_quantities(diagram, None, None))
-    names = diagram.system.states[:2]
-    details = Details(names, box_of(diagram))
+def _entries(
+    diagram: Diagram, portraits: Sequence[tuple[Sample, Portrait]], names: Sequence[str]
+) -> list[tuple[str, str, scenes.Scene]]:
+    """For each portrait and then each special point: its words in the menu, its text and scene."""
     numerals = dict(zip(diagram.regions, region_numerals(diagram.regions), strict=True))
     entries = []
     for sample, portrait in portraits:
@@ -54,11 +54,18 @@ def as_page(diagram: Diagram, portraits: Sequence[tuple[Sample, Portrait]], titl
         )
     for point in diagram.points():
         turns = [turn_of(point.system, point.box, name) for name in names]
-        scene = scenes.orbit_scene(scenes.own_orbit(point), names, turns) | scenes.spectrum_scene(
-            point
-        )
+        scene = scenes.orbit_scene(scenes.own_orbit(point), names, turns)
+        scene |= scenes.spectrum_scene(point)
         words = f"{point.kind} at {values_text({name: point[name] for name in diagram.vary})}"
         entries.append((words, scenes.point_text(point), scene))
+    return entries
+
+
+def as_page(diagram: Diagram, portraits: Sequence[tuple[Sample, Portrait]], title: str) -> bytes:
+    chart = DiagramChart(diagram, *choose_quantities(diagram, None, None))
+    names = diagram.system.states[:2]
+    details = Details(names, box_of(diagram))
+    entries = _entries(diagram, portraits, names)
     options = [(str(k), words) for k, (words, _, _) in enumerate(entries)]
     menu = Select(options=options, value="0", sizing_mode="stretch_width", visible=bool(entries))
     stored = [

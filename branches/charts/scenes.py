@@ -15,10 +15,11 @@ from branches.charts.canvas import Data, Line, columns, line_data
 from branches.digits import rounded, values_text
 from branches.kinds import POINT_KINDS
 from branches.meanings import explanation, meaning
-from branches.plots.orbits import is_discrete, samples
+from branches.plots.orbits import is_discrete, orbit_columns
 from branches.plots.palette import chosen_palette
 from branches.plots.portrait import MARKERS
 from branches.plots.seams import Turn, on_turns
+from branches.plots.sketch import Sketch
 from branches.plots.style import LINE_WIDTH, SIGNS, SOLID, STYLES
 from branches.point import Point
 from branches.portrait import Portrait
@@ -47,48 +48,54 @@ def portrait_scene(portrait: Portrait | None, names: Sequence[str]) -> Scene:
     marks: list[Any] = []
     arrows: list[Line] = []
     if portrait is not None:
-        scene, states = portrait._scene(True, True, True), portrait.system.states
-        order, spans = [states.index(n) for n in names], [portrait.box[n] for n in names]
-        is_map = portrait.system.time == "discrete"
-        for (name, curves), pen in zip(scene.nullclines.items(), _PALETTE.nullclines, strict=False):
-            lines += [(f"{name}' = 0", pen, *_thinned(rows[:, order], spans)) for rows in curves]
-        if len(states) == 1 and portrait.system.forcing_period is None:
-            x = from_shares(np.linspace(0, 1, 401)[:, None], [portrait.box[states[0]]])
-            lines.append(
-                ("next state" if is_map else "rate", _PALETTE.series[0], *scene.graph(x).T)
-            )
-            lines += [("", _GUIDE, x[:, 0], x[:, 0])] * is_map
-        for stable, rows in sorted(scene.manifolds, key=lambda pair: pair[0]) if order[1:] else ():
-            words = "stable manifold" if stable else "unstable manifold"
-            line = _thinned(scene.lines(rows[:, order], names), spans)
-            lines.append((words, _PALETTE.manifolds[stable], *line))
-        for rows in scene.motions:
-            marks += [
-                (*at, "aperiodic attractor", "dot", "black") for at in scene.dots(rows, names)
-            ]
-        for cycle in scene.cycles:
-            assert cycle.orbit is not None and cycle.stability is not None
-            words, (line, dots) = CYCLE_WORDS[cycle.stability][0], scene.cycle(cycle, names)
-            fill = "black" if cycle.stability == "sink" else "white"
-            marks += [(*at, words, "square", fill) for at in dots]
-            pen = {
-                "color": "k",
-                "linewidth": LINE_WIDTH,
-                "linestyle": STYLES[SIGNS[cycle.stability]],
-            }
-            lines += [(words, pen, *line.T)] * bool(len(line))
-        for rest in scene.equilibria:
-            look = MARKERS.get(rest.stability, MARKERS["nonhyperbolic"])
-            (place,) = scene.dots(np.atleast_2d(np.asarray(rest.state)), names)
-            marks.append(
-                (*place, rest.stability, _SHAPES[look["marker"]], to_hex(look["markerfacecolor"]))
-            )
-        arrows = [("", _GUIDE, *_arrows(portrait, order))] if scene.flow else []
+        sketch = portrait._sketch(True, True, True)
+        order = [sketch.system.states.index(name) for name in names]
+        cycles, marks = _invariant_sets(sketch, names)
+        lines = _portrait_lines(sketch, names, order) + cycles
+        arrows = [("", _GUIDE, *_arrows(portrait, order))] if sketch.flow else []
     return {
         "flow": line_data(arrows),
         "lines": line_data(lines),
         "rests": columns("x y words marker colour", marks),
     }
+
+
+def _portrait_lines(sketch: Sketch, names: Sequence[str], order: list[int]) -> list[Any]:
+    """The nullclines and the manifolds, or the graph of a model of one state."""
+    system, spans = sketch.system, [sketch.box[name] for name in names]
+    lines: list[Any] = []
+    for (name, curves), pen in zip(sketch.nullclines.items(), _PALETTE.nullclines, strict=False):
+        lines += [(f"{name}' = 0", pen, *_thinned(rows[:, order], spans)) for rows in curves]
+    if len(system.states) == 1 and system.forcing_period is None:
+        x, is_map = from_shares(np.linspace(0, 1, 401)[:, None], spans), system.time == "discrete"
+        lines.append(("next state" if is_map else "rate", _PALETTE.series[0], *sketch.graph(x).T))
+        lines += [("", _GUIDE, x[:, 0], x[:, 0])] * is_map
+    for stable, rows in sorted(sketch.manifolds, key=lambda pair: pair[0]) if order[1:] else ():
+        words = "stable manifold" if stable else "unstable manifold"
+        line = _thinned(sketch.lines(rows[:, order], names), spans)
+        lines.append((words, _PALETTE.manifolds[stable], *line))
+    return lines
+
+
+def _invariant_sets(sketch: Sketch, names: Sequence[str]) -> tuple[list[Any], list[Any]]:
+    """The lines of the cycles, and the marks of all."""
+    lines: list[Any] = []
+    marks: list[Any] = []
+    for rows in sketch.motions:
+        marks += [(*at, "aperiodic attractor", "dot", "black") for at in sketch.dots(rows, names)]
+    for cycle in sketch.cycles:
+        assert cycle.stability is not None
+        words, (line, dots) = CYCLE_WORDS[cycle.stability][0], sketch.cycle(cycle, names)
+        fill = "black" if cycle.stability == "sink" else "white"
+        marks += [(*at, words, "square", fill) for at in dots]
+        pen = {"color": "k", "linewidth": LINE_WIDTH, "linestyle": STYLES[SIGNS[cycle.stability]]}
+        lines += [(words, pen, *line.T)] * bool(len(line))
+    for rest in sketch.equilibria:
+        look = MARKERS.get(rest.stability, MARKERS["nonhyperbolic"])
+        (place,) = sketch.dots(np.atleast_2d(np.asarray(rest.state)), names)
+        fill = to_hex(look["markerfacecolor"])
+        marks.append((*place, rest.stability, _SHAPES[look["marker"]], fill))
+    return lines, marks
 
 
 @np.errstate(all="ignore")
@@ -176,7 +183,7 @@ def spectrum_scene(point: Point | None) -> Scene:
 def own_orbit(point: Point) -> list[Path]:
     """An equilibrium is an orbit too, and is marked as one."""
     if point.orbit is not None:
-        return [samples(point.orbit)]
+        return [orbit_columns(point.orbit)]
     states = point.system.states if point.state is not None else ()
     return [{"time": np.zeros(1), **{n: np.array([point[n]]) for n in states}}] if states else []
 

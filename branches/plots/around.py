@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.gridspec import GridSpec
 from matplotlib.ticker import MaxNLocator
 
 from branches.diagram import Diagram
@@ -36,8 +37,6 @@ def plot_around(
     options: Mapping[str, Any],
 ) -> Figure:
     """See `plot_regions`."""
-    from matplotlib import pyplot
-
     options = {"inset": False, "curve_labels": len(diagram.vary) == 2, "style": "colour", **options}
     has_legend = options.pop("legend", True)
     check_flags(legend=has_legend)
@@ -58,16 +57,9 @@ def plot_around(
             region: {"name": "", "legend": words, "color": pen["facecolor"], "hatch": pen["hatch"]}
             for region, (_, words, pen, _) in looks.items()
         }
-    limits = {name: options.get(key) for name, key in zip(axes, ("xlim", "ylim"), strict=True)}
-    shown = [s for s in samples(diagram) if all(_is_in(v, limits[k]) for k, v in s.values.items())]
-    if not shown:
-        raise InputError("No region has its sample point within `xlim` and `ylim`.")
-
+    shown = _samples_in_view(diagram, axes, options)
     centre, cells = _grid(len(shown))
-    rows, columns = np.max([*cells, (centre[0].stop - 1, centre[1].stop)], axis=0) + 1
-    figure = pyplot.figure(figsize=(_WIDTH, _ROW * rows * 5 / columns), layout="constrained")
-    widths = [1.5, 1, 1, 1, 1.5] if (rows, columns) == (3, 5) else None
-    grid = figure.add_gridspec(rows, columns, width_ratios=widths)
+    figure, grid = _figure(centre, cells)
     ax = diagram.plot(figure.add_subplot(grid[centre]), legend=False, **options)
     ax.tick_params(labelsize=FONT_SIZE - 1)
     places = np.array([_place(ax, axes, sample) for sample in shown])
@@ -88,6 +80,25 @@ def plot_around(
         is_worded = any("legend" in c for c in chosen.values() if isinstance(c, Mapping))
         add_shared_legend(figure, shades=is_worded)
     return figure
+
+
+def _samples_in_view(
+    diagram: Diagram, names: tuple[str, str], options: Mapping[str, Any]
+) -> list[Sample]:
+    limits = {name: options.get(key) for name, key in zip(names, ("xlim", "ylim"), strict=True)}
+    shown = [s for s in samples(diagram) if all(_is_in(v, limits[k]) for k, v in s.values.items())]
+    if not shown:
+        raise InputError("No region has its sample point within `xlim` and `ylim`.")
+    return shown
+
+
+def _figure(centre: tuple[slice, slice], cells: list[tuple[int, int]]) -> tuple[Figure, GridSpec]:
+    from matplotlib import pyplot
+
+    rows, columns = np.max([*cells, (centre[0].stop - 1, centre[1].stop)], axis=0) + 1
+    figure = pyplot.figure(figsize=(_WIDTH, _ROW * rows * 5 / columns), layout="constrained")
+    widths = [1.5, 1, 1, 1, 1.5] if (rows, columns) == (3, 5) else None
+    return figure, figure.add_gridspec(rows, columns, width_ratios=widths)
 
 
 def _make_small(panel: Axes) -> None:

@@ -80,23 +80,33 @@ def plot_diagram(
             plain = [s.look.words for s in lines if s.sign is None and curve_labels is None]
             place_legend(ax, "partial diagram" if diagram.partial else None, tagged=plain)
 
-    overlay = ax.has_data()
-    earlier = ax.get_xlim(), ax.get_ylim()
+    earlier = (ax.get_xlim(), ax.get_ylim()) if ax.has_data() else None
     draw(ax)
-    for index, (axis, name, span) in enumerate((("x", x, xlim), ("y", y, ylim))):
-        if not overlay and wants_logarithm(diagram, (x, y), index, span):
+    _set_ranges(ax, diagram, (x, y), (xlim, ylim), earlier)
+    label_axes(ax, x, y)
+    shading.shade(ax)
+    fit(ax, add_insets_and_legend, lambda: shading.name(ax))
+    return ax
+
+
+def _set_ranges(
+    ax: Axes,
+    diagram: DiagramData[BranchData],
+    names: tuple[str, str],
+    limits: tuple[Span | None, Span | None],
+    earlier: View | None,
+) -> None:
+    """An overlay keeps the scales of the axes, and at least their `earlier` ranges."""
+    for index, (axis, name, span) in enumerate(zip("xy", names, limits, strict=True)):
+        if earlier is None and wants_logarithm(diagram, names, index, span):
             ax.set(**{f"{axis}scale": "log"})
         window = diagram.vary.get(name)
-        if span is None and window and overlay:
+        if span is None and window and earlier:
             span = min(*window, *earlier[index]), max(*window, *earlier[index])
         elif span is None and (ax.get_autoscalex_on(), ax.get_autoscaley_on())[index]:
             span = window
         ax.set(**({f"{axis}lim": span} if span else {}))
     ax.autoscale_view()
-    label_axes(ax, x, y)
-    shading.shade(ax)
-    fit(ax, add_insets_and_legend, lambda: shading.name(ax))
-    return ax
 
 
 def quantities(diagram: DiagramData[BranchData]) -> list[str]:

@@ -81,9 +81,8 @@ def label_curves(ax: Axes, shown: bool) -> None:
 
 
 def _placer(ax: Axes) -> _Placer:
-    return next((artist for artist in ax.artists if isinstance(artist, _Placer)), None) or _Placer(
-        ax
-    )
+    placers = [artist for artist in ax.artists if isinstance(artist, _Placer)]
+    return placers[0] if placers else _Placer(ax)
 
 
 @dataclass

@@ -4,17 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import LogNorm, Normalize
 
 from branches.data.branch import BranchData
 from branches.orbit import Iterates, Orbit
 from branches.plots.arguments import check_count, chosen_quantities
 from branches.plots.figure import given_or_new
+from branches.plots.gradient import colour_bar
 from branches.plots.legend import add_legend
-from branches.plots.lettering import label_axes, typeset
+from branches.plots.lettering import label_axes
 from branches.plots.seams import broken, turn_of
-from branches.plots.style import GRADIENT, MARKER_LAYER, SIGNS, STABILITY_WORDS, STYLES
+from branches.plots.style import MARKER_LAYER, SIGNS, STABILITY_WORDS, STYLES
 from branches.scales import is_logarithmic
 from systems.errors import InputError
 
@@ -33,42 +32,41 @@ def plot_orbits(
     ax = given_or_new(ax)
     parameter = _leading_parameter(branch)
     values = branch[parameter]
-    scale = LogNorm if is_logarithmic(*branch.vary[parameter]) else Normalize
-    colours = ScalarMappable(scale(values.min(), values.max()), GRADIENT)
+    colours = colour_bar(ax, parameter, values, is_logarithmic(*branch.vary[parameter]))
     stability = branch.stability if len(branch.vary) == 1 else None
     signs = set()
     for row in _spread_rows(branch, values, count):
-        orbit = branch.orbits[row]
         sign = SIGNS["sink" if stability is None else stability[row]]
         signs.add(sign)
-        along = samples(orbit)
-        colour = colours.to_rgba(values)[row]
-        rows, turns = (
-            np.column_stack([along[x], along[y]]),
-            [turn_of(branch.system, branch.box, n) for n in (x, y)],
-        )
-        if is_discrete(along["time"]):
-            ax.plot(
-                *rows.T, "o", color=colour, markersize=3, fillstyle="full" if sign < 0 else "none"
-            )
-        else:
-            ax.plot(*broken(rows, turns).T, color=colour, linestyle=STYLES[sign], linewidth=1.1)
-        for end in (orbit.source, orbit.target):
-            if end is not None and {x, y} <= set(orbit.names):
-                place = (end[orbit.names.index(name)] for name in (x, y))
-                ax.plot(*place, "o", color=colour, markersize=3, zorder=MARKER_LAYER)
+        _draw_orbit(ax, branch, row, (x, y), sign, colours[row])
     for axis, name in (("x", x), ("y", y)):
         span = (branch.box or {}).get(name)
         if span and is_logarithmic(*span):
             ax.set(**{f"{axis}scale": "log"})
     label_axes(ax, x, y)
-    ax.figure.colorbar(colours, ax=ax, label=typeset(parameter))
     if stability is not None:
         for sign in sorted(signs):
             label = STABILITY_WORDS[sign].format("").strip()
             ax.plot([], [], color="0.3", linestyle=STYLES[sign], linewidth=1.1, label=label)
         add_legend(ax)
     return ax
+
+
+def _draw_orbit(
+    ax: Axes, branch: BranchData, row: int, names: tuple[str, str], sign: int, colour: np.ndarray
+) -> None:
+    orbit = branch.orbits[row]
+    along = orbit_columns(orbit)
+    rows = np.column_stack([along[name] for name in names])
+    if is_discrete(along["time"]):
+        ax.plot(*rows.T, "o", color=colour, markersize=3, fillstyle="full" if sign < 0 else "none")
+    else:
+        line = broken(rows, [turn_of(branch.system, branch.box, name) for name in names])
+        ax.plot(*line.T, color=colour, linestyle=STYLES[sign], linewidth=1.1)
+    for end in (orbit.source, orbit.target):
+        if end is not None and set(names) <= set(orbit.names):
+            place = (end[orbit.names.index(name)] for name in names)
+            ax.plot(*place, "o", color=colour, markersize=3, zorder=MARKER_LAYER)
 
 
 def _leading_parameter(branch: BranchData) -> str:
@@ -94,7 +92,7 @@ def is_discrete(times: np.ndarray) -> bool:
     return np.issubdtype(times.dtype, np.integer)
 
 
-def samples(orbit: Orbit) -> dict[str, np.ndarray]:
+def orbit_columns(orbit: Orbit) -> dict[str, np.ndarray]:
     """Time and the states, closely enough to be drawn by chords."""
     if isinstance(orbit, Iterates) or is_discrete(orbit.times):
         return {"time": orbit.times.astype(int), **{name: orbit[name] for name in orbit.names}}

@@ -4,22 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap, to_hex, to_rgb
 from matplotlib.lines import Line2D
-from matplotlib.patches import FancyArrowPatch, Rectangle
+from matplotlib.patches import FancyArrowPatch
 
 from branches.plots.arguments import check_flags, checked_span, chosen_quantities
+from branches.plots.basins import shade_basins
 from branches.plots.distinct import may_change
 from branches.plots.figure import given_or_new
 from branches.plots.legend import add_legend
 from branches.plots.lettering import label_axes, typeset
-from branches.plots.orbits import samples
 from branches.plots.palette import Palette, chosen_palette
-from branches.plots.seams import broken, onto_turn, show_turns, turn_of
+from branches.plots.seams import show_turns
+from branches.plots.sketch import Sketch
 from branches.plots.style import (
     CURVE_LAYER,
     LINE_WIDTH,
@@ -29,7 +29,7 @@ from branches.plots.style import (
     STYLES,
     once,
 )
-from branches.point import Point, Ranges
+from branches.point import Point
 from branches.region import CYCLE_WORDS
 from branches.scales import Span, axis_scale, from_shares, is_logarithmic, to_shares
 from systems.system import System
@@ -46,51 +46,8 @@ _RIM = 0.02
 _FLOW_CELLS = 80  # Along each side of the grid on which streamlines are traced.
 
 
-class Scene(NamedTuple):
-    """What to draw of a portrait. Each of `manifolds` is whether it is stable, and its rows."""
-
-    system: System
-    box: Ranges
-    equilibria: list[Point]
-    cycles: list[Point]
-    flow: bool
-    nullclines: dict[str, list[np.ndarray]]
-    manifolds: list[tuple[bool, np.ndarray]]
-    motions: Sequence[np.ndarray] = ()
-
-    def lines(self, rows: np.ndarray, names: Sequence[str]) -> np.ndarray:
-        """Rows of these quantities, with no line across the seam of an angle."""
-        return broken(rows, [turn_of(self.system, self.box, name) for name in names])
-
-    def graph(self, x: np.ndarray) -> np.ndarray:
-        """Of a model of one state: rows of that and its rate, or its next value."""
-        rows, name = np.column_stack([x, self.system.rhs(x)]), self.system.states[0]
-        return self.lines(rows, ["", name if self.system.time == "discrete" else ""])
-
-    def dots(self, rows: np.ndarray, names: Sequence[str]) -> np.ndarray:
-        """Rows of all states as places. With one state, they lie on the diagonal or the axis."""
-        turns = {name: turn_of(self.system, self.box, name) for name in names}
-        found = [onto_turn(rows[:, self.system.states.index(n)], turns[n]) for n in names]
-        return np.column_stack([*found, found[0] * (self.system.time == "discrete")][:2])
-
-    def cycle(self, cycle: Point, names: Sequence[str]) -> tuple[np.ndarray, np.ndarray]:
-        """Its line, and its dots: a map's points, or a response at the start of each period."""
-        orbit, period = cycle.orbit, self.system.forcing_period
-        assert orbit is not None
-        if self.system.time == "discrete":
-            return np.zeros((0, 2)), self.dots(orbit.values, names)
-        times = period * np.arange(round(orbit.times[-1] / period)) if period else np.zeros(0)
-        along, dots = samples(orbit), self.dots(orbit.at(times), names)
-        if len(names) > 1:
-            return self.lines(np.column_stack([along[name] for name in names]), names), dots
-        x = along[names[0]]  # Against its rate, as the equilibria of one state are.
-        rows = np.column_stack([x, self.system.rhs(x[:, None], along["time"])])
-        dots[:, 1] = self.system.rhs(dots[:, :1])[:, 0]
-        return self.lines(rows, [names[0], ""]), dots
-
-
 def plot_portrait(
-    scene: Scene,
+    sketch: Sketch,
     ax: Axes | None,
     names: tuple[str | None, str | None],
     limits: tuple[Span | None, Span | None],
@@ -101,56 +58,74 @@ def plot_portrait(
 ) -> Axes:
     """See `Portrait.plot` and `Basins.plot`. `basins` indexes `attractors`, or is -1."""
     check_flags(legend=legend)
-    states, palette = scene.system.states, chosen_palette(style)
+    states, palette = sketch.system.states, chosen_palette(style)
     # A model of one state leaves one axis without a name.
     chosen = [name for name in chosen_quantities(*names, states, [*states, ""]) if name]
     view = [
-        scene.box[name] if span is None else checked_span(span)
+        sketch.box[name] if span is None else checked_span(span)
         for name, span in zip(chosen, limits, strict=False)
     ]
     if len(states) == 1 and limits[1] is not None:
         checked_span(limits[1])
     ax = given_or_new(ax)
-    show_turns(ax, scene.system, scene.box)
-    is_map = scene.system.time == "discrete"
+    show_turns(ax, sketch.system, sketch.box)
+    is_map = sketch.system.time == "discrete"
     label_axes(ax, *[*chosen, f"next {states[0]}" if is_map else f"{states[0]}'"][:2])
     rimmed = from_shares(np.outer([-_RIM, 1 + _RIM], np.ones(len(view))), view).T
     for axis, span, ends in zip("xy", view, rimmed, strict=False):
         scale = axis_scale(*span)
         ax.set(**{f"{axis}scale": scale, f"{axis}lim": ends})
-    columns = [states.index(name) for name in chosen]
     if len(states) == 1:
-        x = from_shares(np.linspace(0, 1, 401)[:, None], view)
-        if is_map:
-            ax.plot(x, x, color=_FLOW, linewidth=0.8)
-            ax.set(yscale=ax.get_xscale(), ylim=rimmed[0])
-        else:
-            ax.axhline(0, color=_FLOW, linewidth=0.8)
-        if scene.system.forcing_period is None:
-            ax.plot(*scene.graph(x).T, **palette.series[0])
+        _draw_graph(ax, sketch, view, palette)
         ax.set(**({"ylim": limits[1]} if limits[1] else {}))
     if basins is not None:
-        _shade(ax, {name: scene.box[name] for name in chosen}, attractors, basins, palette)
-    if scene.flow:
-        _draw_flow(ax, scene.system, columns, view)
-    for (name, lines), pen in zip(scene.nullclines.items(), palette.nullclines, strict=False):
-        for line in lines:  # The first spare colour is too like a manifold's.
-            may_change(
-                _draw(ax, line[:, columns], typeset(f"{name}' = 0"), **pen), palette.spares[1:]
-            )
-    for stable, values in scene.manifolds:
-        rows, pen = scene.lines(values[:, columns], chosen), palette.manifolds[stable]
+        shade_basins(ax, sketch, chosen, attractors, basins, palette)
+    _draw_lines(ax, sketch, chosen, view, palette)
+    _draw_invariant_sets(ax, sketch, chosen, palette)
+    if legend:
+        add_legend(ax, below=len(states) > 1)
+    return ax
+
+
+def _draw_graph(ax: Axes, sketch: Sketch, view: list[Span], palette: Palette) -> None:
+    """Of a model of one state: its rate over the axis, or its next value over the diagonal."""
+    x = from_shares(np.linspace(0, 1, 401)[:, None], view)
+    if sketch.system.time == "discrete":
+        ax.plot(x, x, color=_FLOW, linewidth=0.8)
+        ax.set(yscale=ax.get_xscale(), ylim=ax.get_xlim())
+    else:
+        ax.axhline(0, color=_FLOW, linewidth=0.8)
+    if sketch.system.forcing_period is None:
+        ax.plot(*sketch.graph(x).T, **palette.series[0])
+
+
+def _draw_lines(
+    ax: Axes, sketch: Sketch, chosen: list[str], view: list[Span], palette: Palette
+) -> None:
+    """The flow, the nullclines and the manifolds."""
+    columns = [sketch.system.states.index(name) for name in chosen]
+    if sketch.flow:
+        _draw_flow(ax, sketch.system, columns, view)
+    for (name, lines), pen in zip(sketch.nullclines.items(), palette.nullclines, strict=False):
+        for line in lines:
+            drawn = _draw(ax, line[:, columns], typeset(f"{name}' = 0"), **pen)
+            may_change(drawn, palette.spares[1:])  # The first is too like a manifold's colour.
+    for stable, values in sketch.manifolds:
+        rows, pen = sketch.lines(values[:, columns], chosen), palette.manifolds[stable]
         label = "stable manifold" if stable else "unstable manifold"
         drawn = _draw(ax, rows, label, 0.2 if stable else 0.1, **pen)
         may_change(drawn, palette.spares)
         _draw_arrow(ax, values[:, columns], view, drawn, backward=stable)
-    for points in scene.motions:
+
+
+def _draw_invariant_sets(ax: Axes, sketch: Sketch, chosen: list[str], palette: Palette) -> None:
+    for points in sketch.motions:
         look = {"linestyle": "none", "marker": ".", "markersize": 1.5, "markeredgewidth": 0}
-        _draw(ax, scene.dots(points, chosen), "aperiodic attractor", 0.25, color="black", **look)
-    for cycle in scene.cycles:
+        _draw(ax, sketch.dots(points, chosen), "aperiodic attractor", 0.25, color="black", **look)
+    for cycle in sketch.cycles:
         assert cycle.orbit is not None and cycle.stability is not None
         label, dashes = CYCLE_WORDS[cycle.stability][0], STYLES[SIGNS[cycle.stability]]
-        rows, dots = scene.cycle(cycle, chosen)
+        rows, dots = sketch.cycle(cycle, chosen)
         if len(rows):
             drawn = _draw(
                 ax, rows, label, 0.3, color="black", linestyle=dashes, linewidth=LINE_WIDTH
@@ -161,19 +136,11 @@ def plot_portrait(
             look = {"linestyle": "none", "marker": "s", "markersize": 4, "markerfacecolor": fill}
             _draw(ax, dots, "_dots" if len(rows) else label, 0.9, color="black", **look)
     for stability, marker in MARKERS.items():
-        places = [_place(p, chosen) for p in scene.equilibria if p.stability == stability]
-        if places:
+        if states := [p.state for p in sketch.equilibria if p.stability == stability]:
             look = {"markersize": 5.5, "markeredgecolor": "black", "markeredgewidth": 0.9, **marker}
             layer = MARKER_LAYER - CURVE_LAYER + 0.1 * (stability == "sink")  # Never hidden.
-            _draw(ax, np.array(places), str(stability), layer, linestyle="none", **look)
-    if legend:
-        add_legend(ax, below=len(states) > 1)
-    return ax
-
-
-def _place(rest: Point, names: list[str]) -> list[float]:
-    values = [rest[name] for name in names]
-    return [*values, values[0] * (rest.system.time == "discrete")][:2]
+            places = sketch.dots(np.array(states), chosen)
+            _draw(ax, places, str(stability), layer, linestyle="none", **look)
 
 
 def _draw(ax: Axes, rows: np.ndarray, label: str, layer: float = 0.0, **look: Any) -> Line2D:
@@ -224,63 +191,3 @@ def _draw_flow(ax: Axes, system: System, columns: list[int], view: list[Span]) -
     )
     for arrow in ax.patches[earlier:]:
         arrow.set_in_layout(False)
-
-
-def _shade(
-    ax: Axes, box: Ranges, attractors: Sequence[Point], basins: np.ndarray, palette: Palette
-) -> None:
-    """Each basin is named by the look and the order of its attractor, so that panels agree."""
-    shades, looks = ["white"], [_look(point, attractors, palette) for point in attractors]
-    for k, (point, (label, shade)) in enumerate(zip(attractors, looks, strict=True)):
-        shades.append(shade)
-        if k in basins:
-            ax.add_artist(_swatch(shade, label))
-        if point.state is not None and len(point.state) == 2:
-            # A halo in the basin's shade tells which attractor is whose.
-            ax.plot(
-                *_place(point, [*box]), "o", color=shade, markersize=10, zorder=REGION_LAYER + 1
-            )
-    if -1 in basins:
-        ax.add_artist(_swatch("white", "undecided"))
-    edges = np.linspace(0, 1, len(basins) + 1)
-    ax.pcolormesh(
-        *from_shares(np.column_stack([edges, edges]), [*box.values()]).T,
-        basins + 1,
-        cmap=ListedColormap(shades),
-        vmin=-0.5,
-        vmax=len(shades) - 0.5,
-        rasterized=True,
-        zorder=REGION_LAYER,
-    )
-
-
-def _look(point: Point, attractors: Sequence[Point], palette: Palette) -> tuple[str, str]:
-    def group(attractor: Point) -> str:
-        if attractor.orbit is not None:
-            return "cycle"
-        states = attractor.system.states
-        zeros = [name for name in states if attractor[name] == 0]
-        if zeros:
-            return "origin" if len(zeros) == len(states) else "face"
-        return "inner"
-
-    kind = group(point)
-    alike = [attractor for attractor in attractors if group(attractor) == kind]
-    order, shades = alike.index(point), palette.basins[kind]
-    rest = "fixed point" if point.system.time == "discrete" else "equilibrium"
-    noun = {
-        "origin": "the origin",
-        "face": f"{rest} on an axis",
-        "inner": rest,
-        "cycle": "cycle",
-    }[kind]
-    number = f" {order + 1}" if order else ""
-    # When the shades run out they come again, darker.
-    rounds, index = divmod(order, len(shades))
-    return f"basin of {noun}{number}", to_hex(tuple(0.66**rounds * np.array(to_rgb(shades[index]))))
-
-
-def _swatch(shade: str, label: str) -> Rectangle:
-    """Draws nothing, but gives the legend its entry."""
-    look: dict[str, Any] = {"edgecolor": "0.6", "linewidth": 0.4, "in_layout": False}
-    return Rectangle((np.nan, np.nan), 0, 0, facecolor=shade, label=label, **look)

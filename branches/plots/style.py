@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-import numpy as np
-from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import ListedColormap
 from matplotlib.typing import LineStyleType
 
 # Pale enough for curves and labels to stand out. Regions are numbered too, so none rests on hue.
@@ -22,8 +19,6 @@ BASIN_SHADES = {
     "cycle": ("#D2EBCB", "#EEF0B0", "#AEDBBD"),
 }
 SERIES_COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000")
-# For the values of a parameter. The yellow end of viridis is too faint for a thin line on white.
-GRADIENT = ListedColormap(colormaps["viridis"](np.linspace(0, 0.88, 256)))
 
 SOLID: LineStyleType = "-"
 DASHED: LineStyleType = (0, (4, 2))

@@ -6,21 +6,19 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import LogNorm, Normalize
 
 from branches.kinds import POINT_KINDS
 from branches.naming import curve_name
 from branches.plots.arguments import check_count, check_flags, checked_span, chosen_quantities
 from branches.plots.curves import between_rows, stretches, traces
 from branches.plots.figure import given_or_new
+from branches.plots.gradient import colour_bar
 from branches.plots.legend import add_legend
-from branches.plots.lettering import label_axes, typeset
+from branches.plots.lettering import label_axes
 from branches.plots.style import (
     CURVE_LAYER,
     DASHED,
     DOTTED,
-    GRADIENT,
     MARKER_LAYER,
     MARKER_SIZE,
     SERIES_COLOURS,
@@ -63,9 +61,7 @@ def plot_sweep(
     else:
         name = max(sweep.over, key=lambda name: len(sweep.over[name]))
         span = sweep.over[name].min(), sweep.over[name].max()
-        scale = ScalarMappable((LogNorm if is_logarithmic(*span) else Normalize)(*span), GRADIENT)
-        ax.figure.colorbar(scale, ax=ax, label=typeset(name))
-        colours = scale.to_rgba(sweep.values[name])
+        colours = colour_bar(ax, name, sweep.values[name], is_logarithmic(*span))
         _draw_curves(ax, sweep, _chosen_members(sweep, name, count), x, y, colours)
         _draw_points(ax, sweep, x, y, colours)
     swept = {name: (values.min(), values.max()) for name, values in sweep.over.items()}

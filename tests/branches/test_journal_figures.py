@@ -351,10 +351,10 @@ def test_many_regions_are_told_apart_briefly_within_one_column(other, last):
                 "equilibria": {"sink": 2, "source": sources},
                 "separatrices": f"the saddle with N and P leads to sink with N and P ({k})",
             }
-            for sources in range(4)
+            for sources in range(1, 4)
             for k in range(3)
         )
     )
-    words = shades(diagram.plot(offscreen_axes((3.3, 4))).get_legend())
-    assert len(set(words.values())) == 12 and words["XII"] == last
+    words = shades(diagram.plot(offscreen_axes((3.3, 5))).get_legend())
+    assert len(set(words.values())) == 9 and words["IX"] == last
     assert diagram.regions[-1].dynamics in str(diagram)

@@ -11,7 +11,7 @@ import shapely
 from bokeh.models import ColumnDataSource, HoverTool
 from matplotlib.colors import to_hex
 
-from branches.charts.canvas import Data, Span, add_legend, add_lines, canvas, columns, line_data
+from branches.charts.canvas import Data, add_legend, add_lines, canvas, columns, line_data
 from branches.diagram import Diagram
 from branches.digits import values_text
 from branches.frames import branch_columns
@@ -23,6 +23,7 @@ from branches.plots.diagram import wants_logarithm
 from branches.plots.looks import Looks
 from branches.plots.marks import CONNECTIONS, places
 from branches.point import Point
+from branches.scales import Span
 from branches.tables import MOST_STATES
 
 _CROWD = 0.045  # Points nearer than this share of the view have one label.
@@ -228,7 +229,8 @@ def _regions(diagram: Diagram, x: str, y: str, looks: Looks) -> tuple[Data, Data
         rings = [np.asarray(ring) for ring in (region.outline, *region.holes)]
         xs, ys = ([[ring[:, list(diagram.vary).index(n)] for ring in rings]] for n in (x, y))
         colour, number = to_hex(look.pen["facecolor"]), diagram.regions.index(region)
-        polygons.append((xs, ys, colour, look.words, number))
+        words = dict.fromkeys([region.dynamics, region.contents])  # Unlike a legend, it has room.
+        polygons.append((xs, ys, colour, f"{look.name}: " + "\n".join(words), number))
         # The numeral of a sliver would seem to belong to its neighbour.
         if {x, y} <= set(region.sample) and shapely.Polygon(rings[0]).area > 0.005 * window:
             numerals.append((region.sample[x], region.sample[y], look.name))

@@ -143,9 +143,7 @@ def fig4() -> Figure:
     """N and P against time at (q, s) = (700, 1.25). The start (40, 1) is chosen."""
     times = np.geomspace(1e-3, 200, 4000)
     panels = {
-        f"system {FORMS[form][0]}": ct.simulate(
-            system(form), times, {"N": 40, "P": 1}, method="explicit"
-        )
+        f"system {FORMS[form][0]}": ct.simulate(system(form), times, {"N": 40, "P": 1})
         for form in ("original", "food", "strong", "weak")
     }
     return ct.plot_panels(panels, columns=2, log="xy")

@@ -46,6 +46,21 @@ class _Method(NamedTuple):
     is_implicit: bool
 
 
+def _implicit_solver() -> Any:
+    """Diffrax solves for a stage's rates, to a tolerance relative to them. Near an equilibrium they
+    are only rounding, and every step would fail. So they may err by what the states may."""
+    import diffrax
+
+    class Kvaerno5(diffrax.Kvaerno5):
+        def step(self, terms: Any, t0: Any, t1: Any, y0: Any, *rest: Any, **named: Any) -> Any:
+            given = self.root_finder
+            of_rates = (given.atol + given.rtol * jnp.abs(y0)) / (t1 - t0)
+            chord = diffrax.VeryChord(given.rtol, cast(Any, of_rates), given.norm)
+            return diffrax.Kvaerno5(root_finder=chord).step(terms, t0, t1, y0, *rest, **named)
+
+    return Kvaerno5()
+
+
 def _simulation(
     subject: _Method, p: Array, x: Array, start: Array, outputs: Array, control: Any
 ) -> tuple[Array, ...]:
@@ -60,7 +75,7 @@ def _simulation(
         controller = diffrax.ClipStepSizeController(controller, step_ts=outputs)
     solution = diffrax.diffeqsolve(
         diffrax.ODETerm(lambda t, v, values: function(v, values, t)),
-        diffrax.Kvaerno5() if implicit else diffrax.Tsit5(),
+        _implicit_solver() if implicit else diffrax.Tsit5(),
         start,
         outputs[-1],
         None,

@@ -94,3 +94,18 @@ def test_a_stiff_state_meets_the_tolerance_between_the_natural_steps(method, cou
 def test_a_start_may_spell_out_a_greek_name():
     orbit = ct.simulate(ct.System({"θ": "-θ"}, {}), 1, {"theta": 2})
     assert orbit["θ"][-1] == approx(2 / np.e)
+
+
+@pytest.mark.parametrize("method", ["auto", "implicit"])
+@pytest.mark.parametrize("m", [15, -15])
+def test_the_implicit_method_takes_long_steps_where_populations_come_to_rest(method, m):
+    system = ct.catalogue["arancibia2020"].system.with_parameters({"c": 0, "m": m})
+    orbit = ct.simulate(system, 200, {"N": 40, "P": 1}, method=method)
+    assert orbit.times[-1] == 200 and len(orbit.times) < 5000 and not orbit.warnings
+    assert system.rhs(orbit.values[-1]) == approx([0, 0], abs=1e-7)
+
+
+def test_the_implicit_method_follows_a_rare_population_up_to_its_rest():
+    times = np.linspace(0, 300, 31)
+    orbit = ct.simulate(SYSTEM, times, [1e-40, 1e-40], method="implicit")
+    assert orbit["x"] == approx(1 / (1 + 1e40 * np.exp(-times)), rel=1e-5, abs=0)

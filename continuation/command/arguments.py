@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import argparse
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
@@ -154,16 +154,27 @@ def read_problem(arguments: argparse.Namespace) -> tuple[System, Ranges, Ranges 
 
 
 def read_model(arguments: argparse.Namespace) -> tuple[System, Ranges, Ranges | None]:
+    system = read_system(arguments, by_name(arguments.set, "--set"))
+    return system, *read_ranges(arguments, system)
+
+
+def read_system(arguments: argparse.Namespace, values: Mapping[str, float]) -> System:
+    """The model with these values, of which some may be for the states that --freeze names."""
     from systems.system import System
 
-    values = by_name(arguments.set, "--set")
-    held = {name.lower() for name in arguments.freeze or ()}
+    held = {name.lower() for name in arguments.freeze}
     system = System.load(
         arguments.model, {k: v for k, v in values.items() if k.lower() not in held}
     )
-    if arguments.freeze:
-        system = system.frozen(*arguments.freeze).with_parameters(values)
-    return system, *read_ranges(arguments, system)
+    return system.frozen(*arguments.freeze).with_parameters(values) if held else system
+
+
+def is_stored(path: Path) -> bool:
+    """Whether a file holds a result rather than a model. A MAT file of version 7.3 is HDF5 too."""
+    from h5py import is_hdf5
+
+    suffix = path.suffix.lower()
+    return suffix in (".h5", ".hdf5") or (suffix != ".mat" and is_hdf5(expanded(path)))
 
 
 def add_quiet(parser: argparse.ArgumentParser) -> None:

@@ -14,11 +14,13 @@ from continuation.command.arguments import (
     add_values,
     by_name,
     check_outputs,
+    is_stored,
     number,
     read_ranges,
+    read_system,
     split_name,
 )
-from continuation.command.output import FAILED, INTERRUPTED, complain
+from continuation.command.output import FAILED, INTERRUPTED, complain, print_warnings
 from systems.errors import InputError
 
 if TYPE_CHECKING:
@@ -82,13 +84,11 @@ def run(arguments: argparse.Namespace) -> int:
     finally:
         curves = comparison.curves if comparison else ()
         if not curves or not all(curve.foreign.has_own_values for curve in curves):
-            for message in deferred:
-                complain("warning", message)
+            print_warnings(deferred)
     if comparison.curves:
         print(as_text(comparison._report(warnings=False)), flush=True)
     notices = [notice for diagram in comparison.diagrams for notice in diagram.warnings]
-    for notice in notices:
-        complain("warning", notice)
+    print_warnings(notices)
     if arguments.plot:
         _draw(comparison, arguments)
     if any(notice.code == "interrupted" for notice in notices):
@@ -121,30 +121,26 @@ def _inputs(arguments: argparse.Namespace) -> list[Path]:
 
 def _read(arguments: argparse.Namespace) -> tuple[System | Diagram, list[str]]:
     """The model, and those of its warnings that are void if the results supply all values."""
-    from h5py import is_hdf5
-
     from branches.loading import load_diagram
 
-    suffix = arguments.model.suffix.lower()
-    # A MAT file of version 7.3 is HDF5 too.
-    if suffix in (".h5", ".hdf5") or (suffix != ".mat" and is_hdf5(arguments.model)):
-        if arguments.set:
-            raise InputError("--set cannot change a stored diagram. Give its model file instead.")
+    if is_stored(arguments.model):
+        if arguments.set or arguments.freeze:
+            flag = "--set" if arguments.set else "--freeze"
+            raise InputError(f"{flag} cannot change a stored diagram. Give its model file instead.")
         return load_diagram(arguments.model), []
-    system, messages = _read_quietly(arguments.model, by_name(arguments.set, "--set"))
+    system, messages = _read_quietly(arguments, by_name(arguments.set, "--set"))
     # A MATCONT system is saved without values. What is said of that goes once all are given.
-    lasting = _read_quietly(arguments.model, system.parameters)[1] if messages else []
-    for message in lasting:
-        complain("warning", message)
+    lasting = _read_quietly(arguments, system.parameters)[1] if messages else []
+    print_warnings(lasting)
     return system, [message for message in messages if message not in lasting]
 
 
-def _read_quietly(path: Path, values: Mapping[str, float]) -> tuple[System, list[str]]:
-    from systems.system import System
-
+def _read_quietly(
+    arguments: argparse.Namespace, values: Mapping[str, float]
+) -> tuple[System, list[str]]:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
-        system = System.load(path, values)
+        system = read_system(arguments, values)
     return system, [str(warning.message) for warning in caught]
 
 

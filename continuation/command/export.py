@@ -6,7 +6,7 @@ import argparse
 from pathlib import Path
 
 from continuation.command.arguments import check_outputs
-from continuation.command.output import complain
+from continuation.command.output import print_warnings
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -30,6 +30,5 @@ def run(arguments: argparse.Namespace) -> int:
     diagram = load_diagram(arguments.diagram)
     for path in export(diagram, arguments.output):
         print(path)
-    for warning in diagram.warnings:
-        complain("warning", warning)
+    print_warnings(diagram.warnings)
     return 0

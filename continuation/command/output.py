@@ -25,13 +25,17 @@ def complain(level: str, message: object) -> None:
     print(f"continuation: {level}: {message}", file=sys.stderr)
 
 
+def print_warnings(warnings: Iterable[object]) -> None:
+    for warning in warnings:
+        complain("note" if getattr(warning, "is_note", False) else "warning", warning)
+
+
 def print_report(report: Report, warnings: Iterable[object]) -> None:
     """Write tables to standard output, and warnings to standard error."""
     from branches.tables import as_text
 
     print(as_text(report), flush=True)
-    for warning in warnings:
-        complain("note" if getattr(warning, "is_note", False) else "warning", warning)
+    print_warnings(warnings)
 
 
 def print_result(result: Diagram | Sweep) -> None:
@@ -53,6 +57,5 @@ def draw(result: Diagram | Sweep, path: Path | None, under: OrbitDiagram | None 
         ax = result.plot(offscreen_axes(), y=None if under is None else under.peaks)
         if under is not None:
             under.plot(ax)
-            for warning in (each for each in under.warnings if not each.is_note):
-                complain("warning", warning)
+            print_warnings(each for each in under.warnings if not each.is_note)
         save_picture(ax, path)

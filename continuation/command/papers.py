@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import argparse
 import multiprocessing
-import os
 import signal
 import time
 from collections.abc import Iterator
@@ -63,11 +62,11 @@ def _outcomes(names: list[str], folder: Path, started: float | None) -> Iterator
     """Each paper as it is done, with one process for each core."""
     from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
 
+    from continuation.compiling.cores import cores
     from continuation.papers.writing import write_paper
 
     write = partial(write_paper, folder=folder, started=started)
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    workers = min(len(names), cores or 1)
+    workers = min(len(names), cores())
     if workers == 1:
         yield from map(write, names)
         return

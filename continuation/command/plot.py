@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from continuation.command.arguments import add_axes, check_outputs, number
-from continuation.command.output import complain
+from continuation.command.output import print_warnings
 from systems.errors import InputError
 
 _PARTS = {
@@ -61,18 +61,22 @@ def run(arguments: argparse.Namespace) -> int:
     options: dict[str, Any] = {part: False for part in _PARTS if not getattr(arguments, part)}
     options |= {"curve_labels": True} if arguments.curve_labels else {}
     options |= {"style": "grey"} if arguments.grey else {}
-    if isinstance(diagram, Sweep) and set(options) - set(_PARTS):
-        raise InputError(
-            "A sweep's plot tells its members by colour, and labels no curve in place."
-        )
-    if isinstance(diagram, Sweep):  # It has no labels, regions or insets to leave out.
-        options = {"legend": arguments.legend}
-    if arguments.z and isinstance(diagram, Sweep):
-        raise InputError("A sweep is drawn on two axes. Leave out -z.")
     options |= {"z": diagram.system.spelling(arguments.z)} if arguments.z else {}
+    if isinstance(diagram, Sweep):
+        options = _sweep_options(arguments)
     axes = offscreen_axes(arguments.size, in_space=bool(arguments.z))
     ax = diagram.plot(axes, x, y, xlim=arguments.xlim, ylim=arguments.ylim, **options)
     save_picture(ax, arguments.output)
-    for warning in warning_lines(diagram) if isinstance(diagram, Sweep) else diagram.warnings:
-        complain("warning", warning)
+    print_warnings(warning_lines(diagram) if isinstance(diagram, Sweep) else diagram.warnings)
     return 0
+
+
+def _sweep_options(arguments: argparse.Namespace) -> dict[str, Any]:
+    """A sweep has no labels, regions or insets to leave out."""
+    if arguments.curve_labels or arguments.grey:
+        raise InputError(
+            "A sweep's plot tells its members by colour, and labels no curve in place."
+        )
+    if arguments.z:
+        raise InputError("A sweep is drawn on two axes. Leave out -z.")
+    return {"legend": arguments.legend}

@@ -6,7 +6,13 @@ import argparse
 from dataclasses import replace
 from pathlib import Path
 
-from continuation.command.arguments import add_iterates, add_kinds, add_values, read_model
+from continuation.command.arguments import (
+    add_iterates,
+    add_kinds,
+    add_values,
+    is_stored,
+    read_model,
+)
 from systems.errors import InputError
 
 _FOR_A_MODEL = ("set", "freeze", "vary", "box", "kinds", "iterates")
@@ -26,15 +32,12 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> int:
-    import h5py
-
     from branches.loading import load_diagram
     from continuation.viewer import view_diagram, view_work
     from continuation.viewer.task import Task, Work
 
     file = arguments.model.expanduser()
-    # MATLAB's newer files are HDF5 too.
-    if file.suffix == ".h5" or (file.suffix != ".mat" and file.is_file() and h5py.is_hdf5(file)):
+    if is_stored(file):
         if any(getattr(arguments, flag) for flag in _FOR_A_MODEL):
             raise InputError(
                 f"--{', --'.join(_FOR_A_MODEL)} are for a model. "

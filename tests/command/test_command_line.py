@@ -150,6 +150,7 @@ def test_a_tilde_is_the_home_folder_or_else_part_of_the_name(run, explorer, monk
         (f"{EXPLORE} -o model.txt", "also an input"),
         (f"{EXPLORE} -o same.pdf --plot same.pdf", "also another output"),
         (f"{EXPLORE} --plot out.doc", "Cannot tell the format"),
+        ("compare stored.h5 theirs.csv --freeze x", "--freeze cannot change a stored"),
         ("show model.txt", "not an HDF5 file"),
         ("show absent.h5", "no such file"),
         ("plot stored.h5 -o out.png -y z", "Cannot plot 'z'"),

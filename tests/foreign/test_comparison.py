@@ -144,6 +144,12 @@ def test_the_command_exits_by_the_tolerance(tmp_path, capsys):
     assert "`vary` names c" in capsys.readouterr().err
 
 
+def test_the_command_freezes_a_state(tmp_path):
+    (model := tmp_path / "model.txt").write_text("x' = z + b - x^2\nz' = -z\npar b=0")
+    (theirs := tmp_path / "theirs.csv").write_text("z,x\n0.25,0.5\n0.64,0.8\n1,1")
+    assert main(["compare", "-q", str(model), str(theirs), "--freeze", "z", "--set", "z=1"]) == 0
+
+
 def test_a_gathered_branch_at_other_values_is_not_taken_for_ours(auto_one):
     rest = auto_one.diagrams[0].branches("equilibrium")[0]
     elsewhere = replace(rest, system=SYSTEM.with_parameters({"c": 0.3}))

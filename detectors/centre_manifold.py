@@ -29,9 +29,6 @@ class CentreManifold:
     with no part along q. Kuznetsov, SIAM J. Numer. Anal. 36 (1999), 1104-1124.
     """
 
-    #: Whether w0' = w1, which carries each term of H into the equation of the next of its degree.
-    _is_chain = False
-
     def __init__(
         self, derivatives: Derivatives, y: np.ndarray, jacobian: np.ndarray, modes: Sequence[Mode]
     ) -> None:
@@ -66,13 +63,20 @@ class CentreManifold:
             self._shapes[powers] = self._solved(powers)
         return self._shapes[powers]
 
+    def _operator(self, powers: Powers) -> np.ndarray:
+        """The matrix that acts on the monomial's term of H in the homological equation."""
+        if not np.any(np.array(powers) @ self._harmonics):
+            return -self._jacobian
+        pairs = zip(powers, self._variables, strict=True)
+        frequency = sum(k * mode.omega for k, mode in pairs if mode.omega is not None)
+        return shifted(self._jacobian, frequency)
+
     def _solved(self, powers: Powers) -> np.ndarray:
-        matrix = -self._jacobian
-        if np.any(np.array(powers) @ self._harmonics):
-            pairs = zip(powers, self._variables, strict=True)
-            frequency = sum(k * mode.omega for k, mode in pairs if mode.omega is not None)
-            matrix = shifted(self._jacobian, frequency)
-        forcing, driven = self._forcing(powers), self._driven(powers)
+        matrix, forcing, driven = (
+            self._operator(powers),
+            self._forcing(powers),
+            self._driven(powers),
+        )
         if driven is None:
             return solve(matrix, forcing)
         _, right, left = self._variables[driven]
@@ -105,8 +109,6 @@ class CentreManifold:
     def _from_flow(self, powers: Powers) -> np.ndarray:
         """The monomial's coefficient in H_w G, less what its own term of H or of G gives."""
         total = np.zeros(self._y.shape)
-        if self._is_chain and powers[1]:
-            total = (powers[0] + 1) * self.shape(powers[0] + 1, powers[1] - 1)
         for in_flow in divisors(powers):
             driven = self._driven(in_flow)
             if driven is not None and 1 < sum(in_flow) < sum(powers):
@@ -119,8 +121,6 @@ class CentreManifold:
 class ChainManifold(CentreManifold):
     """At a double zero with a Jordan chain: w0' = w1, and w1' = G(w) with every monomial."""
 
-    _is_chain = True
-
     def __init__(
         self, derivatives: Derivatives, y: np.ndarray, jacobian: np.ndarray, chain: JordanChain
     ) -> None:
@@ -129,6 +129,11 @@ class ChainManifold(CentreManifold):
 
     def _driven(self, powers: Powers) -> int:
         return 1
+
+    def _from_flow(self, powers: Powers) -> np.ndarray:
+        """w0' = w1 carries each term of H into the equation of the next of its degree."""
+        i, j = powers
+        return super()._from_flow(powers) + ((i + 1) * self.shape(i + 1, j - 1) if j else 0.0)
 
     def _solved(self, powers: Powers) -> np.ndarray:
         column = self._variables[1].right

@@ -7,13 +7,15 @@ The arguments and the scaling are those of `detectors.equilibria`. Its `fold`, `
 from __future__ import annotations
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from detectors.centre_manifold import CentreManifold, Powers, divisors
+from detectors.equilibria import zero_hopf_terms
 from detectors.forms import Derivatives, multilinear
-from detectors.modes import dot, jordan_chain, quietly, reported, solve, solve_bordered, zero_mode
+from detectors.modes import dot, jordan_chain, quietly, reported, solve, zero_mode
 
 
 class MapManifold(CentreManifold):
@@ -38,16 +40,9 @@ class MapManifold(CentreManifold):
         super().__init__(derivatives, y, jacobian, modes)
         self._steps, self._order = np.array(harmonics), order
 
-    def shape(self, *powers: int) -> np.ndarray:
-        if powers not in self._shapes:
-            factor = np.prod(self._multipliers**powers, axis=-1)[..., None, None]
-            matrix = (factor - 1) * np.eye(self._y.shape[-1]) - self._jacobian
-            forcing, driven = self._forcing(powers), self._driven(powers)
-            if driven is None:
-                self._shapes[powers] = solve(matrix, forcing)
-            else:
-                self._shapes[powers] = solve_bordered(matrix, *self._variables[driven][1:], forcing)
-        return self._shapes[powers]
+    def _operator(self, powers: Powers) -> np.ndarray:
+        factor = np.prod(self._multipliers**powers, axis=-1)[..., None, None]
+        return (factor - 1) * np.eye(self._y.shape[-1]) - self._jacobian
 
     def _driven(self, powers: Powers) -> int | None:
         gaps = self._steps - self._steps @ powers
@@ -71,9 +66,8 @@ class MapManifold(CentreManifold):
         for term in divisors(powers):
             if self._driven(term) == k and sum(term) <= sum(powers) - sum(rest):
                 own = self._multipliers[..., k] if sum(term) == 1 else self.coefficient(*term)
-                total = total + own * self._in_power(
-                    rest, tuple(np.subtract(powers, term).tolist())
-                )
+                left = tuple(np.subtract(powers, term).tolist())
+                total = total + own * self._in_power(rest, left)
         return total
 
 
@@ -117,10 +111,7 @@ def chenciner(derivatives: Derivatives, y: np.ndarray) -> dict[str, Any]:
 @quietly
 def half_turn(derivatives: Derivatives, y: np.ndarray) -> dict[str, Any]:
     """`c` and `d` in w0 -> -w0 + w1, w1 -> -w1 + c w0^3 + d w0^2 w1."""
-
-    def form(*vectors: np.ndarray) -> np.ndarray:
-        return multilinear(derivatives, y, *vectors)
-
+    form = partial(multilinear, derivatives, y)
     jacobian = derivatives.jacobian(y)
     q0, q1, p0, p1 = jordan_chain(jacobian + 2 * np.eye(y.shape[-1]), derivatives.embedding)
     square = -solve(jacobian, form(q0, q0) / 2)
@@ -159,6 +150,6 @@ def fold_flip(derivatives: Derivatives, y: np.ndarray) -> dict[str, Any]:
         manifold.coefficient(*powers)
         for powers in [(2, 0), (0, 2), (1, 1), (3, 0), (1, 2), (2, 1), (0, 3)]
     )
-    f300, f111, g210, g021 = c - a**2, d - b * (a - e), e * (a - e) / 2 - f, e * b / 2 - h
-    cubic = g210 - e * ((g021 + f111 / 2) / b - 1.5 * f300 / a) - g021 * a / b
-    return reported(a=a, b=b, e=e, E0=cubic)
+    flow = {(2, 0): a, (0, 2): b, (1, 1): -e, (3, 0): c - a**2, (1, 2): d - b * (a - e)}
+    flow |= {(2, 1): e * (a - e) / 2 - f, (0, 3): e * b / 2 - h}
+    return reported(a=a, b=b, e=e, E0=zero_hopf_terms(lambda i, j: flow[i, j])["E0"])

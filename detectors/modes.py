@@ -5,9 +5,7 @@ All take any leading axes, so that many points are done at once.
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from functools import wraps
-from typing import Any, NamedTuple, ParamSpec, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,19 +13,8 @@ EPSILON = float(np.finfo(float).eps)
 #: Entries this close in size count as equal, so that rounding cannot flip a symmetric vector.
 TIE = 1e-6
 
-Arguments = ParamSpec("Arguments")
-Result = TypeVar("Result")
-
-
-def quietly(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-    """Let NaN run through `function` without a warning: at a degenerate point it is the answer."""
-
-    @wraps(function)
-    def quiet(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
-        with np.errstate(all="ignore"):
-            return function(*args, **kwargs)
-
-    return quiet
+#: A decorator. At a degenerate point NaN is the answer, and needs no warning.
+quietly = np.errstate(all="ignore")
 
 
 def reported(**coefficients: Any) -> dict[str, Any]:

@@ -11,7 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-_EPSILON = float(np.finfo(float).eps)
+from detectors.modes import EPSILON
+
 # The most iterations for each row. Every so many have other shifts, which break a cycle.
 _PATIENCE, _EXCEPTIONAL = 40, 11
 
@@ -33,7 +34,7 @@ def _cleared(h: Array, first: Array, last: Array) -> Array:
         return _reflected(h, jnp.where((rows > k) & (rows <= last), h[:, k], 0.0), k + 1)
 
     h, below = lax.fori_loop(first, last - 1, clear, h), rows[:, None] - rows
-    return jnp.where((below > 1) | ((below == 1) & (jnp.abs(h) <= _EPSILON)), 0.0, h)
+    return jnp.where((below > 1) | ((below == 1) & (jnp.abs(h) <= EPSILON)), 0.0, h)
 
 
 def _triples(h: Array) -> Array:
@@ -72,7 +73,7 @@ def real_schur(matrix: Array) -> Array:
 
 def eigenvectors(matrix: Array, values: Array) -> Array:
     """Rows of length 1, each with its largest entry real."""
-    identity, offset = jnp.eye(len(matrix)), 1e3 * _EPSILON * jnp.sqrt(jnp.sum(matrix**2))
+    identity, offset = jnp.eye(len(matrix)), 1e3 * EPSILON * jnp.sqrt(jnp.sum(matrix**2))
 
     def one(value: Array, vector: Array) -> Array:
         for _ in range(2):

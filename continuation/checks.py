@@ -14,9 +14,10 @@ from branches.notice import Notice
 from branches.point import Point, Ranges
 from continuation.coordinates.frame import Frame
 from continuation.focus import focused, grown
-from continuation.forcing import clocked, is_forced, is_iterated, unclocked
+from continuation.forcing import autonomous, is_iterated, unclocked
 from continuation.settings import Settings
 from systems.errors import InputError, suggestion
+from systems.names import checked_values, listing, unknown_name
 from systems.periodicity import whole_turn
 from systems.symbolic import symbol_name
 from systems.system import System
@@ -47,6 +48,12 @@ def whole_number(value: Any, argument: str, least: int, most: int) -> int:
 def positive_number(value: Any, argument: str) -> float:
     if not isinstance(value, Real) or not 0 < float(value) < math.inf:
         raise InputError(f"`{argument}` must be a positive number, not {value!r}.")
+    return float(value)
+
+
+def number_between(value: Any, argument: str, least: float, most: float) -> float:
+    if not isinstance(value, Real) or not least <= float(value) <= most:
+        raise InputError(f"`{argument}` must lie between {least:g} and {most:g}, not {value!r}.")
     return float(value)
 
 
@@ -131,6 +138,25 @@ def checked_box(system: System, box: Any) -> Ranges:
     return {name: ranges[name] for name in system.states}
 
 
+def checked_start(system: System, start: Any) -> np.ndarray:
+    if start is None or isinstance(start, Mapping):
+        given = dict(system.initial or {})
+        given |= {system.spelling(n): v for n, v in checked_values(start or {}, "state").items()}
+        for name in given:
+            if name not in system.states:
+                raise unknown_name(name, "state", system.states)
+        if missing := [name for name in system.states if name not in given]:
+            raise InputError(f"`start` needs a value for every state: give {listing(missing)}.")
+        start = [given[name] for name in system.states]
+    rates, x = system.rhs(start), np.array(start, float)
+    if x.ndim != 1 or not np.isfinite(x).all():
+        raise InputError(f"`start` must be one finite value for each of {listing(system.states)}.")
+    if not np.isfinite(rates).all():
+        broken = np.array(system.states)[~np.isfinite(rates)]
+        raise InputError(f"The equation of {listing(broken)} is not finite at the start.")
+    return x
+
+
 def frame_at(point: Point, vary: Ranges, box: Ranges | None) -> Frame:
     """The frame for work from a point, which must lie in the window and the box."""
     system = checked_system(point.system)
@@ -154,19 +180,11 @@ def with_totals(system: System, vary: Ranges, box: Ranges | None, around: Any) -
         system = system._with_total(name)
         # Its sum is known by this name only now, and its value is that of the states.
         frame = Frame.sampled(system, {name: vary[name]}, box, around)
-        system = system.with_parameters(
-            {
-                name: frame.reduction.total(
-                    len(system.parameters) - 1, system._values, _first(system, around)
-                )
-            }
-        )
+        initial = [(system.initial or {}).get(state, 0.0) for state in system.states]
+        first = np.atleast_2d(initial if around is None else around)[0]
+        total = frame.reduction.total(len(system.parameters) - 1, system._values, first)
+        system = system.with_parameters({name: total})
     return system
-
-
-def _first(system: System, around: Any) -> np.ndarray:
-    initial = [(system.initial or {}).get(name, 0.0) for name in system.states]
-    return np.atleast_2d(initial if around is None else around)[0]
 
 
 def search_frame(system: System, vary: Ranges, box: Ranges | None, fit: Any = focused) -> Frame:
@@ -184,7 +202,7 @@ def search_frame(system: System, vary: Ranges, box: Ranges | None, fit: Any = fo
 
 def as_taken(system: System, vary: Ranges, box: Ranges | None) -> tuple[System, Ranges | None]:
     """With the angles that the box shows, and a parameter for each varied total."""
-    own = clocked(system, vary) if is_forced(system, vary) else system
+    own = autonomous(system, vary)
     try:
         frame = search_frame(own, vary, box)
     except InputError:  # Other values of the fixed parameters may do.

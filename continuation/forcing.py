@@ -87,6 +87,11 @@ def clocked(thing: Any, *varied: Any) -> Any:
     return _Translation(forcing_jumps(getattr(thing, "system", thing), *varied))(thing)
 
 
+def autonomous(system: System, vary: Any) -> System:
+    """With the clock if it is forced, and else as it is."""
+    return clocked(system, vary) if is_forced(system, vary) else system
+
+
 def unclocked(thing: Any) -> Any:
     return _Translation(None)(thing)
 
@@ -175,9 +180,8 @@ def _retimed(orbit: Orbit, period: float, jumps: tuple[float, ...], is_true: boo
         corners = np.round(there(corners), 11)
     edges = there(orbit.mesh * laps / orbit.times[-1])
     if not is_true:
-        edges = np.union1d(
-            edges.round(3), resampled(corners, _RESTING_MESH * (len(corners) - 1)).round(3)
-        )
+        even = resampled(corners, _RESTING_MESH * (len(corners) - 1))
+        edges = np.union1d(edges.round(3), even.round(3))
     is_clear = np.abs(edges[:, None] - corners).min(axis=1) > 1e-3 * np.diff(corners).min()
     phases = node_times(np.union1d(edges[is_clear], corners))
     values = orbit.at(back(phases).clip(0, laps) * orbit.times[-1] / laps)

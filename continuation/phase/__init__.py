@@ -1,1 +1,1 @@
-"""What a system does at fixed parameters: portraits, simulation, basins and regions."""
+"""What a system does at fixed parameters: portraits, simulation, basins and exponents."""

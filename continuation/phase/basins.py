@@ -2,22 +2,24 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
-from numbers import Real
 
 import numpy as np
 
 from branches.basins import UNDECIDED, Basins
 from branches.notice import Notice
-from branches.point import Ranges
+from branches.point import Point, Ranges
+from branches.portrait import Portrait
 from continuation import checks, progress
 from continuation.coordinates.frame import Frame
 from continuation.forcing import takes_forcing
-from continuation.phase.capture import gate, may_attract, reachable_cycles, wide_trap
-from continuation.phase.iterated import iterated_basins
+from continuation.phase.capture import FIXED, gate, may_attract, reachable_cycles, wide_trap
 from continuation.phase.portrait import fixed_frame, portrait_in
 from continuation.phase.stepping import Fate, Flow
 from continuation.settings import Settings
+from continuation.simulating.periodic_points import gaps, points_of, sharpness
+from continuation.simulating.sections import Section
 from systems.errors import InputError
 from systems.names import checked_values, unknown_name
 from systems.system import System
@@ -30,6 +32,13 @@ _STRAY = 50.0
 _REPORTS = 20
 # In place of a Fate, for a start that is not followed.
 _NOT_STARTED = -1
+# The rounds of a forced model and of a map, each with twice the steps of the last.
+_ROUNDS = {True: 9, False: 13}
+# An orbit of either is caught within this share of the box.
+_CAPTURED = 2e-3
+
+#: The attractors, the index of each start's, and how many starts are undecided for each reason.
+_Sorted = tuple[list[Point], np.ndarray, dict[str, int]]
 
 
 @np.errstate(all="ignore")
@@ -76,27 +85,39 @@ def basins(
     """
     frame, settings = fixed_frame(system, box), checks.checked_settings(settings)
     resolution = checks.whole_number(resolution, "resolution", 2, _MAX_RESOLUTION)
-    if not isinstance(tolerance, Real) or not 1e-10 <= float(tolerance) <= 1e-2:
-        raise InputError(f"`tolerance` must lie between 1e-10 and 1e-2, not {tolerance!r}.")
+    tolerance = checks.number_between(tolerance, "tolerance", 1e-10, 1e-2)
     grid, starts = _grid(frame, {} if through is None else through, resolution)
     with progress.job(None):
         portrait = portrait_in(frame, settings)
         if frame.is_iterated:
-            return iterated_basins(frame, portrait, grid, starts)
-        everything = [*portrait.equilibria, *portrait.cycles]
-        working = frame.for_orbit(starts)
-        rests = [rest for rest in portrait.equilibria if may_attract(rest, 1)]
-        cycles = reachable_cycles(working, portrait.cycles, 1)
-        traps = [wide_trap(frame, rest, everything) for rest in rests]
-        gates = [gate(working, cycle, everything, 1) for cycle in cycles]
-        flow = Flow(frame, working, 1, tolerance, _STRAY, traps, gates, converging=True)
-        # A state that conservation fixes may be outside its range, as a negative concentration.
-        inside = np.flatnonzero(frame.contains(frame.to_y(starts)))
-        fate, which = np.full((2, len(starts)), _NOT_STARTED)
-        for k, rows in enumerate(np.array_split(inside, _REPORTS)):
-            if len(rows):
-                with progress.doing(f"basins, {100 * k // _REPORTS}% done"):
-                    _, fate[rows], which[rows] = flow.ends(working.to_y(starts[rows]))
+            attractors, index, undecided = _by_iteration(frame, portrait, starts)
+        else:
+            attractors, index, undecided = _by_integration(frame, portrait, starts, tolerance)
+    notices = [
+        Notice("undecided", {}, f"{count} of {len(starts)} starts {reason}.")
+        for reason, count in undecided.items()
+        if count
+    ]
+    index = index.reshape(resolution, resolution)
+    return Basins(portrait, grid, attractors, index, [*portrait.warnings, *notices])
+
+
+def _by_integration(
+    frame: Frame, portrait: Portrait, starts: np.ndarray, tolerance: float
+) -> _Sorted:
+    everything, working = [*portrait.equilibria, *portrait.cycles], frame.for_orbit(starts)
+    rests = [rest for rest in portrait.equilibria if may_attract(rest, 1)]
+    cycles = reachable_cycles(working, portrait.cycles, 1)
+    traps = [wide_trap(frame, rest, everything) for rest in rests]
+    gates = [gate(working, cycle, everything, 1) for cycle in cycles]
+    flow = Flow(frame, working, 1, tolerance, _STRAY, traps, gates, converging=True)
+    # A state that conservation fixes may be outside its range, as a negative concentration.
+    inside = np.flatnonzero(frame.contains(frame.to_y(starts)))
+    fate, which = np.full((2, len(starts)), _NOT_STARTED)
+    for k, rows in enumerate(np.array_split(inside, _REPORTS)):
+        if len(rows):
+            with progress.doing(f"basins, {100 * k // _REPORTS}% done"):
+                _, fate[rows], which[rows] = flow.ends(working.to_y(starts[rows]))
     index = np.select(
         [fate == Fate.TRAPPED, fate == Fate.AT_GATE], [which, len(rests) + which], UNDECIDED
     )
@@ -104,13 +125,34 @@ def basins(
     candidates = [*rests, *cycles]
     kept = [k for k, p in enumerate(candidates) if p.stability == "sink" or np.any(index == k)]
     index = np.where(index == UNDECIDED, UNDECIDED, np.searchsorted(kept, index))
-    return Basins(
-        portrait,
-        grid,
-        [candidates[k] for k in kept],
-        index.reshape(resolution, resolution),
-        [*portrait.warnings, *_undecided(fate)],
-    )
+    reasons = {
+        _NOT_STARTED: "lie outside the box in a state that conservation fixes",
+        Fate.OUTSIDE: "go far from the box",
+        Fate.MOVING: "reach no equilibrium or cycle of the portrait within the budget of steps",
+    }
+    undecided = {reason: int(np.sum(fate == code)) for code, reason in reasons.items()}
+    return [candidates[k] for k in kept], index, undecided
+
+
+def _by_iteration(frame: Frame, portrait: Portrait, starts: np.ndarray) -> _Sorted:
+    """An orbit has reached a cycle once it is near, and has come nearer in one more period."""
+    sinks = [p for p in (*portrait.equilibria, *portrait.cycles) if p.stability == "sink"]
+    cycles, y = [points_of(frame, point) for point in sinks], frame.to_y(starts)
+    index, rows = np.full(len(y), UNDECIDED), np.flatnonzero(frame.contains(y))
+    steps = math.lcm(*map(len, cycles))
+    for round_ in range(_ROUNDS[frame.is_forced] * bool(sinks)):
+        with progress.doing(f"basins, {len(rows)} starts undecided"):
+            before, skipped = y[rows], steps * math.ceil(2**round_ / steps) - 1
+            y[rows] = Section(frame).points(before, FIXED[None], 1, skipped)[:, 0]
+        for k, cycle in enumerate(cycles):
+            then, now = gaps(frame, before, cycle), gaps(frame, y[rows], cycle)
+            index[rows[(then < _CAPTURED) & (now <= then + sharpness(frame) / 10)]] = k
+        rows = rows[(index[rows] == UNDECIDED) & np.isfinite(y[rows, 0])]
+    undecided = {
+        "go far from the box": int(np.sum(index == UNDECIDED)) - len(rows),
+        "reach no cycle of the portrait, and may be on an aperiodic attractor": len(rows),
+    }
+    return sinks, index, undecided
 
 
 def _grid(
@@ -135,23 +177,9 @@ def _grid(
     axes = frame.chart.states
     y = np.tile(axes.to_scaled(np.array([held.get(n, 1.0) for n in names])), (resolution, 1))
     shares = (np.arange(resolution) + 0.5) / resolution
-    y[:, free] = frame.box_bounds[0, free] + np.outer(
-        shares, np.ptp(frame.box_bounds[:, free], axis=0)
-    )
+    low, high = frame.box_bounds[:, free]
+    y[:, free] = low + np.outer(shares, high - low)
     grid = {names[k]: axes.to_user(y)[:, k] for k in free}
     starts = np.tile(y, (resolution, 1))
     starts[:, free[1]] = np.repeat(y[:, free[1]], resolution)
     return grid, frame.to_state(starts)
-
-
-def _undecided(fate: np.ndarray) -> list[Notice]:
-    reasons = {
-        _NOT_STARTED: "lie outside the box in a state that conservation fixes",
-        Fate.OUTSIDE: "go far from the box",
-        Fate.MOVING: "reach no equilibrium or cycle of the portrait within the budget of steps",
-    }
-    return [
-        Notice("undecided", {}, f"{count} of {len(fate)} starts {reason}.")
-        for code, reason in reasons.items()
-        if (count := int(np.sum(fate == code)))
-    ]

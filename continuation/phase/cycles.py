@@ -50,10 +50,9 @@ def limit_cycles(
     loops = [] if frame.is_planar else [*census.loops]
     loops += edge_loops(frame, census) if frame.size > 2 else []
     planar = planar_cycles(frame, equilibria, notices) if frame.size == 2 else []
-    for guess, loop in [
-        *((g, None) for g in planar),
-        *((guess_at(frame, FIXED, c), c) for c in loops),
-    ]:
+    guesses: list[tuple[Point, Loop | None]] = [(guess, None) for guess in planar]
+    guesses += [(guess_at(frame, FIXED, loop), loop) for loop in loops]
+    for guess, loop in guesses:
         if _is_among(guess, cycles):
             continue
         cycle = polished(frame, guess, settings)
@@ -95,8 +94,5 @@ def polished(frame: Frame, guess: Point, settings: Settings) -> Point | None:
     if (lap := shortest(frame, guess, cycle)) is not None:
         return polished(frame, lap, settings)
     is_same = 1 / _SAME_SIZE < _size(frame, cycle) / _size(frame, guess) < _SAME_SIZE
-    return (
-        cycle
-        if is_same and (frame.size > 2 or guess.stability in (None, cycle.stability))
-        else None
-    )
+    is_same &= frame.size > 2 or guess.stability in (None, cycle.stability)
+    return cycle if is_same else None

@@ -29,20 +29,18 @@ def edge_loops(frame: Frame, census: Census) -> Iterator[Loop]:
         outer = starts[k - 1] if len(starts) > 1 else frame.box_bounds[1] - ASIDE
         for _ in range(_ROUNDS):
             y = np.linspace(inner, outer, _PARTS + 1)
-            ends = flow.ends(
-                frame, aimed(frame, census.q[None], rests, np.zeros(len(y), int), y, 1.0), _TURNS
-            )
+            shots = aimed(frame, census.q[None], rests, np.zeros(len(y), int), y, 1.0)
+            ends = flow.ends(frame, shots, _TURNS)
             closed = [
                 Loop(ends.y[i], 1.0, *(part[i] for part in (ends.period, ends.low, ends.high)))
                 for i in range(len(y))
             ]
             new = [c for c in closed if c.period > 0 and not any(c.resembles(o) for o in loops)]
-            is_same = (
-                [closed[0].resembles(other) for other in closed]
-                if closed[0].period > 0
-                else ~ends.outside
-                & (np.abs(frame.wrapped(ends.y - ends.y[0])).max(axis=1) < 3 * ASIDE)
-            )
+            if closed[0].period > 0:
+                is_same = np.array([closed[0].resembles(other) for other in closed])
+            else:
+                apart = np.abs(frame.wrapped(ends.y - ends.y[0])).max(axis=1)
+                is_same = ~ends.outside & (apart < 3 * ASIDE)
             if new or all(is_same):
                 yield from new[:1]
                 break

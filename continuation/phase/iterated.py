@@ -2,17 +2,14 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from branches.basins import UNDECIDED, Basins
 from branches.notice import Notice
 from branches.point import STABILITIES, Point, distinct_points
 from branches.portrait import Portrait
-from continuation import checks, progress
+from continuation import checks
 from continuation.coordinates.frame import Frame
 from continuation.coordinates.probe import linearise
 from continuation.phase.capture import FIXED
@@ -22,9 +19,6 @@ from continuation.settings import Settings
 from continuation.simulating.periodic_points import (
     Periodic,
     as_point,
-    gaps,
-    points_of,
-    sharpness,
     steady_guesses,
 )
 from continuation.simulating.sections import Section
@@ -32,18 +26,16 @@ from continuation.simulating.tally import Tally, tallies
 from continuation.stability import stability_codes
 from systems.tolerances import NEWTON_ERROR
 
-# A portrait has only the one place to search.
-_MORE_STARTS = 4
+#: The explorer searches many slices, and a portrait has only the one.
+MORE_STARTS = 4
 # The points that show an attractor: of a forced model, and of a map.
 _DOTS = {True: 600, False: 4000}
-# Each round of the basins takes twice the steps of the last. An orbit is caught within this.
-_BASIN_ROUNDS, _CAPTURED = {True: 9, False: 13}, 2e-3
 
 
 def iterated_contents(frame: Frame, settings: Settings) -> tuple[list[Point], Tally, list[Notice]]:
     """The cycles of all periods up to `iterates`, the census, and what could not be settled."""
-    starts, notices = _MORE_STARTS * settings.starts, list[Notice]()
-    (tally,) = tallies(frame, FIXED[None], settings.iterates, starts, 0, _MORE_STARTS)
+    starts, notices = MORE_STARTS * settings.starts, list[Notice]()
+    (tally,) = tallies(frame, FIXED[None], settings.iterates, starts, 0, MORE_STARTS)
     notices += tally.notices(frame)
     found = [_solved(frame, cycle, settings, notices) for cycle in tally.cycles]
     if frame.is_forced:
@@ -94,30 +86,3 @@ def iterated_portrait(frame: Frame, settings: Settings) -> Portrait:
     manifolds = [replace(m, values=m.values[:, :count]) for m in map_manifolds(frame, points)]
     notices = [*frame.notices(), *notices]
     return Portrait(frame.system, frame.box, rests, cycles, manifolds, notices, motions)
-
-
-def iterated_basins(
-    frame: Frame, portrait: Portrait, grid: Mapping[str, np.ndarray], starts: np.ndarray
-) -> Basins:
-    """An orbit has reached a cycle once it is near, and has come nearer in one more period."""
-    sinks = [p for p in (*portrait.equilibria, *portrait.cycles) if p.stability == "sink"]
-    cycles, y = [points_of(frame, point) for point in sinks], frame.to_y(starts)
-    index, rows = np.full(len(y), UNDECIDED), np.flatnonzero(frame.contains(y))
-    steps = math.lcm(*map(len, cycles))
-    for round_ in range(_BASIN_ROUNDS[frame.is_forced] * bool(sinks)):
-        with progress.doing(f"basins, {len(rows)} starts undecided"):
-            before, skipped = y[rows], steps * math.ceil(2**round_ / steps) - 1
-            y[rows] = Section(frame).points(before, FIXED[None], 1, skipped)[:, 0]
-        for k, cycle in enumerate(cycles):
-            then, now = gaps(frame, before, cycle), gaps(frame, y[rows], cycle)
-            index[rows[(then < _CAPTURED) & (now <= then + sharpness(frame) / 10)]] = k
-        rows = rows[(index[rows] == UNDECIDED) & np.isfinite(y[rows, 0])]
-    reasons = {"go far from the box": np.sum(index == UNDECIDED) - len(rows)}
-    reasons["reach no cycle of the portrait, and may be on an aperiodic attractor"] = len(rows)
-    notices = [
-        Notice("undecided", {}, f"{count} of {len(y)} starts {reason}.")
-        for reason, count in reasons.items()
-        if count
-    ]
-    shape = [len(values) for values in grid.values()]
-    return Basins(portrait, grid, sinks, index.reshape(shape), [*portrait.warnings, *notices])

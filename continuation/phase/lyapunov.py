@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,7 +14,6 @@ from branches.point import Ranges
 from continuation import checks, progress
 from continuation.coordinates.frame import Frame
 from continuation.forcing import clocked, is_forced
-from continuation.phase.simulation import checked_start
 from continuation.simulating.exponents import CAREFUL, QUICK, Outcome, exponents
 from systems.system import System
 
@@ -69,12 +69,12 @@ def lyapunov_exponents(
     >>> abs(found.values).round(2).tolist()  # Along the cycle, and towards it.
     [0.0, 2.0]
     """
-    x = checked_start(checks.checked_system(system), start)
+    x = checks.checked_start(checks.checked_system(system), start)
     vary = {} if vary is None else checks.checked_vary(system, vary, (1, 2), "A map of exponents")
     resolution = checks.whole_number(resolution, "resolution", 2, _MAX_RESOLUTION)
     time = None if time is None else checks.positive_number(time, "time")
     own = system._starting_at(x)
-    own, x = (clocked(own), np.append(x, 0.0)) if is_forced(system, vary) else (own, x)
+    own, x = (clocked(own, vary), np.append(x, 0.0)) if is_forced(system, vary) else (own, x)
     frame = Frame.of(checks.with_totals(own, vary, None, x), vary, None, x)
     most = frame.size - frame.is_forced
     count = most if count is None else checks.whole_number(count, "count", 1, most)
@@ -86,16 +86,19 @@ def lyapunov_exponents(
     with progress.job(None):
         y = np.tile(frame.to_y(x), (len(q), 1))
         found = exponents(frame, q, y, count, QUICK if vary else CAREFUL, time=time)
-    notices = frame.notices()
-    for outcome, trouble in _TROUBLES.items():
-        if len(lanes := np.flatnonzero(found.outcome == outcome)):
-            which = f"{len(lanes)} of {len(q)} orbits, the first here," if vary else "The orbit"
-            notices.append(
-                Notice(outcome.name.lower(), frame.place(q[lanes[0]]), f"{which} {trouble}")
-            )
-    if time is not None and np.any(found.time < 0.99 * time):
-        message = f"The budget of steps allowed a time of only {np.nanmin(found.time):.4g}."
-        notices.append(Notice("point_budget", {}, message))
+    notices = [*frame.notices(), *_doubts(frame, q, found, time)]
     grid = dict(zip(vary, frame.to_parameters(lines.T).T, strict=True))
     values, errors, divergence, spans = (a.reshape(shape + a.shape[1:]) for a in found[:4])
     return Exponents(system, grid, values, errors, divergence, spans, notices)
+
+
+def _doubts(frame: Frame, q: np.ndarray, found: Any, time: float | None) -> Iterator[Notice]:
+    for outcome, trouble in _TROUBLES.items():
+        if len(lanes := np.flatnonzero(found.outcome == outcome)):
+            which = (
+                f"{len(lanes)} of {len(q)} orbits, the first here," if frame.vary else "The orbit"
+            )
+            yield Notice(outcome.name.lower(), frame.place(q[lanes[0]]), f"{which} {trouble}")
+    if time is not None and np.any(found.time < 0.99 * time):
+        message = f"The budget of steps allowed a time of only {np.nanmin(found.time):.4g}."
+        yield Notice("point_budget", {}, message)

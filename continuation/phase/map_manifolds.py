@@ -90,8 +90,6 @@ def _image(frame: Frame, step: Step, piece: np.ndarray) -> np.ndarray:
         if not len(wide := np.flatnonzero(~(chords < _CHORD) & is_wanted)):
             break
         more = piece[wide] + frame.wrapped(piece[wide + 1] - piece[wide]) / 2
-        piece, image = (
-            np.insert(piece, wide + 1, more, 0),
-            np.insert(image, wide + 1, step(more), 0),
-        )
+        piece = np.insert(piece, wide + 1, more, 0)
+        image = np.insert(image, wide + 1, step(more), 0)
     return image

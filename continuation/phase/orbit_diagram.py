@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from numbers import Integral
-
 import numpy as np
 
 from branches.notice import Notice, merged
@@ -11,7 +9,7 @@ from branches.orbit_diagram import OrbitDiagram
 from branches.point import Ranges
 from continuation import checks, progress
 from continuation.coordinates.frame import Frame
-from continuation.forcing import clocked, is_forced, unclocked
+from continuation.forcing import autonomous, unclocked
 from continuation.simulating.periodic_points import starts_in
 from continuation.simulating.sections import Section
 from systems.errors import InputError
@@ -25,6 +23,8 @@ _USUAL = {"continuous": (100, 48), "discrete": (2000, 192)}
 _STARTS, _TOGETHER = 3, 128
 # All points together take at most about a gigabyte.
 _MOST_NUMBERS = 10**8
+# The kernels count in 32 bits.
+_MOST_POINTS = 2**31 - 1
 
 
 @np.errstate(all="ignore")
@@ -68,14 +68,15 @@ def orbit_diagram(
     [0.558, 0.7646]
     """
     vary = checks.checked_vary(checks.checked_system(system), vary, [1], "An orbit diagram")
-    usual = _USUAL[system.time]
-    skipped = _count("transient", usual[0] if transient is None else transient, 0)
-    kept = _count("points", usual[1] if points is None else points, 1)
-    if _count("resolution", resolution, 2) * kept * len(system.states) * _STARTS > _MOST_NUMBERS:
+    skipped, kept = _USUAL[system.time]
+    if transient is not None:
+        skipped = checks.whole_number(transient, "transient", 0, _MOST_POINTS)
+    if points is not None:
+        kept = checks.whole_number(points, "points", 1, _MOST_POINTS)
+    resolution = checks.whole_number(resolution, "resolution", 2, _MOST_POINTS)
+    if resolution * kept * len(system.states) * _STARTS > _MOST_NUMBERS:
         raise InputError("So many points would not fit in memory. Lower `resolution` or `points`.")
-    frame = checks.search_frame(
-        clocked(system, vary) if is_forced(system, vary) else system, vary, box
-    )
+    frame = checks.search_frame(autonomous(system, vary), vary, box)
     peaks, state = _watched(frame, peaks)
     low, high = frame.window_bounds[:, :1]
     q = np.linspace(low, high, resolution)
@@ -94,12 +95,6 @@ def orbit_diagram(
     values = frame.to_state(np.vstack(found), q)[:, : len(plain.states)]
     notices = unclocked(merged([*lost, *frame.notices()]))
     return OrbitDiagram(plain, vary, frame.to_parameters(q)[:, 0], values, peaks, notices)
-
-
-def _count(argument: str, value: int, least: int) -> int:
-    if not isinstance(value, Integral) or not least <= value < 2**31:
-        raise InputError(f"`{argument}` must be a whole number, at least {least}, not {value!r}.")
-    return int(value)
 
 
 def _watched(frame: Frame, peaks: str | None) -> tuple[str | None, int]:

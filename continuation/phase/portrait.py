@@ -12,15 +12,12 @@ from continuation.coordinates.frame import Frame
 from continuation.forcing import takes_forcing
 from continuation.phase.capture import FIXED
 from continuation.phase.cycles import limit_cycles
-from continuation.phase.iterated import iterated_portrait
+from continuation.phase.iterated import MORE_STARTS, iterated_portrait
 from continuation.phase.separatrices import manifolds
 from continuation.settings import Settings
 from continuation.simulating.census import MOST_STATES_FOR_ORBITS, Census, censuses
 from continuation.simulating.motions import described
 from systems.system import System
-
-# The explorer searches many slices, and a portrait has only the one.
-_MORE_STARTS = 4
 
 
 @np.errstate(all="ignore")
@@ -86,7 +83,7 @@ def contents(
     frame: Frame, settings: Settings, with_fates: bool = False
 ) -> tuple[list[Point], list[Point], Census, list[Notice]]:
     """The equilibria, the cycles, the census, and what could not be settled."""
-    (found,) = roots.search(frame, FIXED[None], _MORE_STARTS * settings.starts)
+    (found,) = roots.search(frame, FIXED[None], MORE_STARTS * settings.starts)
     equilibria, notices = roots.as_points(frame, FIXED, found), roots.notices(frame, FIXED, found)
     centres = [rest for rest in equilibria if not notices or rest.stability != "nonhyperbolic"]
     simulates = frame.size <= MOST_STATES_FOR_ORBITS and (

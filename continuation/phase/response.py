@@ -16,6 +16,7 @@ from continuation.collocation.normal_forms import at_nodes
 from continuation.collocation.variational import Variational
 from continuation.coordinates.frame import Frame
 from continuation.coordinates.probe import Probe
+from continuation.forcing import is_iterated
 from systems.errors import InputError
 from systems.piecewise import interpolate, node_times, resampled
 from systems.tolerances import MULTIPLE_ROOT, RESOLUTION
@@ -76,8 +77,7 @@ def phase_response(cycle: Point | Branch) -> PhaseResponse:
 def _checked_cycles(given: object) -> list[Point]:
     if not isinstance(given, Point | Branch):
         raise InputError(f"`cycle` must be a cycle or a branch of cycles, not {given!r}.")
-    system = checks.checked_system(given.system)
-    if system.time == "discrete" or system.forcing_period is not None:
+    if is_iterated(checks.checked_system(given.system)):
         raise InputError("The cycles of a map or of a forced model have no free phase to shift.")
     points = [given] if isinstance(given, Point) else [given.point(k) for k in range(len(given))]
     if not points or any(point.orbit is None or point.period is None for point in points):

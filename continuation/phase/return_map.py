@@ -97,6 +97,13 @@ class _Ray:
                 if abs(shift[middle]) < _CLOSED:
                     yield radius[middle], side[middle]
 
+    def cycle(self, radius: float, side: float) -> Point:
+        frame, sense = self.flow.frame, self.flow.sense
+        times, x = self.flow.path(self.centre + radius * _DIRECTION, side)
+        orbit = sampled_orbit(frame, times[:: int(sense)], x[:: int(sense)])
+        period, stability = float(orbit.times[-1]), "sink" if sense > 0 else "source"
+        return frame.point("LC", FIXED, orbit=orbit, period=period, stability=stability)
+
 
 def planar_cycles(frame: Frame, equilibria: Sequence[Point], notices: list[Notice]) -> list[Point]:
     """Simulated cycles. One that crosses several rays is listed as often."""
@@ -129,13 +136,5 @@ def planar_cycles(frame: Frame, equilibria: Sequence[Point], notices: list[Notic
             if len(ray.samples) > _MOST_SAMPLES:
                 message = "The return map here is too irregular to search, so cycles may be missed."
                 notices.append(Notice("cap", rest.place, message))
-            for radius, side in ray.attracting():
-                times, x = flow.path(centre + radius * _DIRECTION, side)
-                order = slice(None, None, int(sense))
-                orbit = sampled_orbit(frame, times[order], x[order])
-                stability = "sink" if sense > 0 else "source"
-                period = float(orbit.times[-1])
-                found.append(
-                    frame.point("LC", FIXED, orbit=orbit, period=period, stability=stability)
-                )
+            found += [ray.cycle(radius, side) for radius, side in ray.attracting()]
     return found

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from numbers import Real
 from typing import Any, NamedTuple, cast
 
 import jax
@@ -19,7 +18,6 @@ from continuation.compiling import kernels
 from continuation.coordinates.chart import Model
 from continuation.runs.stepping import stopped_early
 from systems.errors import InputError
-from systems.names import checked_values, listing, unknown_name
 from systems.system import System
 
 METHODS = ("auto", "explicit", "implicit")
@@ -132,83 +130,88 @@ def simulate(
     >>> ct.simulate(swing, [1, 2], {"x": 1, "y": 0})["x"].round(4).tolist()
     [0.5403, -0.4161]
     """
-    x, wanted = checked_start(checks.checked_system(system), start), _checked_times(time)
+    x, wanted = checks.checked_start(checks.checked_system(system), start), _checked_times(time)
     if method not in METHODS:
         raise InputError(f"`method` must be one of {', '.join(METHODS)}, not {method!r}.")
-    if not isinstance(tolerance, Real) or not 1e-14 <= float(tolerance) <= 1e-2:
-        raise InputError(f"`tolerance` must lie between 1e-14 and 1e-2, not {tolerance!r}.")
-    own_steps, n = np.ndim(time) == 0, len(x)
-    model = Model(system.model.field, system.model.fingerprint, n, tuple(range(n)), False)
-    p = np.fromiter(system.parameters.values(), float)
-    if system.time == "discrete":
-        return _iterated(system, model, x, wanted, own_steps)
-    longest = wanted[-1] / (_LEAST_STEPS if own_steps else 1)
+    tolerance = checks.number_between(tolerance, "tolerance", 1e-14, 1e-2)
+    with progress.job(None):
+        if system.time == "discrete":
+            return _iterated(system, x, wanted, np.ndim(time) == 0)
+        return _integrated(system, x, wanted, np.ndim(time) == 0, method, tolerance)
+
+
+def _unreduced(system: System) -> Model:
+    n = len(system.states)
+    return Model(system.model.field, system.model.fingerprint, n, tuple(range(n)), False)
+
+
+def _place(system: System, time: float, x: np.ndarray) -> dict[str, float]:
+    return {"time": time, **dict(zip(system.states, x.tolist(), strict=True))}
+
+
+def _integrated(
+    system: System, x: np.ndarray, wanted: np.ndarray, every: bool, method: str, tolerance: float
+) -> Trajectory:
+    """At the times wanted, or at `every` step up to the last of them."""
+    longest = wanted[-1] / (_LEAST_STEPS if every else 1)
     longest = min(longest, (system.forcing_period or np.inf) / _STEPS_A_PERIOD)
-    control = (float(tolerance), tolerance * _resolution(system, x), longest)
-    now, implicit, chunks, notices = 0.0, method == "implicit", 0, []
-    first = int(own_steps or wanted[0] == 0)
+    control = (tolerance, tolerance * _resolution(system, x), longest)
+    now, chunks, notices = 0.0, 0, []
+    subject, first = _Method(_unreduced(system), method == "implicit"), int(every or wanted[0] == 0)
     times, values = [np.zeros(first)], [x[None][:first]]
-
-    def place() -> dict[str, float]:
-        return {"time": now, **dict(zip(system.states, x.tolist(), strict=True))}
-
     try:
-        with progress.job(None):
-            while len(wanted := wanted[wanted > now]):
-                outputs = np.pad(wanted[:_OUTPUTS], (0, max(_OUTPUTS - len(wanted), 0)), "edge")
-                with progress.doing(f"simulating, at time {now:.4g}"):
-                    ts, xs, at_outputs, jacobian = kernels.run(
-                        _simulation, _Method(model, implicit), p, x, now, outputs, control
-                    )
-                taken = np.isfinite(xs).all(axis=1) & (np.diff(ts, prepend=now) > 0)
-                ts, xs = ts[taken], xs[taken]
-                stalled = not len(ts) or (ts[-1] < outputs[-1] and ts[-1] - now < _STALLED * now)
-                if len(ts):
-                    now, x = float(ts[-1]), xs[-1]
-                    done = min(np.searchsorted(wanted, now, "right"), _OUTPUTS)
-                    times.append(ts if own_steps else wanted[:done])
-                    values.append(xs if own_steps else at_outputs[:done])
-                chunks += now < outputs[-1]
-                if stalled or chunks == _MOST_CHUNKS:
-                    notices.append(_gave_up(stalled, place()))
-                    break
-                if method == "auto" and now < outputs[-1] and not implicit:
-                    rate = np.abs(np.linalg.eigvals(np.nan_to_num(jacobian))).max()
-                    steps = np.diff(ts[-_RECENT_STEPS:])
-                    implicit = bool(len(steps) and rate * steps.mean() > _STIFF)
+        while len(wanted := wanted[wanted > now]):
+            outputs = np.pad(wanted[:_OUTPUTS], (0, max(_OUTPUTS - len(wanted), 0)), "edge")
+            with progress.doing(f"simulating, at time {now:.4g}"):
+                ts, xs, at_outputs, jacobian = kernels.run(
+                    _simulation, subject, system._values, x, now, outputs, control
+                )
+            taken = np.isfinite(xs).all(axis=1) & (np.diff(ts, prepend=now) > 0)
+            ts, xs = ts[taken], xs[taken]
+            stalled = not len(ts) or (ts[-1] < outputs[-1] and ts[-1] - now < _STALLED * now)
+            if len(ts):
+                now, x = float(ts[-1]), xs[-1]
+                done = min(np.searchsorted(wanted, now, "right"), _OUTPUTS)
+                times.append(ts if every else wanted[:done])
+                values.append(xs if every else at_outputs[:done])
+            chunks += now < outputs[-1]
+            if stalled or chunks == _MOST_CHUNKS:
+                notices.append(_gave_up(stalled, _place(system, now, x)))
+                break
+            if method == "auto" and now < outputs[-1] and not subject.is_implicit:
+                subject = subject._replace(is_implicit=_is_stiff(ts, jacobian))
     except KeyboardInterrupt as cause:
-        notices.append(stopped_early(cause).notice(place()))
-    used = "implicit" if implicit else "explicit"
+        notices.append(stopped_early(cause).notice(_place(system, now, x)))
+    used = "implicit" if subject.is_implicit else "explicit"
     return Trajectory(system, np.concatenate(times), np.concatenate(values), used, notices)
+
+
+def _is_stiff(times: np.ndarray, jacobian: np.ndarray) -> bool:
+    rate = np.abs(np.linalg.eigvals(np.nan_to_num(jacobian))).max()
+    steps = np.diff(times[-_RECENT_STEPS:])
+    return bool(len(steps) and rate * steps.mean() > _STIFF)
 
 
 def _iteration(model: Model, p: Array, x: Array) -> Array:
     return lax.scan(lambda v, _: (model.function(v, p),) * 2, x, length=_STEPS)[1]
 
 
-def _iterated(
-    system: System, model: Model, x: np.ndarray, wanted: np.ndarray, every: bool
-) -> Trajectory:
+def _iterated(system: System, x: np.ndarray, wanted: np.ndarray, every: bool) -> Trajectory:
     if np.any(wanted % 1) or wanted[-1] > _MOST_ITERATIONS:
         raise InputError(f"The `time` of a map is in whole steps, at most {_MOST_ITERATIONS:,}.")
     times = np.arange(int(wanted[-1]) + 1) if every else wanted.astype(int)
     parts, notices = [x[None][: int(times[0] == 0)]], []
-    with progress.job(None):
-        for first in range(1, times[-1] + 1, _STEPS):
-            progress.checkpoint()
-            rows = np.vstack([x, kernels.run(_iteration, model, system._values, x)])
-            count = int(np.argmin(np.append(np.isfinite(rows[1:]).all(axis=1), False)))
-            own = times[slice(*np.searchsorted(times, [first, first + count]))]
-            parts.append(rows[own - first + 1])
-            x = rows[count]
-            if count < min(_STEPS, times[-1] + 1 - first):
-                place = {
-                    "time": first + count - 1,
-                    **dict(zip(system.states, x.tolist(), strict=True)),
-                }
-                message = "The next state is not finite: the orbit blows up, or is undefined."
-                notices.append(Notice("unbounded", place, message))
-                break
+    for first in range(1, times[-1] + 1, _STEPS):
+        progress.checkpoint()
+        rows = np.vstack([x, kernels.run(_iteration, _unreduced(system), system._values, x)])
+        count = int(np.argmin(np.append(np.isfinite(rows[1:]).all(axis=1), False)))
+        own = times[slice(*np.searchsorted(times, [first, first + count]))]
+        parts.append(rows[own - first + 1])
+        x = rows[count]
+        if count < min(_STEPS, times[-1] + 1 - first):
+            message = "The next state is not finite: the orbit blows up, or is undefined."
+            notices.append(Notice("unbounded", _place(system, first + count - 1, x), message))
+            break
     values = np.concatenate(parts)
     return Trajectory(system, times[: len(values)], values, "iteration", notices)
 
@@ -231,25 +234,6 @@ def _resolution(system: System, x: np.ndarray) -> np.ndarray:
     rates = system.rhs(np.broadcast_to(near * (1 - np.eye(len(x))), (3, len(x), len(x))), times)
     stays = ~rates.diagonal(axis1=1, axis2=2).any(axis=0)
     return sizes * np.where(stays, _RESOLVED_POPULATION, _RESOLVED)
-
-
-def checked_start(system: System, start: Any) -> np.ndarray:
-    if start is None or isinstance(start, Mapping):
-        given = dict(system.initial or {})
-        given |= {system.spelling(n): v for n, v in checked_values(start or {}, "state").items()}
-        for name in given:
-            if name not in system.states:
-                raise unknown_name(name, "state", system.states)
-        if missing := [name for name in system.states if name not in given]:
-            raise InputError(f"`start` needs a value for every state: give {listing(missing)}.")
-        start = [given[name] for name in system.states]
-    rates, x = system.rhs(start), np.array(start, float)
-    if x.ndim != 1 or not np.isfinite(x).all():
-        raise InputError(f"`start` must be one finite value for each of {listing(system.states)}.")
-    if not np.isfinite(rates).all():
-        broken = np.array(system.states)[~np.isfinite(rates)]
-        raise InputError(f"The equation of {listing(broken)} is not finite at the start.")
-    return x
 
 
 def _checked_times(time: Any) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Follows many orbits at fixed parameters, each until it is trapped, returns or leaves.
 
-Return maps, manifolds and basins all use it, so a model compiles it once.
+Return maps, manifolds and basins all use it, so a model compiles it once. It watches for traps and
+gates that are known, where `simulating.flow` watches the same integrator for loops that are not.
 """
 
 from __future__ import annotations
@@ -195,10 +196,8 @@ class Flow:
     @cached_property
     def _rules(self) -> tuple[Rules, _Obstacles]:
         n, box, states = self.frame.size, self.frame.chart.states, self.working.chart.states
-        bounds, converted = (
-            self.frame.limits + [[-self.margin], [self.margin]],
-            states.log & ~box.log,
-        )
+        bounds = self.frame.limits + [[-self.margin], [self.margin]]
+        converted = states.log & ~box.log
         bounds = np.where(
             converted, np.log(np.maximum(bounds * box.scale, 0)) / states.scale, bounds
         )

@@ -25,7 +25,7 @@ _SHARES, _STARTS, _PASSES = np.array([[0.13, 0.58], [0.47, 0.91], [0.83, 0.24]])
 
 def focused(frame: Frame) -> Frame:
     """The box keeps its bounds and its shape, but its unit may shrink."""
-    places = frame.window_bounds[0] + _SHARES[:, np.arange(len(frame.chart.which)) % 2]
+    places = _places(frame)
     if frame.is_forced:
         return _fitted_to_means(frame, places)
     for _ in range(_PASSES):
@@ -44,12 +44,20 @@ def grown(frame: Frame, start: np.ndarray) -> Frame:
     """With no box. A model that starts empty says little of the size to which its states grow."""
     if frame.is_iterated:
         return frame
-    places = frame.window_bounds[0] + _SHARES[:, np.arange(len(frame.chart.which)) % 2]
-    found = [part.y[~part.singular] for part in roots.search(frame, places, _STARTS, rounds=1)]
+    found = _regular_roots(frame, _places(frame))
     nearest = [y[np.abs(y).max(axis=1).argmin()] for y in found if len(y)]
     if not nearest or (sizes := np.median(np.abs(nearest), axis=0)).max() < _TOO_LARGE:
         return frame
     return Frame.of(frame.system, frame.vary, None, np.array([start, frame.to_state(sizes)]))
+
+
+def _places(frame: Frame) -> np.ndarray:
+    """A few values of q, spread unevenly over the window."""
+    return frame.window_bounds[0] + _SHARES[:, np.arange(len(frame.chart.which)) % 2]
+
+
+def _regular_roots(frame: Frame, places: np.ndarray) -> list[np.ndarray]:
+    return [part.y[~part.singular] for part in roots.search(frame, places, _STARTS, rounds=1)]
 
 
 def _fitted_to_means(frame: Frame, places: np.ndarray) -> Frame:
@@ -66,7 +74,7 @@ def _fitted_to_means(frame: Frame, places: np.ndarray) -> Frame:
 
 
 def _equilibria(frame: Frame, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    found = [part.y[~part.singular] for part in roots.search(frame, places, _STARTS, rounds=1)]
+    found = _regular_roots(frame, places)
     q, y = np.repeat(places, [len(part) for part in found], axis=0), np.concatenate(found)
     if frame.vary:
         more = roots.anywhere(frame, _STARTS, place=places[1])

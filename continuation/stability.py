@@ -41,12 +41,8 @@ def audit(
         for k in changes
         if not any(clear[k] - 1 <= row <= clear[k + 1] + 1 for row in special)
     ]
-    # Where a stretch that is neutral ends, as where two frequencies collide and leave the axis.
     is_neutral = codes == NONHYPERBOLIC
-    runs = np.flatnonzero(np.diff(is_neutral, prepend=False, append=False)).reshape(-1, 2)
-    long = [(a, b - 1) for a, b in runs.tolist() if abs(q[a] - q[b - 1]) > _NEUTRAL]
-    near = {row + k for row in special for k in (-1, 0, 1)} | {0, len(codes) - 1}
-    edges = [row for pair in long for row in pair if row not in near]
+    edges = _neutral_edges(q, is_neutral, special)
     message = (
         "The branch is neutral on one side of here and not on the other, as where two frequencies "
         "of a conservative system collide. No kind of special point stands for that."
@@ -58,16 +54,18 @@ def audit(
             "and bifurcations among them may be missed."
         )
         found.append((int(unknown[0]), "unknown_stability", message))
-    if (
-        len(codes) > _FEW_ROWS
-        and 2 * np.sum(codes == NONHYPERBOLIC) > len(codes)
-        and not len(edges)
-    ):
+    if len(codes) > _FEW_ROWS and 2 * is_neutral.sum() > len(codes) and not edges:
         message = (
             "Most of this branch is not hyperbolic, as at a centre or in a conservative system. "
             "Bifurcations on it may be missed, and families of cycles around it are not followed."
         )
-        found.append(
-            (int(np.median(np.flatnonzero(codes == NONHYPERBOLIC))), "degenerate", message)
-        )
+        found.append((int(np.median(np.flatnonzero(is_neutral))), "degenerate", message))
     return found
+
+
+def _neutral_edges(q: np.ndarray, is_neutral: np.ndarray, special: Collection[int]) -> list[int]:
+    """The rows at which a long neutral stretch ends, away from special points and from the ends."""
+    runs = np.flatnonzero(np.diff(is_neutral, prepend=False, append=False)).reshape(-1, 2)
+    long = [(a, b - 1) for a, b in runs.tolist() if abs(q[a] - q[b - 1]) > _NEUTRAL]
+    near = {row + k for row in special for k in (-1, 0, 1)} | {0, len(is_neutral) - 1}
+    return [row for pair in long for row in pair if row not in near]

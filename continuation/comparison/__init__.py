@@ -89,8 +89,7 @@ def compare(
     if checks.checked_system(system).time == "discrete" or is_forced(system, vary):
         raise InputError("Only results for autonomous flows are compared, not for maps or forcing.")
     settings = checks.checked_settings(settings)
-    if tolerance is not None and not (isinstance(tolerance, Real) and 0 < tolerance < math.inf):
-        raise InputError(f"`tolerance` must be a positive number, not {tolerance!r}.")
+    tolerance = None if tolerance is None else checks.positive_number(tolerance, "tolerance")
     window = checks.checked_vary(system, vary, (1, 2, 3)) if vary else {}
     bounds = checks.checked_box(system, box) if box else stored.box if stored else None
     curves = _curves(results, system, columns, kind)

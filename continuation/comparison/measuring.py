@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 
 import numpy as np
 
 from branches.diagram import Diagram
-from branches.foreign.curve import OF_CYCLES, PERIOD, ForeignCurve, special_rows
+from branches.foreign.curve import OF_CYCLES, PERIOD, ForeignCurve, Mark, special_rows
 from branches.foreign.matcont import COEFFICIENTS
 from branches.point import Point, distinct_points
 from continuation import progress
@@ -136,36 +137,36 @@ def _matches(
         is_free = k not in paired and all(point is not taken for taken, _ in paired.values())
         if np.linalg.norm(offset) < _SAME_POINT and is_free:
             paired[k] = point, offset
-    matches = []
-    for k, mark in enumerate(marks):
-        theirs = curve.place(mark.row)
-        if k not in paired:
-            matches.append(PointMatch(mark.kind, theirs, None))
-            continue
-        # Where the curve turns, a tiny error in a parameter moves the states by its square root.
-        point, offset = paired[k]
-        distance = float(np.linalg.norm(offset[: len(curve.varied)]))
-        ours = {name: point[name] for name in curve.varied}
-        if point.period is not None and PERIOD in curve.columns:
-            theirs[PERIOD], ours[PERIOD] = float(curve.columns[PERIOD][mark.row]), point.period
-        for _, name in COEFFICIENTS.values():
-            if name in mark.coefficients and name in point.coefficients:
-                theirs[name], ours[name] = mark.coefficients[name], point.coefficients[name]
-        matches.append(PointMatch(mark.kind, theirs, ours, distance))
+    matches = [_match(curve, mark, paired.get(k)) for k, mark in enumerate(marks)]
     taken = distinct_points(point for point, _ in paired.values())
     for point in distinct_points([*taken, *_passed(feet, lines)])[len(taken) :]:
         matches.append(PointMatch(point.kind, None, {name: point[name] for name in curve.varied}))
     return matches
 
 
+def _match(curve: ForeignCurve, mark: Mark, pair: tuple[Point, np.ndarray] | None) -> PointMatch:
+    """`pair` is our point and its offset from theirs."""
+    theirs = curve.place(mark.row)
+    if pair is None:
+        return PointMatch(mark.kind, theirs, None)
+    point, offset = pair
+    ours = {name: point[name] for name in curve.varied}
+    if point.period is not None and PERIOD in curve.columns:
+        theirs[PERIOD], ours[PERIOD] = float(curve.columns[PERIOD][mark.row]), point.period
+    for _, name in COEFFICIENTS.values():
+        if name in mark.coefficients and name in point.coefficients:
+            theirs[name], ours[name] = mark.coefficients[name], point.coefficients[name]
+    # Where the curve turns, a tiny error in a parameter moves the states by its square root.
+    return PointMatch(mark.kind, theirs, ours, float(np.linalg.norm(offset[: len(curve.varied)])))
+
+
 def _passed(feet: Mapping[int, Foot], lines: Sequence[Line]) -> list[Point]:
     """Our special points that lie between two neighbouring points of the foreign curve."""
-    ordered = list(feet.values())
     passed = []
     for line in lines:
         steps = [
             sorted([a.along, b.along])
-            for a, b in zip(ordered, ordered[1:], strict=False)
+            for a, b in pairwise(feet.values())
             if a.line is line and b.line is line
         ]
         if line.branch.ends[1].code == "closed":  # A step over the seam does not pass all the rest.

@@ -14,7 +14,7 @@ from branches.kinds import BRANCH_KINDS
 from branches.notice import Notice
 from branches.point import Point, Ranges, is_logarithmic
 from continuation.comparison.distance import feet_on, lines_of
-from continuation.comparison.screening import Screened, critical_pair, neutral_saddles, spectra
+from continuation.comparison.screening import Screened, cancelling_pair, neutral_saddles, spectra
 from continuation.comparison.space import Space, state_of
 from continuation.explorer.explore import explore
 from continuation.settings import Settings
@@ -181,5 +181,5 @@ def _start(curve: ForeignCurve, row: int) -> Point:
         return Point(name, system, orbit=curve.orbits[row], period=period)
     coefficients = {}
     if kind in ("hopf", "generalized_hopf") and len(system.states) > 1:
-        coefficients["omega"] = abs(critical_pair(spectra(curve, np.array([row]))[0])[0].imag)
+        coefficients["omega"] = abs(cancelling_pair(spectra(curve, np.array([row]))[0])[0].imag)
     return Point(BRANCH_KINDS[kind].point, system, curve.states[row], coefficients=coefficients)

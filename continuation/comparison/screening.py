@@ -99,7 +99,7 @@ def _orbit_defect(system: System, orbit: Orbit) -> float:
     return float(np.where(gap < _COARSE * np.abs(moves).sum(axis=0), 0.0, shares).max())
 
 
-def critical_pair(eigenvalues: np.ndarray) -> tuple[complex, complex]:
+def cancelling_pair(eigenvalues: np.ndarray) -> tuple[complex, complex]:
     """The two eigenvalues whose sum is nearest to zero."""
     first, second = np.triu_indices(len(eigenvalues), 1)
     k = np.argmin(np.abs(eigenvalues[first] + eigenvalues[second]))
@@ -109,7 +109,7 @@ def critical_pair(eigenvalues: np.ndarray) -> tuple[complex, complex]:
 def _is_neutral(eigenvalues: np.ndarray) -> bool:
     if len(eigenvalues) < 2 or not np.isfinite(eigenvalues).all():
         return False
-    a, b = critical_pair(eigenvalues)
+    a, b = cancelling_pair(eigenvalues)
     return bool(a.imag == 0 and (a * b).real < 0 and abs(a + b) < _CANCELLING * abs(a - b))
 
 

@@ -84,16 +84,7 @@ def write_paper(name: str, folder: Path, started: float | None) -> Outcome:
 
     for key, compute in script.DIAGRAMS.items():
         with part(f"diagram {key}"):
-            diagram = compute()
-            diagram.save(folder / f"{name}-{key}.h5")
-            outcome.diagrams.append(f"{name}-{key}.h5")
-            outcome.warnings += [f"{name}-{key}.h5: {warning}" for warning in diagram.warnings]
-            if diagram.partial:  # `explore` took the Ctrl-C, and kept what was done.
-                raise KeyboardInterrupt
-            if find_spec("bokeh"):
-                outcome.pages += [
-                    page.name for page in ct.export(diagram, folder / f"{name}-{key}.html")
-                ]
+            _write_diagram(compute(), folder / f"{name}-{key}.h5", outcome)
     for draw in script.FIGURES:
         with part(draw.__name__):
             outcome.pictures.append(_write_figure(draw, folder, f"{name}-{draw.__name__}"))
@@ -105,6 +96,16 @@ def write_paper(name: str, folder: Path, started: float | None) -> Outcome:
         write_atomically(folder / f"{name}-values.csv", text.getvalue().encode())
     write_atomically(folder / f"{name}.py", inspect.getsource(script).encode())
     return outcome
+
+
+def _write_diagram(diagram: ct.Diagram, file: Path, outcome: Outcome) -> None:
+    diagram.save(file)
+    outcome.diagrams.append(file.name)
+    outcome.warnings += [f"{file.name}: {warning}" for warning in diagram.warnings]
+    if diagram.partial:  # `explore` took the Ctrl-C, and kept what was done.
+        raise KeyboardInterrupt
+    if find_spec("bokeh"):
+        outcome.pages += [page.name for page in ct.export(diagram, file.with_suffix(".html"))]
 
 
 def _write_figure(draw: Callable[[], Any], folder: Path, stem: str) -> Picture:

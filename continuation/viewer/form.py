@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Collection
-from dataclasses import replace
 from html import escape
 
 from bokeh.layouts import column
@@ -117,14 +116,7 @@ class Form:
         self._iterates.visible = is_iterated(system)
         if self._iterates.visible and self._iterates.value is not None:
             settings["iterates"] = self._iterates.value
-        changes = {
-            "settings": settings,
-            "vary": vary,
-            "box": box or None,
-            "kinds": kinds,
-            "regions": self._regions.active,
-        }
-        return replace(self._task, system=system, **changes)
+        return Task(system, vary, box or None, kinds, settings, self._regions.active)
 
     def _show(self, mistake: Mistake | None) -> None:
         for name, fault in self._faults.items():
@@ -158,9 +150,8 @@ class Form:
             message = re.sub(r"give it a value: .*", "give it a value under Parameters.", message)
             if line > count:
                 line = list(entries.values())[line - count - 1][0]
-                raise Mistake(
-                    "parameters", line, message.replace("(line", "(Equations, line")
-                ) from None
+                message = message.replace("(line", "(Equations, line")
+                raise Mistake("parameters", line, message) from None
             raise Mistake("equations", line, message) from None
 
     def _ranges(self, field: str, system: System, role: str, known: Collection[str]) -> Ranges:

@@ -133,9 +133,8 @@ class Inspector:
         turns = [turn_of(pick.system, self.box, name) for name in self.names]
         scene = scenes.orbit_scene(paths, self.names, turns)
         if whole:
-            scene |= scenes.portrait_scene(pick.portrait, self.names) | scenes.spectrum_scene(
-                pick.point
-            )
+            scene |= scenes.portrait_scene(pick.portrait, self.names)
+            scene |= scenes.spectrum_scene(pick.point)
         self._details.show(scene, self._text(pick))
 
     def _fail(self, pick: Pick, message: str) -> None:

@@ -11,6 +11,7 @@ import continuation as ct
 from branches.diagram import Diagram
 from branches.kinds import BRANCH_KINDS
 from branches.point import Ranges
+from continuation.forcing import is_iterated
 from continuation.settings import Settings
 from systems.periodicity import whole_turn
 from systems.system import System
@@ -33,7 +34,7 @@ class Task:
         every = {k for k, kind in BRANCH_KINDS.items() if kind.parameters == len(diagram.vary)}
         every |= {"homoclinic", "heteroclinic"}
         every -= {"level"}
-        if diagram.system.time == "discrete" or diagram.system.forcing_period is not None:
+        if is_iterated(diagram.system):
             from continuation.explorer.explore import possible_kinds  # It loads JAX.
 
             every &= set(possible_kinds(diagram.system, len(diagram.vary)))

@@ -223,18 +223,11 @@ class Window:
     def _screen(self) -> Screen:
         chart, zoomed, inspector = self.chart, self._zoomed(), self._inspector
         assert chart is not None
-        options = {
-            "x": chart.x,
-            "y": chart.y,
-            "xlim": zoomed.get(chart.x),
-            "ylim": zoomed.get(chart.y),
-        }
-        beside: dict[str, Any] = {
-            "pick": inspector.pick,
-            "box": inspector.box,
-            "states": inspector.names,
-        }
-        return Screen(chart.diagram, options, partial(as_script, self._work, self._name, **beside))
+        x, y = chart.x, chart.y
+        options = {"x": x, "y": y, "xlim": zoomed.get(x), "ylim": zoomed.get(y)}
+        pick, box, states = inspector.pick, inspector.box, inspector.names
+        script = partial(as_script, self._work, self._name, pick=pick, box=box, states=states)
+        return Screen(chart.diagram, options, script)
 
 
 def _button(label: str, action: Any, **options: Any) -> Button:

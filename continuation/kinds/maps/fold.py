@@ -85,9 +85,10 @@ class MapFold(MapKind, Fold):
             yield from at_doublings(own, q, y, GPD)
         if laps == 4 and own.frame.size > 1:
             guess = own.frame.point("NS", q, state=own.frame.to_state(y, q))
-            yield from filter(
-                None, [R4.near(NeimarkSacker(own.frame, own.settings), guess, SHRUNK)]
-            )
+            if (
+                point := R4.near(NeimarkSacker(own.frame, own.settings), guess, SHRUNK)
+            ) is not None:
+                yield point
 
 
 class MapBranchPoint(MapKind, BranchPoint):

@@ -30,6 +30,7 @@ _DOUBLED_AT = np.array([2e-4, 2e-3, 1e-2, 3e-2])
 _FAR = 1e4
 # A curve strays from the chord between two rows by less than this share of it.
 _BULGE = 0.1
+_UNEXPLAINED = "The cycle becomes a shorter one run several times, but no bifurcation was found."
 
 
 def divisors(period: int) -> list[int]:
@@ -94,7 +95,7 @@ class MapKind(DenseKind):
 
     def cycles(self, rows: Rows) -> np.ndarray:
         """y at all the points of each row's cycle."""
-        return self.frame.to_y(self.frame.iterates(self.frame.to_state(rows.y, rows.q), rows.q))
+        return self.frame.to_y(self.frame.iterates(self.equilibria(rows), rows.q))
 
     def parts(self, rows: Rows) -> dict[str, Any]:
         frame, parts, values = self.frame, super().parts(rows), multipliers(rows)
@@ -109,11 +110,8 @@ class MapKind(DenseKind):
 
     def polish(self, rows: Rows, solved: Solved) -> None:
         """The zero of a measure has no row of its own to move."""
-        if all(
-            zero.tests[0] not in self.signed
-            for zero in self.zeros
-            if zero.special.name == solved.name
-        ):
+        zeros = (zero for zero in self.zeros if zero.special.name == solved.name)
+        if not any(zero.tests[0] in self.signed for zero in zeros):
             super().polish(rows, solved)
 
     def equilibria(self, rows: Rows) -> np.ndarray:
@@ -192,10 +190,8 @@ class MapKind(DenseKind):
         if len(rows) < 4:
             return None
         path = np.hstack([rows.q, rows.y])
-        chords, homes = (
-            np.diff(path, axis=0),
-            np.hstack([rows.q[[0] * (self.period - 1)], y[0, 1:]]),
-        )
+        chords = np.diff(path, axis=0)
+        homes = np.hstack([rows.q[[0] * (self.period - 1)], y[0, 1:]])
         gaps = homes[:, None] - path[:-1]
         gaps[..., self.varied :] = self.frame.wrapped(gaps[..., self.varied :])
         squares = np.sum(chords**2, axis=1)
@@ -217,6 +213,3 @@ class MapKind(DenseKind):
             if np.abs(miss).max() < 10 * DOUBLE_ROOT and row > 0:
                 return Rows.joined([rows[: row + 1], found]), CLOSED
         return None
-
-
-_UNEXPLAINED = "The cycle becomes a shorter one run several times, but no bifurcation was found."

@@ -103,9 +103,8 @@ _CUBIC = on.Criticality(NS, "d", poles=(1.0,))
 
 
 def _through(kind: MapKind, point: Point, which: int) -> list[Seed]:
-    return [
-        kind.seed_at(point, kind.curve.from_plane(_pair(kind.linearised_at(point)[2], which)[1]))
-    ]
+    _, plane = _pair(kind.linearised_at(point)[2], which)
+    return [kind.seed_at(point, kind.curve.from_plane(plane))]
 
 
 class NeimarkSacker(MapKind):

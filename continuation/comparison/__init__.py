@@ -6,7 +6,6 @@ import math
 import warnings
 from collections.abc import Iterable
 from dataclasses import replace
-from numbers import Real
 from os import PathLike
 from typing import Any
 

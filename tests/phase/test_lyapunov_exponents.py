@@ -116,3 +116,9 @@ def test_a_forced_model_has_no_exponent_for_its_forcing():
     system = ct.System({"x": "(cos(t) - 0.3)*x + 1"}, {}, forcing_period="2*pi")
     found = ct.lyapunov_exponents(system, [1], time=2000)
     assert found.values == approx([-0.3], abs=1e-3) and found.errors < 1e-2 and not found.warnings
+
+
+def test_a_varied_square_wave_counts_though_the_model_has_it_switched_off():
+    system = ct.System({"x": "-(1 + a*heav(cos(t) - 0.5))*x"}, {"a": 0})
+    found = ct.lyapunov_exponents(system, [1], {"a": (0, 3)}, resolution=2)
+    assert found.values[:, 0] == approx([-1, -2], abs=1e-3)  # It is on for a third of the time.

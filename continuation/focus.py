@@ -14,7 +14,7 @@ from continuation.coordinates.probe import linearise
 # A box is too large if it is the first many times what the equilibria need in every state. The
 # scales are then those of a box of the second many times.
 _TOO_LARGE, _ROOM = 5.0, 1.5
-# Where a state is in logarithms, the others' equilibria may be this many times those sampled.
+# A state in logarithms crosses decades between the samples, and may carry the others this far.
 _DECADES = 30.0
 # A response may reach so many times the equilibrium of its mean field.
 _SWING = 20.0

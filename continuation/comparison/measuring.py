@@ -44,14 +44,11 @@ def measure(
         progress.checkpoint()
         feet[row] = solved_foot(places[row], lines, settings)
     distances[rows] = [feet[row].distance if lines else np.inf for row in rows]
-    if diagram is not None and ("hopf" in curve.kinds or curve.neutral):
-        frame = Frame.of(diagram.system, diagram.vary, diagram.box) if diagram.box else None
-        neutral = neutral_saddles(curve, np.flatnonzero(distances > tolerance), frame)
-        flags["neutral_saddle"], distances[neutral] = neutral, np.nan
-        feet = {row: foot for row, foot in feet.items() if row not in neutral}
-    if beyond := _beyond_central(feet, places, tolerance, settings):
-        flags["not_central"], distances[beyond] = beyond, np.nan
-        feet = {row: foot for row, foot in feet.items() if row not in beyond}
+    neutral = flags["neutral_saddle"] = _neutral(curve, diagram, distances > tolerance)
+    feet = {row: foot for row, foot in feet.items() if row not in neutral}
+    beyond = flags["not_central"] = _beyond_central(feet, places, tolerance, settings)
+    feet = {row: foot for row, foot in feet.items() if row not in beyond}
+    distances[neutral + beyond] = np.nan
     if unsolved := sum(not foot.is_solved for foot in feet.values()):
         notes.append(
             f"Beside {unsolved} point(s) our curve could not be solved for, so their distance is "
@@ -59,7 +56,7 @@ def measure(
         )
     worst = max(feet.values(), key=lambda foot: foot.distance, default=None)
     kinds = dict.fromkeys(foot.line.branch.kind for foot in feet.values())
-    passed_over = [*flags.get("outside", ()), *flags.get("neutral_saddle", ()), *beyond]
+    passed_over = [*flags.get("outside", ()), *neutral, *beyond]
     return CurveComparison(
         curve,
         diagram,
@@ -71,6 +68,14 @@ def measure(
         "" if worst is None else space.names[int(np.argmax(np.abs(worst.offset)))],
         notes,
     )
+
+
+def _neutral(curve: ForeignCurve, diagram: Diagram | None, is_far: np.ndarray) -> list[int]:
+    """Other programs follow Hopf points on into neutral saddles, where our curves end."""
+    if diagram is None or not ("hopf" in curve.kinds or curve.neutral):
+        return []
+    frame = Frame.of(diagram.system, diagram.vary, diagram.box) if diagram.box else None
+    return neutral_saddles(curve, np.flatnonzero(is_far), frame)
 
 
 def _beyond_central(

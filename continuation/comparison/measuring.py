@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from itertools import pairwise
 
 import numpy as np
 
 from branches.diagram import Diagram
-from branches.foreign.curve import OF_CYCLES, PERIOD, ForeignCurve, special_rows
+from branches.foreign.curve import OF_CYCLES, PERIOD, ForeignCurve, Mark, special_rows
 from branches.foreign.matcont import COEFFICIENTS
 from branches.point import Point
 from branches.sameness import distinct_points
@@ -44,14 +45,11 @@ def measure(
         progress.checkpoint()
         feet[row] = solved_foot(places[row], lines, settings)
     distances[rows] = [feet[row].distance if lines else np.inf for row in rows]
-    if diagram is not None and ("hopf" in curve.kinds or curve.neutral):
-        frame = Frame.of(diagram.system, diagram.vary, diagram.box) if diagram.box else None
-        neutral = neutral_saddles(curve, np.flatnonzero(distances > tolerance), frame)
-        flags["neutral_saddle"], distances[neutral] = neutral, np.nan
-        feet = {row: foot for row, foot in feet.items() if row not in neutral}
-    if beyond := _beyond_central(feet, places, tolerance, settings):
-        flags["not_central"], distances[beyond] = beyond, np.nan
-        feet = {row: foot for row, foot in feet.items() if row not in beyond}
+    neutral = flags["neutral_saddle"] = _neutral(curve, diagram, distances > tolerance)
+    feet = {row: foot for row, foot in feet.items() if row not in neutral}
+    beyond = flags["not_central"] = _beyond_central(feet, places, tolerance, settings)
+    feet = {row: foot for row, foot in feet.items() if row not in beyond}
+    distances[neutral + beyond] = np.nan
     if unsolved := sum(not foot.is_solved for foot in feet.values()):
         notes.append(
             f"Beside {unsolved} point(s) our curve could not be solved for, so their distance is "
@@ -59,7 +57,7 @@ def measure(
         )
     worst = max(feet.values(), key=lambda foot: foot.distance, default=None)
     kinds = dict.fromkeys(foot.line.branch.kind for foot in feet.values())
-    passed_over = [*flags.get("outside", ()), *flags.get("neutral_saddle", ()), *beyond]
+    passed_over = [*flags.get("outside", ()), *neutral, *beyond]
     return CurveComparison(
         curve,
         diagram,
@@ -71,6 +69,14 @@ def measure(
         "" if worst is None else space.names[int(np.argmax(np.abs(worst.offset)))],
         notes,
     )
+
+
+def _neutral(curve: ForeignCurve, diagram: Diagram | None, is_far: np.ndarray) -> list[int]:
+    """Other programs follow Hopf points on into neutral saddles, where our curves end."""
+    if diagram is None or not ("hopf" in curve.kinds or curve.neutral):
+        return []
+    frame = Frame.of(diagram.system, diagram.vary, diagram.box) if diagram.box else None
+    return neutral_saddles(curve, np.flatnonzero(is_far), frame)
 
 
 def _beyond_central(
@@ -137,36 +143,36 @@ def _matches(
         is_free = k not in paired and all(point is not taken for taken, _ in paired.values())
         if np.linalg.norm(offset) < _SAME_POINT and is_free:
             paired[k] = point, offset
-    matches = []
-    for k, mark in enumerate(marks):
-        theirs = curve.place(mark.row)
-        if k not in paired:
-            matches.append(PointMatch(mark.kind, theirs, None))
-            continue
-        # Where the curve turns, a tiny error in a parameter moves the states by its square root.
-        point, offset = paired[k]
-        distance = float(np.linalg.norm(offset[: len(curve.varied)]))
-        ours = {name: point[name] for name in curve.varied}
-        if point.period is not None and PERIOD in curve.columns:
-            theirs[PERIOD], ours[PERIOD] = float(curve.columns[PERIOD][mark.row]), point.period
-        for _, name in COEFFICIENTS.values():
-            if name in mark.coefficients and name in point.coefficients:
-                theirs[name], ours[name] = mark.coefficients[name], point.coefficients[name]
-        matches.append(PointMatch(mark.kind, theirs, ours, distance))
+    matches = [_match(curve, mark, paired.get(k)) for k, mark in enumerate(marks)]
     taken = distinct_points(point for point, _ in paired.values())
     for point in distinct_points([*taken, *_passed(feet, lines)])[len(taken) :]:
         matches.append(PointMatch(point.kind, None, {name: point[name] for name in curve.varied}))
     return matches
 
 
+def _match(curve: ForeignCurve, mark: Mark, pair: tuple[Point, np.ndarray] | None) -> PointMatch:
+    """`pair` is our point and its offset from theirs."""
+    theirs = curve.place(mark.row)
+    if pair is None:
+        return PointMatch(mark.kind, theirs, None)
+    point, offset = pair
+    ours = {name: point[name] for name in curve.varied}
+    if point.period is not None and PERIOD in curve.columns:
+        theirs[PERIOD], ours[PERIOD] = float(curve.columns[PERIOD][mark.row]), point.period
+    for _, name in COEFFICIENTS.values():
+        if name in mark.coefficients and name in point.coefficients:
+            theirs[name], ours[name] = mark.coefficients[name], point.coefficients[name]
+    # Where the curve turns, a tiny error in a parameter moves the states by its square root.
+    return PointMatch(mark.kind, theirs, ours, float(np.linalg.norm(offset[: len(curve.varied)])))
+
+
 def _passed(feet: Mapping[int, Foot], lines: Sequence[Line]) -> list[Point]:
     """Our special points that lie between two neighbouring points of the foreign curve."""
-    ordered = list(feet.values())
     passed = []
     for line in lines:
         steps = [
             sorted([a.along, b.along])
-            for a, b in zip(ordered, ordered[1:], strict=False)
+            for a, b in pairwise(feet.values())
             if a.line is line and b.line is line
         ]
         if line.branch.ends[1].code == "closed":  # A step over the seam does not pass all the rest.

@@ -1,6 +1,7 @@
 """Follows many orbits at fixed parameters, each until it is trapped, returns or leaves.
 
-Return maps, manifolds and basins all use it, so a model compiles it once.
+Return maps, manifolds and basins all use it, so a model compiles it once. It watches for traps and
+gates that are known, where `simulating.flow` watches the same integrator for loops that are not.
 """
 
 from __future__ import annotations
@@ -21,14 +22,13 @@ from continuation.compiling.native import native_if
 from continuation.coordinates import taped
 from continuation.coordinates.chart import Chart, Model
 from continuation.coordinates.frame import Frame
+from continuation.numerics.abreast import length, over
 from continuation.numerics.integrator import (
     LEAST_EVALUATED,
     Rules,
     Verdict,
     Walk,
     integrate,
-    length,
-    over,
 )
 from continuation.numerics.linalg import SMALL
 from continuation.simulating.flow import rules_in
@@ -195,10 +195,8 @@ class Flow:
     @cached_property
     def _rules(self) -> tuple[Rules, _Obstacles]:
         n, box, states = self.frame.size, self.frame.chart.states, self.working.chart.states
-        bounds, converted = (
-            self.frame.limits + [[-self.margin], [self.margin]],
-            states.log & ~box.log,
-        )
+        bounds = self.frame.limits + [[-self.margin], [self.margin]]
+        converted = states.log & ~box.log
         bounds = np.where(
             converted, np.log(np.maximum(bounds * box.scale, 0)) / states.scale, bounds
         )

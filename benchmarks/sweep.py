@@ -52,7 +52,7 @@ def _host_share() -> Row:
     """On one thread: the time outside compiled code, of all that a large sweep takes."""
     compiled, call = [], kernels.on_all_cores
 
-    def in_turn(kernel: Callable, lanes: Sequence) -> list:
+    def in_turn(kernel: Callable, lanes: Sequence, work: object) -> list:
         found, seconds = once(lambda: [kernel(lane) for lane in lanes])
         compiled.append(seconds)
         return found

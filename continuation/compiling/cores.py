@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Hashable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -14,13 +15,24 @@ def cores() -> int:
 
 
 _helpers = ThreadPoolExecutor(cores(), thread_name_prefix="continuation-lanes")
+# Seconds. Threads lose more than this a lane in passing the interpreter's lock to and fro.
+_BRIEF = 2.5e-4
+_is_brief: dict[Hashable, bool] = {}
 
 
-def on_all_cores(call: Callable[[Any], Any], lanes: Any) -> list[Any]:
-    """For a call that runs outside the interpreter's lock. The caller takes lanes too, so it never
-    waits for a helper that has not woken yet."""
+def on_all_cores(call: Callable[[Any], Any], lanes: Any, work: Hashable) -> list[Any]:
+    """For a call that runs outside the interpreter's lock. Other threads help unless the lanes of
+    this sort of `work` were too brief the last time."""
     if len(lanes) == 1:
         return [call(lanes[0])]
+    started, is_brief = time.perf_counter(), _is_brief.get(work, False)
+    results = list(map(call, lanes)) if is_brief else _shared(call, lanes)
+    _is_brief[work] = time.perf_counter() - started < _BRIEF * len(lanes)
+    return results
+
+
+def _shared(call: Callable[[Any], Any], lanes: Any) -> list[Any]:
+    """The caller takes lanes too, so it never waits for a helper that has not woken yet."""
     results: list[Any] = [None] * len(lanes)
     waiting = iter(range(len(lanes)))
 

@@ -3,21 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
-from branches.branch import Branch
 from branches.notice import Notice
 from branches.point import Point
 from branches.sameness import distinct_points, same_point
 from continuation.coordinates.frame import Frame
-from continuation.explorer.manifolds import Candidate, Explained, ManifoldSearch, saddle_arcs
+from continuation.explorer.manifolds import SHOOTING_ERROR, Candidate, ManifoldSearch
+from continuation.explorer.saddles import Explained, SaddleLine, Saddles, explained_by, saddle_arcs
+from continuation.explorer.worklist import Worklist
 from continuation.kinds.connection import connection_near
 from continuation.kinds.equilibrium import Equilibrium
 from continuation.kinds.shared.legs import fitted
+from continuation.runs.guess import sampled_orbit
 from continuation.runs.run import follow
 from continuation.settings import Settings
 from systems.errors import ConvergenceError, InputError
+from systems.tolerances import SIMILAR_SHAPE
 
 # The work grows as the square of the number of saddles.
 _MOST_SADDLES = 12
@@ -32,37 +36,68 @@ def _solved(frame: Frame, settings: Settings, candidate: Candidate) -> Point | N
     return connection_near(frame, settings, candidate.q, orbit, _DRIFT) if orbit else None
 
 
-def connections(
-    frame: Frame,
-    settings: Settings,
-    branches: Sequence[Branch],
-    samples: int,
-    warn: Callable[[Notice], None],
-    is_known: Callable[[Candidate], bool] = lambda candidate: False,
-    explained: Sequence[Explained] = (),
-) -> Iterator[tuple[Point, int]]:
-    """The connections between saddles on these branches, and how often each passes its target."""
-    for sense, unstable in ((1.0, 1), (-1.0, frame.size - 1))[: frame.size - 1]:
-        arcs = saddle_arcs(frame, branches, unstable)
-        if not arcs:
-            continue
+@dataclass(frozen=True)
+class Sought:
+    """A work list in one parameter, whose line passes through a place along one slot of q.
+
+    `crossing` gives the connections on it that curves in more parameters hold.
+    """
+
+    worklist: Worklist
+    place: np.ndarray
+    slot: int = 0
+    crossing: Callable[[], Sequence[Explained]] = tuple
+
+    def saddles(self, unstable: int) -> SaddleLine:
+        frame, worklist = self.worklist.frame, self.worklist
+        arcs = saddle_arcs(frame, worklist.known.of_kind("equilibrium"), unstable)
         arcs.sort(key=lambda arc: arc.q[0] - arc.q[-1])
-        search = ManifoldSearch(frame, arcs[:_MOST_SADDLES], sense, settings.max_winding)
+        if len(arcs) > _MOST_SADDLES:
+            self.give_up(arcs[-1].q.mean())
+        line = SaddleLine(self.place, self.slot, arcs[:_MOST_SADDLES])
         # In space, further connections crowd beside a known one.
-        search.explained = explained if frame.size == 2 else ()
-        for candidate, passes in search.candidates(samples):
-            if is_known(candidate):
-                continue
-            point = _solved(frame, settings, candidate)
-            low, high = frame.window_bounds[:, 0]
-            if point is None:
-                message = "A saddle's manifold sweeps over a saddle, but no orbit was solved for."
-                warn(Notice("unsolved_connection", frame.place(candidate.q), message))
-            elif low <= frame.to_q(point.system)[0] <= high:
-                yield point, passes
-        if search.gave_up or len(arcs) > _MOST_SADDLES:
-            message = "There are too many saddles or connections here to search them all."
-            warn(Notice("cap", frame.place(np.array([arcs[-1].q.mean()])), message))
+        if frame.size > 2:
+            return line
+        loops = [point for point, _ in worklist.met if point.kind == "HOM"]
+        met = [explained_by(frame, frame.to_q(point.system)[0], point.orbit) for point in loops]
+        return line._replace(explained=lambda: [*self.crossing(), *met])
+
+    def give_up(self, q: float) -> None:
+        message = "There are too many saddles or connections here to search them all."
+        self.worklist.warn(Notice("cap", self.worklist.frame.place(np.array([q])), message))
+
+    def solved(self, candidate: Candidate) -> Point | None:
+        """None if a branch of cycles has led to it already, or it lies outside the window."""
+        frame, worklist = self.worklist.frame, self.worklist
+        name = "HOM" if np.array_equal(candidate.source, candidate.target) else "HET"
+        guess = frame.point(name, candidate.q, orbit=sampled_orbit(frame, *candidate[1:3]))
+        if any(same_point(guess, met, SHOOTING_ERROR, SIMILAR_SHAPE) for met, _ in worklist.met):
+            return None
+        if (point := _solved(frame, worklist.settings, candidate)) is None:
+            message = "A saddle's manifold sweeps over a saddle, but no orbit was solved for."
+            worklist.warn(Notice("unsolved_connection", frame.place(candidate.q), message))
+            return None
+        low, high = frame.window_bounds[:, 0]
+        return point if low <= frame.to_q(point.system)[0] <= high else None
+
+
+def connections(
+    frame: Frame, sought: Sequence[Sought], samples: int
+) -> Iterator[tuple[int, Point]]:
+    """Those between the saddles on the equilibria of each work list, to which they are offered.
+    Each comes with the number of its line."""
+    for sense, unstable in ((1.0, 1), (-1.0, frame.size - 1))[: frame.size - 1]:
+        lines = [each.saddles(unstable) for each in sought]
+        if not any(line.arcs for line in lines):
+            continue
+        winding = sought[0].worklist.settings.max_winding
+        search = ManifoldSearch(Saddles(frame, lines, sense), winding)
+        for number, candidate, passes in search.candidates(samples):
+            if (point := sought[number].solved(candidate)) is not None:
+                sought[number].worklist.offer(point, passes if frame.size > 2 else 0)
+                yield number, point
+        for number in sorted(search.crowded):
+            sought[number].give_up(lines[number].arcs[-1].q.mean())
 
 
 def connections_between(
@@ -90,9 +125,9 @@ def connections_between(
             min(around, key=lambda a: np.abs(np.column_stack([a.q - q, a.y - y])).max(axis=1).min())
         )
     forward = counts[0] == 1
-    search = ManifoldSearch(frame, arcs, 1.0 if forward else -1.0, settings.max_winding)
-    found = []
-    for candidate, _ in search.candidates(_SAMPLES, [0 if forward else len(arcs) - 1]):
+    saddles = Saddles(frame, [SaddleLine(np.zeros(2), 0, arcs)], 1.0 if forward else -1.0)
+    search, found = ManifoldSearch(saddles, settings.max_winding), []
+    for _, candidate, _ in search.candidates(_SAMPLES, [0 if forward else len(arcs) - 1]):
         if np.array_equal(candidate.source, candidate.target) == (len(arcs) == 1):
             point = _solved(frame, settings, candidate)
             if point is None:

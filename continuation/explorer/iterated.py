@@ -17,7 +17,7 @@ from branches.branch import Branch
 from branches.notice import Notice
 from continuation import progress
 from continuation.coordinates.frame import Frame
-from continuation.explorer.line import DENSITY, Line, spread
+from continuation.explorer.line import DENSITY, Line, Searched, spread
 from continuation.explorer.line_audit import LineAudit, crossings
 from continuation.explorer.plane import Plane
 from continuation.explorer.plane_audit import Change, Crossing, PlaneAudit, Transect, curves_across
@@ -121,12 +121,12 @@ class IteratedLine(Line):
     def simulates(self) -> bool:
         return "cycle" in self.kinds
 
-    def find_equilibria(self, found: Any = (), ready: Any = ()) -> None:
+    def find_equilibria(self, searched: Searched | None = None) -> None:
         """Those of a map are its fixed points."""
         if not self.frame.is_forced:
-            super().find_equilibria(found)
+            super().find_equilibria(searched)
 
-    def find_orbits(self, explained: Any = ()) -> None:
+    def find_cycles(self) -> None:
         frame, worklist = self.frame, self.worklist
         worklist.work()
         places = np.zeros((_SEARCHES * self.density, len(frame.chart.which)))

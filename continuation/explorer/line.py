@@ -4,27 +4,23 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Collection, Sequence
-from typing import ClassVar
+from functools import cached_property
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from branches.branch import Branch
-from branches.notice import Notice
 from branches.point import Point
-from branches.sameness import same_point
 from continuation import progress, roots
 from continuation.coordinates.frame import Frame
-from continuation.explorer import manifolds
-from continuation.explorer.connections import connections
+from continuation.explorer.connections import Sought, connections
 from continuation.explorer.line_audit import Followed, LineAudit, are_on, follow_unheld
+from continuation.explorer.singular import singular_branches
 from continuation.explorer.worklist import Worklist
 from continuation.kinds.equilibrium import Equilibrium, through_each
-from continuation.runs.guess import sampled_orbit
 from continuation.runs.run import follow, is_inside
 from continuation.settings import Settings
 from continuation.simulating.census import Census
-from continuation.stability import NONHYPERBOLIC
-from systems.tolerances import SIMILAR_SHAPE
 
 # The fractional parts of its multiples fall on no round number, where models tend to be singular.
 _GOLDEN = (5**0.5 - 1) / 2
@@ -45,6 +41,14 @@ def spread(count: int, inset: float = 1e-3) -> np.ndarray:
     shares = (np.arange(count) + 0.2 * (np.arange(1, count + 1) * _GOLDEN % 1 - 0.5)) / (count - 1)
     shares[0], shares[-1] = inset, 1 - inset
     return shares
+
+
+class Searched(NamedTuple):
+    """The roots at a line's places, q and y of some between those, and branches through some."""
+
+    found: Sequence[roots.Roots]
+    between: tuple[np.ndarray, np.ndarray]
+    ready: Sequence[Followed] = ()
 
 
 class Line:
@@ -72,7 +76,7 @@ class Line:
     def has_equilibria(self) -> bool:
         return bool(self.branches) or any(len(found.y) for _, found in self._found)
 
-    @property
+    @cached_property
     def places(self) -> np.ndarray:
         """Rows of q, at which equilibria are first sought."""
         frame, (low, high) = self.frame, self.frame.window_bounds[:, 0]
@@ -81,19 +85,19 @@ class Line:
             q = np.append(np.clip(frame.to_q(frame.system)[0], low, high), q)
         return np.column_stack([q, np.zeros_like(q)])
 
-    def find_equilibria(
-        self, found: Sequence[roots.Roots] = (), ready: Sequence[Followed] = ()
-    ) -> None:
-        """Where many slices were searched at once: the roots at its places, and some branches."""
-        frame, places = self.frame, self.places
+    def find_equilibria(self, searched: Searched | None = None) -> None:
+        """A slice has been `searched` together with the others."""
+        places = self.places
         with progress.doing("equilibria"):
-            found = found or roots.search(frame, places, self._starts)
+            found, between, ready = searched or Searched(
+                roots.search(self.frame, places, self._starts),
+                *roots.anywhere(self.frame, places[:1], self._starts),
+            )
         self._found = list(zip(places, found, strict=True))
         _, where, y = self._roots(singular=False)
-        if frame.box is not None:
-            (more,) = roots.anywhere(frame, places[:1], self._starts)
-            where, y = np.vstack([where, more[0]]), np.vstack([y, more[1]])
-        follow_unheld(self.worklist, where, y, ready)
+        follow_unheld(
+            self.worklist, np.vstack([where, between[0]]), np.vstack([y, between[1]]), ready
+        )
         self._keep_singular()
 
     def _roots(self, singular: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -109,67 +113,28 @@ class Line:
             for notice in roots.notices(frame, q, found):
                 self.worklist.warn(notice)
                 return
-        lists = self._unheld_singular()
-        for first, here in enumerate(lists):
-            for y in here:
-                chain = [y]
-                for later in lists[first + 1 :]:
-                    if not later:
-                        break
-                    chain.append(later.pop(int(np.argmin(np.abs(later - chain[-1]).max(axis=1)))))
-                if len(chain) > 2:
-                    self.singular.append(self._singular_branch(first, np.array(chain)))
-
-    def _unheld_singular(self) -> list[list[np.ndarray]]:
-        """At each place, the singular roots but those through which a branch was followed."""
         index, where, y = self._roots(singular=True)
         for branch in self.worklist.known.of_kind("equilibrium") if len(y) else []:
-            index[are_on(self.frame, branch, where, y) >= 0] = -1
-        return [list(y[index == k]) for k in range(len(self._found))]
+            index[are_on(frame, branch, where, y) >= 0] = -1
+        unheld = [y[index == k] for k in range(len(self._found))]
+        self.singular += singular_branches(frame, self.places, unheld, self.density > 1)
 
-    def _singular_branch(self, first: int, y: np.ndarray) -> Branch:
-        frame = self.frame
-        q = np.array([place for place, _ in self._found[first : first + len(y)]])
-        ends = []
-        for row, at_edge in ((0, first == 0), (-1, first + len(y) == len(self._found))):
-            if at_edge:
-                edge = np.array([frame.window_bounds[row, 0], 0.0])
-                moved = roots.solved(frame, y[row], edge)[0]
-                if np.isfinite(moved).all():
-                    q[row], y[row] = edge, moved
-                ends.append(Notice("bound", frame.place(q[row], y[row]), "It leaves the window."))
-            else:
-                message = "A singular equilibrium cannot be continued. It was last found here."
-                ends.append(Notice("singular", frame.place(q[row], y[row]), message))
-        names = [*frame.vary, *frame.system.states]
-        values = np.hstack([frame.to_parameters(q), frame.to_state_in_box(y)])
-        return Branch(
-            "equilibrium",
-            frame.system,
-            frame.vary,
-            frame.box,
-            dict(zip(names, values.T, strict=True)),
-            (ends[0], ends[1]),
-            stability_codes=np.full(len(y), NONHYPERBOLIC, np.int8),
-            eigenvalues=roots.spectra(frame, y, q)[0],
-            warnings=[end for end in ends if end.code == "singular"],
-        )
+    @property
+    def shots(self) -> int:
+        """The values at which each saddle's manifolds are first followed, if any."""
+        is_asked = bool({"homoclinic", "heteroclinic"} & set(self.kinds))
+        return (_SHOTS * self.density + 1) * (is_asked and not self.frame.is_iterated)
 
-    def find_orbits(self, explained: Sequence[manifolds.Explained] = ()) -> None:
-        """No connection is sought where another curve explains one."""
-        frame, worklist = self.frame, self.worklist
-        worklist.work()
-        if {"homoclinic", "heteroclinic"} & set(self.kinds) and frame.size > 1:
-            branches, shots = worklist.known.of_kind("equilibrium"), _SHOTS * self.density + 1
-            met = [(frame.to_q(p.system)[0], p.orbit) for p, _ in worklist.met if p.kind == "HOM"]
-            known = [*explained, *(manifolds.explained_by(frame, *pair) for pair in met)]
+    def find_cycles(self) -> None:
+        self.worklist.work()
+
+    def find_orbits(self) -> None:
+        self.find_cycles()
+        if self.shots:
             with progress.doing("searching for connections"):
-                for point, passes in connections(
-                    frame, worklist.settings, branches, shots, worklist.warn, self._is_met, known
-                ):
-                    self.connections.append(point)
-                    worklist.offer(point, passes if frame.size > 2 else 0)
-            worklist.work()
+                sought = [Sought(self.worklist, np.zeros(2))]
+                self.connections += (p for _, p in connections(self.frame, sought, self.shots))
+            self.worklist.work()
 
     def audited_places(self, also: Sequence[float] = ()) -> np.ndarray:
         """Rows of q, of which `also` are further values."""
@@ -184,15 +149,6 @@ class Line:
         with progress.doing("audit"):
             audit.run(self.audited_places() if places is None else places, taken)
         return audit.checked
-
-    def _is_met(self, candidate: manifolds.Candidate) -> bool:
-        """Whether a branch of cycles has led to this connection already."""
-        frame, name = self.frame, "HOM" if np.array_equal(*candidate[3:]) else "HET"
-        guess = frame.point(name, candidate.q, orbit=sampled_orbit(frame, *candidate[1:3]))
-        return any(
-            same_point(guess, point, manifolds.SHOOTING_ERROR, SIMILAR_SHAPE)
-            for point, _ in self.worklist.met
-        )
 
 
 def followed_together(

@@ -15,10 +15,11 @@ from branches.branch import Branch
 from branches.notice import Notice
 from continuation import progress, roots
 from continuation.coordinates.frame import Frame
-from continuation.explorer.line import DENSITY, Line, followed_together, spread
+from continuation.explorer.connections import Sought, connections
+from continuation.explorer.line import DENSITY, Line, Searched, followed_together, spread
 from continuation.explorer.line_audit import Followed
-from continuation.explorer.manifolds import explained_by
 from continuation.explorer.plane_audit import Change, PlaneAudit, Transect, curves_across
+from continuation.explorer.saddles import Explained, explained_by
 from continuation.explorer.worklist import Worklist
 from continuation.kinds import kinds as all_kinds
 from continuation.settings import Settings
@@ -41,6 +42,11 @@ class Slice(NamedTuple):
     value: float
     line: Line
 
+    @property
+    def place(self) -> np.ndarray:
+        """Its first point."""
+        return np.insert(self.line.places[0, :1], self.held, self.value)
+
 
 class Plane:
     line_type: ClassVar[type[Line]] = Line
@@ -55,6 +61,7 @@ class Plane:
         needed.update(name for kind in kinds for name in declared[kind].starts_on)
         self.worklist = Worklist(frame, settings, needed)
         self._slices: list[Slice] = []
+        self._harvested = Counter[Line]()
         self._checked, self._extra = Counter[str](), 0
 
     @property
@@ -95,23 +102,32 @@ class Plane:
 
     def _add_slices(self, wanted: Sequence[tuple[int, float]]) -> list[Slice]:
         slices = [Slice(held, value, self._line(held, value)) for held, value in wanted]
-        starts = self.worklist.settings.starts // DENSITY
-        found = self._at_once(
-            slices,
-            [each.line.places for each in slices],
-            partial(roots.search, self.frame, count=starts),
-        )
+        for each, searched in zip(slices, self._searched(slices), strict=True):
+            self._slices.append(each)
+            with progress.doing(f"slice {len(self._slices)}"):
+                each.line.find_equilibria(searched)
+            self._harvest(each.line, local_kinds())
+        return slices
+
+    def _searched(self, slices: Sequence[Slice]) -> Sequence[Searched | None]:
+        if self.frame.is_iterated:
+            return [None] * len(slices)
+        frame, starts = self.frame, self.worklist.settings.starts // DENSITY
+        search = partial(roots.search, frame, count=starts)
+        found = self._at_once(slices, [each.line.places for each in slices], search)
+        places, slots = np.array([each.place for each in slices]), [1 - s.held for s in slices]
+        between = [
+            (np.outer(q[:, slot], [1.0, 0.0]), y)
+            for (q, y), slot in zip(
+                roots.anywhere(frame, places, starts, slots), slots, strict=True
+            )
+        ]
         ready: dict[int, list[Followed]] = {}
         for held in (0, 1):
             same = [k for k, each in enumerate(slices) if each.held == held]
             together = followed_together([slices[k].line for k in same], [found[k] for k in same])
             ready |= zip(same, together, strict=True)
-        for k, each in enumerate(slices):
-            self._slices.append(each)
-            with progress.doing(f"slice {len(self._slices)}"):
-                each.line.find_equilibria(found[k], ready[k])
-            self._harvest(each.line, local_kinds())
-        return slices
+        return [Searched(found[k], between[k], ready[k]) for k in range(len(slices))]
 
     def _at_once(
         self, slices: Sequence[Slice], places: Sequence[np.ndarray], search: Callable[..., list]
@@ -126,16 +142,32 @@ class Plane:
     def _search_orbits(self, slices: Sequence[Slice], also: Sequence[float] = ()) -> None:
         if not self.slice_kinds:
             return
-        for number, (held, value, line) in enumerate(slices, start=1):
-            met = curves_across(
-                self.frame, self.worklist.known.of_kind("heteroclinic"), held, value
-            )
+        for number, each in enumerate(slices, start=1):
             with progress.doing(f"slice {number} of {len(slices)}"):
-                line.find_orbits(
-                    [explained_by(self.frame, c.q, c.branch.orbits[c.row]) for c in met]
-                )
-            self._harvest(line, self.worklist.kinds)
+                each.line.find_cycles()
+            self._harvest(each.line, self.worklist.kinds)
+        if shots := slices[0].line.shots:
+            self._search_connections(slices, shots)
         self._check(slices, also)
+
+    def _search_connections(self, slices: Sequence[Slice], shots: int) -> None:
+        """The curve of each is followed at once, and so explains it on the other slices."""
+
+        def crossing(held: int, value: float) -> list[Explained]:
+            curves = self.worklist.known.of_kind("heteroclinic")
+            met = curves_across(self.frame, curves, held, value)
+            return [explained_by(self.frame, c.q, c.branch.orbits[c.row]) for c in met]
+
+        sought = [
+            Sought(each.line.worklist, each.place, 1 - each.held, partial(crossing, *each[:2]))
+            for each in slices
+        ]
+        with progress.doing("searching for connections"):
+            for number, _ in connections(self.frame, sought, shots):
+                self._harvest(slices[number].line, self.worklist.kinds)
+        for each in slices:
+            each.line.worklist.work()
+            self._harvest(each.line, self.worklist.kinds)
 
     def _check(self, slices: Sequence[Slice], also: Sequence[float]) -> None:
         places = [each.line.audited_places(also) for each in slices]
@@ -188,8 +220,9 @@ class Plane:
 
     def _harvest(self, line: Line, kinds: Collection[str]) -> None:
         """Every bifurcation on a slice lies on a curve, starts one, or becomes a warning."""
-        for point, depth in line.worklist.met:
+        for point, depth in line.worklist.met[self._harvested[line] :]:
             self.worklist.offer(point, depth)
+        self._harvested[line] = len(line.worklist.met)
         self.worklist.work(kinds)
         fixed = {name: line.frame.system.parameters[name] for name in self.frame.vary}
         for notice in [*line.worklist.warnings, *(w for b in line.branches for w in b.warnings)]:

@@ -40,6 +40,8 @@ def anywhere(
     From starts at which that is free too, and so they find an isola, or a narrow band of the
     window, that lies between any given places.
     """
+    if frame.box is None:
+        return [(places[:0], np.zeros((0, frame.size)))] * len(places)
     line = np.arange(len(places)).repeat(count)
     free = np.eye(places.shape[1], dtype=bool)[np.broadcast_to(slots, len(places))[line]]
     shares = np.tile(np.random.default_rng(0).random(count), len(places))[:, None]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from functools import cache
 from itertools import product
-from math import factorial
+from math import comb, factorial
 from typing import Protocol
 
 import numpy as np
@@ -43,8 +43,9 @@ def multilinear(derivatives: Derivatives, points: np.ndarray, *vectors: np.ndarr
     stacked = np.empty((order, *np.broadcast(points, *vectors).shape), np.result_type(*vectors))
     for row, vector in zip(stacked, vectors, strict=True):
         row[...] = vector
-    if all(vector is vectors[0] for vector in vectors):
-        return _diagonal(derivatives, points, stacked[0], order)
+    others = [vector for vector in vectors if vector is not vectors[0]]
+    if all(np.array_equal(vector, vectors[0].conj()) for vector in others):
+        return _diagonal(derivatives, points, stacked[0], order, len(others))
     # The identity cancels terms of the size of the longest vector, so give all one length.
     lengths = np.linalg.norm(stacked, axis=-1, keepdims=True)
     signs, weights = _polarisation(order)
@@ -61,14 +62,16 @@ def _polarisation(order: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 @cache
-def _half_turn(order: int) -> tuple[np.ndarray, np.ndarray]:
-    """Factors exp(-it), and the weights that take the values of P(Re(z exp(-it))) to P(z).
+def _half_turn(order: int, conjugates: int) -> tuple[np.ndarray, np.ndarray]:
+    """Factors exp(-it), and the weights that take the values of P(Re(z exp(-it))) to the form.
 
-    That is a trigonometric polynomial of degree k, and P(z) / 2^k is its coefficient of
-    exp(-ikt). Its harmonics share a parity, so half a turn resolves them.
+    That is a trigonometric polynomial of degree k. With j conjugates the form, times (k choose j)
+    over 2^k, is its coefficient of exp(-i(k - 2j)t). Its harmonics share a parity, so half a turn
+    resolves them.
     """
     turns = np.exp(1j * np.pi * np.arange(order + 1) / (order + 1))
-    return turns.conj(), turns**order * 2**order / len(turns)
+    share = comb(order, conjugates) * len(turns) / 2**order
+    return turns.conj(), turns ** (order - 2 * conjugates) / share
 
 
 def _combined(weights: np.ndarray, terms: np.ndarray) -> np.ndarray:
@@ -77,11 +80,15 @@ def _combined(weights: np.ndarray, terms: np.ndarray) -> np.ndarray:
 
 
 def _diagonal(
-    derivatives: Derivatives, points: np.ndarray, directions: np.ndarray, order: int
+    derivatives: Derivatives,
+    points: np.ndarray,
+    directions: np.ndarray,
+    order: int,
+    conjugates: int = 0,
 ) -> np.ndarray:
-    """P(z) = M(z, ..., z), for real or complex z."""
+    """P(z) = M(z, ..., z) for real or complex z, or that with so many of the z conjugated."""
     if directions.dtype.kind == "c" and directions.imag.any():
-        turns, weights = _half_turn(order)
+        turns, weights = _half_turn(order, conjugates)
         real_directions = np.multiply.outer(turns, directions).real
         return _combined(weights, _diagonal(derivatives, points, real_directions, order))
     if order > _EXACT:

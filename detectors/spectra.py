@@ -18,8 +18,8 @@ from jax import Array
 
 from detectors import schur
 
-#: Up to this size eigenvalues have a closed form, and LAPACK is not called.
-CLOSED_FORM = 2
+#: Up to these sizes LAPACK is not called: for eigenvectors, and for eigenvalues.
+CLOSED_FORM, SMALL_SPECTRUM = 2, 8
 
 _has_lapack: ContextVar[bool] = ContextVar("has_lapack", default=True)
 
@@ -61,27 +61,40 @@ def spectrum(matrix: Array) -> Spectrum:
     """The eigenvalues, by falling real part."""
     if len(matrix) == 1:
         return Spectrum(matrix[0], jnp.zeros(1))
-    if len(matrix) > CLOSED_FORM:
-        values = (jnp.linalg.eigvals if _has_lapack.get() else _eigenvalues)(finite(matrix))
+    if len(matrix) == CLOSED_FORM:
+        return _of_two_rows(*matrix.ravel())
+    if len(matrix) > SMALL_SPECTRUM and _has_lapack.get():
+        values = jnp.linalg.eigvals(finite(matrix))
         return Spectrum(*descending(values.real, values.imag))
-    (a, b), (c, d) = matrix
+    return Spectrum(*descending(*_by_qr(finite(matrix))))
+
+
+def _of_two_rows(a: Array, b: Array, c: Array, d: Array) -> Spectrum:
     mean, discriminant = (a + d) / 2, ((a - d) / 2) ** 2 + b * c
     root = jnp.sqrt(jnp.abs(discriminant))
     large = mean + jnp.where(mean < 0, -root, root)
-    small = (a * d - b * c) / jnp.where(large == 0, 1.0, large)  # Free of cancellation.
+    # Free of cancellation. At a double zero it is rounding over rounding, which may be anything.
+    small = jnp.clip((a * d - b * c) / jnp.where(large == 0, 1.0, large), -abs(large), abs(large))
     real = jnp.stack([jnp.maximum(large, small), jnp.minimum(large, small)])
     turning = discriminant < 0
     return Spectrum(
-        jnp.where(turning, mean, real), jnp.where(turning, root, 0.0) * jnp.array([1.0, -1.0])
+        jnp.where(turning, mean, real), jnp.where(turning, jnp.stack([root, -root]), 0.0)
     )
 
 
-def _eigenvalues(matrix: Array) -> Array:
-    form, rows = schur.real_schur(matrix), jnp.arange(len(matrix) - 1)
-    pairs = jax.vmap(lambda k: spectrum(jax.lax.dynamic_slice(form, (k, k), (2, 2))))(rows)
-    values, is_pair = pairs.real + 1j * pairs.imag, jnp.diagonal(form, -1) != 0
-    found = jnp.where(jnp.pad(is_pair, (0, 1)), jnp.pad(values[:, 0], (0, 1)), jnp.diagonal(form))
-    return jnp.where(jnp.pad(is_pair, (1, 0)), jnp.pad(values[:, 1], (1, 0)), found)
+def _by_qr(matrix: Array) -> Spectrum:
+    form = schur.real_schur(matrix)
+    diagonal, above, below = (schur.band(form, offset) for offset in (0, 1, -1))
+    pairs, is_pair = (
+        _of_two_rows(diagonal[:-1], above[:-1], below[1:], diagonal[1:]),
+        below[1:] != 0,
+    )
+
+    def placed(pairs: Array, single: Array) -> Array:
+        found = jnp.where(jnp.pad(is_pair, (0, 1)), jnp.pad(pairs[0], (0, 1)), single)
+        return jnp.where(jnp.pad(is_pair, (1, 0)), jnp.pad(pairs[1], (1, 0)), found)
+
+    return Spectrum(placed(pairs.real, diagonal), placed(pairs.imag, 0 * diagonal))
 
 
 def passing(real: Array, imag: Array, value: float) -> Array:
@@ -102,7 +115,7 @@ def _left_eigenvectors(matrix: Array, unstable: Array) -> tuple[Array, Array]:
     if _has_lapack.get():
         values, vectors = jnp.linalg.eig(matrix.T)
     else:
-        vectors = schur.eigenvectors(matrix.T, values := _eigenvalues(matrix)).T
+        vectors = schur.eigenvectors(matrix.T, values := jax.lax.complex(*_by_qr(matrix))).T
     order = jnp.argsort(-values.real)
     return values[order], vectors.T[order]
 

@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import os
 import time
+from collections import deque
 from collections.abc import Callable, Hashable
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import copy_context
 from typing import Any
 
 
@@ -21,10 +23,10 @@ _is_brief: dict[Hashable, bool] = {}
 
 
 def on_all_cores(call: Callable[[Any], Any], lanes: Any, work: Hashable) -> list[Any]:
-    """For a call that runs outside the interpreter's lock. Other threads help unless the lanes of
+    """For a call that runs mostly outside the interpreter's lock. Other threads help unless the lanes of
     this sort of `work` were too brief the last time."""
-    if len(lanes) == 1:
-        return [call(lanes[0])]
+    if len(lanes) < 2:
+        return list(map(call, lanes))
     started, is_brief = time.perf_counter(), _is_brief.get(work, False)
     results = list(map(call, lanes)) if is_brief else _shared(call, lanes)
     _is_brief[work] = time.perf_counter() - started < _BRIEF * len(lanes)
@@ -40,9 +42,13 @@ def _shared(call: Callable[[Any], Any], lanes: Any) -> list[Any]:
         for lane in waiting:
             results[lane] = call(lanes[lane])
 
-    helpers = [_helpers.submit(drain) for _ in range(min(cores(), len(lanes)) - 1)]
-    drain()
-    for helper in helpers:
-        if not helper.cancel():
-            helper.result()
+    count = min(cores(), len(lanes)) - 1
+    helpers = [_helpers.submit(copy_context().run, drain) for _ in range(count)]
+    try:
+        drain()
+    finally:
+        deque(waiting, maxlen=0)  # After an error or Ctrl-C, no lane is begun.
+        for helper in helpers:
+            if not helper.cancel():
+                helper.result()
     return results

@@ -25,6 +25,7 @@ from systems.errors import InputError
 # function, and its rewriting of sums only slows one.
 _NEEDED: dict[str, Any] = {
     "xla_cpu_experimental_ynn_fusion_type": "",
+    "xla_cpu_prefer_vector_width": 512,
     "xla_disable_hlo_passes": "cpu-parallel-task-assigner,tree_reduction_rewriter",
 }
 #: The older emitters compile faster, but not every release of JAX has them. Tried in turn.

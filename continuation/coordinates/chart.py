@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import partial
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import jax
@@ -24,9 +24,13 @@ class Axes(NamedTuple):
 
     def to_user(self, y: Any, xp: Any = np) -> Any:
         stretched = self.scale * y
+        if xp is np and not any(self.log.flat):
+            return stretched
         return xp.where(self.log, xp.exp(xp.where(self.log, stretched, 0.0)), stretched)
 
     def to_scaled(self, x: Any, xp: Any = np) -> Any:
+        if xp is np and not any(self.log.flat):
+            return x / self.scale
         return xp.where(self.log, xp.log(xp.where(self.log, x, 1.0)), x) / self.scale
 
     def slope(self, x: Any, xp: Any = np) -> Any:
@@ -81,7 +85,7 @@ class Model:
     def size(self) -> int:
         return len(self.kept)
 
-    @property
+    @cached_property
     def dropped(self) -> tuple[int, ...]:
         return tuple(i for i in range(self.total) if i not in self.kept)
 

@@ -23,8 +23,8 @@ from continuation.coordinates.frame import Frame
 from continuation.numerics.layout import Layout
 from continuation.numerics.linalg import value_and_jacobian
 
-# Normal forms of cycles ask for thousands of points. A call then takes so many batches.
-_MANY = 16
+# Beyond the first so many batches of points, a call takes the second so many.
+_FEW, _MANY = 3, 16
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ def _at_points(order: int, frame: Frame, y: np.ndarray, q: np.ndarray, way: Any)
     batch, count = 64 if n <= 4 else max(4, 512 // n), math.prod(shape)
     is_batch = taped.is_batch(chart)
     layout = _layout(n, len(chart.which), chart.parameters.shape[-1] * is_batch)
-    call = (_MANY, batch) if count > _MANY * batch and order > 1 and not has_lanes else (batch,)
+    call = (_MANY, batch) if count > _FEW * batch and not has_lanes else (batch,)
     rows = np.zeros((-(-max(count, 1) // math.prod(call)) * math.prod(call), layout.size))
     point = layout(rows[:count].reshape(*shape, layout.size))
     point.y[...], point.q[..., : q.shape[-1]], point.way[...] = y, q, way

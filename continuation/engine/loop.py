@@ -21,9 +21,8 @@ from continuation.numerics.linalg import put
 from continuation.numerics.newton import Update, newton
 from systems.periodicity import wrapped
 
-# Tangents of the angle by which the curve turns in a step: the most allowed, and the aim.
+# The tangent of the most by which the curve may turn in a step.
 MAX_TURN = 0.35
-USUAL_TURN = 0.12
 # A correction longer than this share of the step may have reached another branch.
 MAX_CORRECTION = 0.2
 # At this rate, squared at each iteration, Newton's method needs three or four.
@@ -83,7 +82,7 @@ def _solve(curve: Curve, chart: Any, controls: Controls, state: State) -> _Solve
     reading = curve.inspect(chart, state.aux, point[0], point[1] / stretch)
     sound &= jnp.all(jnp.isfinite(reading.position))
     sound &= (state.mode != Mode.STEP) | state.passed_event | (reading.strain < 1)
-    demand = jnp.maximum(turn / USUAL_TURN, jnp.sqrt(found.contraction / USUAL_CONTRACTION))
+    demand = jnp.maximum(turn / controls.turn, jnp.sqrt(found.contraction / USUAL_CONTRACTION))
     demand = jnp.maximum(demand, jnp.sqrt(reading.strain / USUAL_STRAIN))
     return _Solve(point, stretch, sound, jnp.clip(1 / demand, MIN_GROWTH, MAX_GROWTH), reading)
 

@@ -27,6 +27,7 @@ class Controls(NamedTuple):
     """Bounds on the curve's position, and step control.
 
     slack: how far a correction may move a point besides its share of the step.
+    turn: the tangent of the angle by which the curve should turn in a step.
     turns: the length of the circle on which each entry of the position lies, or 0.
     """
 
@@ -36,6 +37,7 @@ class Controls(NamedTuple):
     min_step: Data
     tolerance: Data
     slack: Data
+    turn: Data
     turns: Data
 
 

@@ -51,7 +51,8 @@ def between(cuts: np.ndarray, widest: float, narrowest: float, seed: int) -> np.
 def crossings(q: np.ndarray, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Where a column passes each value: the number of that, the row before, the share beyond."""
     index, row = np.nonzero((q[:-1] - values[:, None]) * (q[1:] - values[:, None]) <= 0)
-    return index, row, np.nan_to_num((values[index] - q[row]) / (q[row + 1] - q[row]))
+    steps = q[row + 1] - q[row]
+    return index, row, (values[index] - q[row]) / np.where(steps == 0, 1.0, steps)
 
 
 def are_on(frame: Frame, branch: Branch, where: np.ndarray, y: np.ndarray) -> np.ndarray:

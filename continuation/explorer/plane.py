@@ -86,8 +86,15 @@ class Plane:
         self._search_orbits(self._slices)
         self._visit_landmarks()
 
+    def _has_room(self) -> bool:
+        """Whether the diagram could take what a further search found."""
+        if self.worklist.is_full:
+            message = "The diagram has max_branches curves, so the search for more was cut short."
+            self.worklist.warn(Notice("cap", {}, message))
+        return not self.worklist.is_full
+
     def _visit_landmarks(self) -> None:
-        while wanted := self._unvisited()[: _MOST_EXTRA - self._extra]:
+        while (wanted := self._unvisited()[: _MOST_EXTRA - self._extra]) and self._has_room():
             self._search_orbits(self._add_slices(wanted))
             self._extra += len(wanted)
 
@@ -142,13 +149,19 @@ class Plane:
     def _search_orbits(self, slices: Sequence[Slice], also: Sequence[float] = ()) -> None:
         if not self.slice_kinds:
             return
-        for number, each in enumerate(slices, start=1):
-            with progress.doing(f"slice {number} of {len(slices)}"):
-                each.line.find_cycles()
-            self._harvest(each.line, self.worklist.kinds)
-        if shots := slices[0].line.shots:
+        self._on_each(slices, self.line_type.find_cycles)
+        if (shots := slices[0].line.shots) and self._has_room():
             self._search_connections(slices, shots)
-        self._check(slices, also)
+            self._on_each(slices, lambda line: line.worklist.work())
+        if self._has_room():
+            self._check(slices, also)
+
+    def _on_each(self, slices: Sequence[Slice], search: Callable[[Line], None]) -> None:
+        for number, each in enumerate(slices, start=1):
+            if self._has_room():
+                with progress.doing(f"slice {number} of {len(slices)}"):
+                    search(each.line)
+            self._harvest(each.line, self.worklist.kinds)
 
     def _search_connections(self, slices: Sequence[Slice], shots: int) -> None:
         """The curve of each is followed at once, and so explains it on the other slices."""
@@ -165,9 +178,8 @@ class Plane:
         with progress.doing("searching for connections"):
             for number, _ in connections(self.frame, sought, shots):
                 self._harvest(slices[number].line, self.worklist.kinds)
-        for each in slices:
-            each.line.worklist.work()
-            self._harvest(each.line, self.worklist.kinds)
+                if not self._has_room():
+                    break
 
     def _check(self, slices: Sequence[Slice], also: Sequence[float]) -> None:
         places = [each.line.audited_places(also) for each in slices]
@@ -198,7 +210,7 @@ class Plane:
     def _explain(self, transect: Transect, audit: PlaneAudit) -> list[Change]:
         """Gives the changes beside which even the slice has nothing."""
         changes, count = list(audit.changes(transect, self.branches)), len(self.branches)
-        if not changes:
+        if not (changes and self._has_room()):
             return []
         slices = self._add_slices([(transect.held, transect.value)])
         if not audit.simulates:

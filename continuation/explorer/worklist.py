@@ -77,6 +77,10 @@ class Worklist:
             if name in self.kinds and BRANCH_KINDS[name].parameters == len(self.frame.vary)
         ]
 
+    @property
+    def is_full(self) -> bool:
+        return len(self.known.branches) >= self.settings.max_branches
+
     def warn(self, notice: Notice) -> None:
         if notice not in self.warnings:
             self.warnings.append(notice)
@@ -95,9 +99,10 @@ class Worklist:
                     kernels.prepare((self.frame.model, kind.name), task.settle)
 
     def accept(self, branch: Branch) -> bool:
-        """A branch that was followed elsewhere. Gives whether there was room for it."""
-        if has_room := len(self.known.branches) < self.settings.max_branches:
-            self._take(branch, 0)
+        """A branch that was followed elsewhere, from a point on no known one.
+        Gives whether there was room for it."""
+        if has_room := not self.is_full:
+            self._take(branch, 0, is_new=True)
         return has_room
 
     def work(self, only: Collection[str] = BRANCH_KINDS) -> None:
@@ -117,7 +122,7 @@ class Worklist:
             message = "Cycles of twice the period start here, beyond `iterates`."
         elif task.depth > self.settings.max_doublings and not is_iterated:
             message = "Cycles of more loops start here, beyond max_doublings."
-        elif len(self.known.branches) >= self.settings.max_branches:
+        elif self.is_full:
             message = f"A {task.kind.name} curve starts here, beyond max_branches."
         else:
             return True
@@ -179,12 +184,12 @@ class Worklist:
         if task.starter.ends > task.starter.count(task.point) and not self._is_done(task):
             self._fail(task)
 
-    def _take(self, branch: Branch, depth: int) -> None:
+    def _take(self, branch: Branch, depth: int, is_new: bool = False) -> None:
         stopped = [notice.code for notice in branch.warnings if notice.code in STOPPED_EARLY]
         if stopped:
             self.known.add(branch)
             raise KeyboardInterrupt if "interrupted" in stopped else progress.OutOfTime
-        if self.known.drop_pieces_of(branch) or not self.known.has_copy_of(branch):
+        if self.known.drop_pieces_of(branch) or is_new or not self.known.has_copy_of(branch):
             self.known.add(branch)
             progress.found(branch)
             self._offer_points_of(branch, depth)

@@ -22,7 +22,7 @@ from continuation.numerics.linalg import SMALL, product, solve, value_and_jacobi
 from continuation.runs.kind import Bounds, Ending, Kind, Seed, Solved
 from continuation.runs.rows import Rows
 from continuation.stability import NONHYPERBOLIC
-from detectors.spectra import CLOSED_FORM, norm, spectrum
+from detectors.spectra import SMALL_SPECTRUM, norm, spectrum
 from systems.tolerances import DOUBLE_ROOT, MULTIPLE_ROOT, ROUNDING, ZERO_REAL_PART
 
 #: Tests that are of size 1 where they are not degenerate have no sign below this.
@@ -68,7 +68,7 @@ class DenseCurve(Curve):
 
     @property
     def is_native(self) -> bool:
-        return self.model.size <= CLOSED_FORM
+        return self.model.size <= SMALL_SPECTRUM and self.unknowns.size <= SMALL
 
     @property
     def chunk(self) -> int:

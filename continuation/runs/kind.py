@@ -22,6 +22,8 @@ from systems.errors import ConvergenceError
 
 # Nothing is known yet of how the curve bends, and steps soon grow.
 _FIRST_STEP = 2e-3
+# How far a curve turns in a step by default, and at most where longer steps are asked for.
+_TURNS = (0.12, 0.26)
 
 #: The lower and the upper bounds of blocks of the position. A block that is left out has none.
 Bounds = dict[str, Any]
@@ -285,7 +287,8 @@ class Kind:
         )
         held = [name for name in ("y", "mean", "saddles") if name in position]
         turns = position.fill(dict.fromkeys(held, self.frame.chart.turns))
-        return Controls(lower, upper, *self.step_control(), turns)
+        turn = np.clip(_TURNS[0] * (self.settings.max_step / Settings.max_step) ** 0.5, *_TURNS)
+        return Controls(lower, upper, *self.step_control(), turn, turns)
 
     def advance(self, cursor: Cursor, budgets: np.ndarray) -> tuple[Rows, np.ndarray]:
         """The next rows of all lanes, end to end, and how many each has."""

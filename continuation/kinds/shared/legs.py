@@ -111,11 +111,13 @@ def passages(frame: Frame, q: np.ndarray, orbit: Orbit) -> list[tuple[np.ndarray
     return found
 
 
-def _is_one_pass(distances: np.ndarray, a: int, b: int) -> bool:
-    """Whether the cycle stays near the saddle between two nodes, one way round or the other."""
-    a, b = sorted((a, b))
-    between = distances[a : b + 1].max(), np.append(distances[b:], distances[: a + 1]).max()
-    return min(between) < max(30 * _PASSES_AGAIN * distances.max(), 2 * distances.min())
+def _nearest_nodes(distances: np.ndarray, reach: float) -> list[int]:
+    """One for each pass of a cycle that comes within reach, the nearest first. A pass lasts as
+    long as the cycle stays near the saddle."""
+    is_near = distances < max(30 * _PASSES_AGAIN * distances.max(), 2 * distances.min())
+    passes = np.cumsum(~is_near) % max(np.sum(~is_near), 1)
+    nodes = np.argsort(distances)[: np.sum(distances <= max(reach, distances.min()))]
+    return nodes[np.sort(np.unique(passes[nodes], return_index=True)[1])].tolist()
 
 
 def lies_in_face(frame: Frame, states: np.ndarray, leg: slice) -> bool:
@@ -133,12 +135,10 @@ def legs(frame: Frame, cycle: Point, saddles: np.ndarray) -> Iterator[Orbit]:
     passed = []
     for saddle in saddles:  # It may pass one saddle twice, as on a figure of eight.
         distances = np.linalg.norm(frame.wrapped(y[:-1] - saddle), axis=1)
-        for node in np.argsort(distances).tolist():
-            if distances[node] > max(_PASSES_AGAIN * np.ptp(y, axis=0).max(), distances.min()):
-                break
-            if not any(_is_one_pass(distances, node, other) for other in nodes):
-                nodes.append(node)
-                passed.append(saddle)
+        own = _nearest_nodes(distances, _PASSES_AGAIN * np.ptp(y, axis=0).max())
+        own = [node for node in own if node not in nodes]
+        nodes += own
+        passed += [saddle] * len(own)
     times = np.append(times[:-1], times + times[-1])
     states = np.vstack([states[:-1], frame.to_state(y + frame.winding(y))])
     order, ends = np.argsort(nodes), frame.to_state(np.array(passed))

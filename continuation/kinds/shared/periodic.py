@@ -19,6 +19,7 @@ from continuation.collocation.floquet import LARGEST_LOG, Multipliers, multiplie
 from continuation.collocation.mesh import Mesh
 from continuation.collocation.problem import Observation, Survey
 from continuation.collocation.variational import Variational
+from continuation.compiling.cores import on_all_cores
 from continuation.coordinates.chart import Chart
 from continuation.coordinates.probe import Probe, linearise
 from continuation.engine.curve import declared
@@ -30,7 +31,7 @@ from continuation.runs.kind import Bounds, Ending, Seed, Special
 from continuation.runs.orbits import Piece
 from continuation.runs.rows import Rows
 from continuation.stability import NONHYPERBOLIC
-from detectors.spectra import CLOSED_FORM, descending
+from detectors.spectra import SMALL_SPECTRUM, descending
 from systems.periodicity import wrapped
 from systems.piecewise import node_times, resampled
 from systems.tolerances import DOUBLE_ROOT, MULTIPLE_ROOT, ORBIT_ERROR, ROUNDING
@@ -80,7 +81,7 @@ class PeriodicCurve(FreeTimeCurve):
 
     @property
     def is_native(self) -> bool:
-        return self.model.size - 1 <= CLOSED_FORM and self.is_small
+        return self.model.size - 1 <= SMALL_SPECTRUM and self.is_small
 
     def phase(self, y: Any, near: Any, slope: Any) -> Array:
         return jnp.sum((y.y - near.y) * slope.y)
@@ -203,8 +204,10 @@ class PeriodicKind(FreeTimeKind):
         return function(Variational(Probe(local, row.q), mesh, y), self, row)
 
     def coefficient(self, function: Any, name: str, rows: Rows, parts: int = 1) -> np.ndarray:
-        forms = (self.lanes(k).normal_form(function, rows[k], parts) for k in range(len(rows)))
-        return np.array([form[name] for form in forms])
+        def at(k: int) -> float:
+            return self.lanes(k).normal_form(function, rows[k], parts)[name]
+
+        return np.array(on_all_cores(at, range(len(rows)), function))
 
     def sure_coefficient(self, function: Any, name: str, rows: Rows) -> np.ndarray:
         """On a long cycle it may be mere error, which shows as changes of sign. It is then NaN."""

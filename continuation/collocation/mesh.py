@@ -66,6 +66,12 @@ def capacity_for(count: int) -> int:
     return FIRST_CAPACITY if count <= FIRST_CAPACITY else 4 * capacity_for(-(-count // 4))
 
 
+def is_cramped(mesh: Mesh) -> Any:
+    """Whether it would grow if its arrays had room."""
+    capacity = mesh.edges.shape[-1] - 1
+    return (mesh.expected > 1) & (mesh.count == capacity) & (capacity < mesh.most)
+
+
 def errors(mesh: Mesh, leading: Array, scales: Array) -> Array:
     """Each interval's error against `scales`, from the jumps in the highest derivative.
 
@@ -90,7 +96,9 @@ def renewed(mesh: Mesh, error: Array) -> Mesh:
     used = jnp.arange(capacity) < mesh.count
     widths = jnp.diff(mesh.edges)
     # How many new intervals each old one needs, kept moderate so that the mesh settles smoothly.
-    need = jnp.clip((error / mesh.tolerance) ** (1 / STRIDE), 0.75, 4.0)
+    # Only a mesh that is too fine everywhere, as a first one is, shrinks faster.
+    need = (error / mesh.tolerance) ** (1 / STRIDE)
+    need = jnp.clip(need, jnp.clip(1.2 * need.max(), 0.35, 0.75), 4.0)
     need = jnp.where(used, jnp.maximum(need, MIN_INTERVALS * widths), 0.0)
     padded = jnp.pad(need, 1, mode="edge")
     need = jnp.where(used, jnp.maximum(need, (padded[:-2] + 2 * need + padded[2:]) / 4), 0.0)

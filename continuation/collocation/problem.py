@@ -15,6 +15,7 @@ from continuation.collocation.mesh import (
     GAUSS_WEIGHTS,
     Mesh,
     errors,
+    is_cramped,
     renewed,
     transferred,
 )
@@ -239,6 +240,9 @@ class OrbitCurve(Curve):
 
     def _moved(self, mesh: Mesh, u: Array) -> Mesh:
         return drift.moved(mesh, u[self.scalars.size])
+
+    def needs_host(self, mesh: Mesh) -> Array:
+        return is_cramped(mesh)
 
     def snapshot(self, mesh: Mesh, u: Array) -> Array:
         return jnp.concatenate([mesh.count[None], self._moved(mesh, u).edges, u])

@@ -7,7 +7,6 @@ import time
 from collections import deque
 from collections.abc import Callable, Hashable
 from concurrent.futures import ThreadPoolExecutor
-from contextvars import copy_context
 from typing import Any
 
 
@@ -23,7 +22,7 @@ _is_brief: dict[Hashable, bool] = {}
 
 
 def on_all_cores(call: Callable[[Any], Any], lanes: Any, work: Hashable) -> list[Any]:
-    """For a call that runs mostly outside the interpreter's lock. Other threads help unless the lanes of
+    """For a call that runs outside the interpreter's lock. Other threads help unless the lanes of
     this sort of `work` were too brief the last time."""
     if len(lanes) < 2:
         return list(map(call, lanes))
@@ -43,7 +42,7 @@ def _shared(call: Callable[[Any], Any], lanes: Any) -> list[Any]:
             results[lane] = call(lanes[lane])
 
     count = min(cores(), len(lanes)) - 1
-    helpers = [_helpers.submit(copy_context().run, drain) for _ in range(count)]
+    helpers = [_helpers.submit(drain) for _ in range(count)]
     try:
         drain()
     finally:

@@ -24,8 +24,8 @@ class Axes(NamedTuple):
 
     def to_user(self, y: Any, xp: Any = np) -> Any:
         stretched = self.scale * y
-        if xp is np and not any(self.log.flat):
-            return stretched
+        if xp is np and len(logs := set(self.log.flat)) == 1:
+            return np.exp(stretched) if any(logs) else stretched
         return xp.where(self.log, xp.exp(xp.where(self.log, stretched, 0.0)), stretched)
 
     def to_scaled(self, x: Any, xp: Any = np) -> Any:

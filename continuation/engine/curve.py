@@ -95,6 +95,10 @@ class Curve:
         """The reading at a solution."""
         raise NotImplementedError
 
+    def needs_host(self, aux: Any) -> Array | bool:
+        """Whether the compiled run should pause, so that `aux` can be given more room."""
+        return False
+
     def snapshot(self, aux: Any, u: Array) -> Array:
         """What the columns do not hold of a solution, in a form that stands without `aux`."""
         return jnp.zeros(0)

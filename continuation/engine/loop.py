@@ -224,7 +224,9 @@ def follow_curve(
     budget = jnp.minimum(budget, chunk)
 
     def unfinished(carry: tuple[State, Output, Array]) -> Array:
-        return (carry[0].mode < Mode.BOUND) & (carry[2] < budget)
+        state, _, count = carry
+        pauses = curve.needs_host(state.aux) & (count > 0)
+        return (state.mode < Mode.BOUND) & (count < budget) & ~pauses
 
     def advance(carry: tuple[State, Output, Array]) -> tuple[State, Output, Array]:
         state, rows, count = carry

@@ -221,6 +221,11 @@ def _metric(jacobian: np.ndarray, offset: np.ndarray, outward: bool) -> np.ndarr
     return rows * np.linalg.norm(offset) / np.linalg.norm(rows @ offset)
 
 
+def _is_shrinking(rows: Rows) -> np.ndarray:
+    """Towards a Bogdanov-Takens point, where all slows down together."""
+    return rows.log_length < np.log(30 * _SHORTEST)
+
+
 def is_loop(orbit: Orbit | None) -> bool:
     return orbit is None or np.array_equal(np.asarray(orbit.source), np.asarray(orbit.target))
 
@@ -367,10 +372,16 @@ class Connection(FreeTimeKind):
             return Ending.seeking("An eigenvalue of its saddle nears zero", NCH, HC)
         return _MERGED
 
+    def may_end(self, rows: Rows) -> np.ndarray:
+        """With a wide margin, since the rates at one row stand for the drift over several."""
+        rates, weakest = self.curve.scalars(rows.rates), rows.leading.min(axis=(1, 2))
+        drifts = np.abs(rates.q).max(axis=1) / np.abs(rates.log_time)
+        is_resting = ~(drifts > 100 * np.where(weakest < _WEAK, _NEARLY_AT_REST, _AT_REST))
+        return (is_resting & ~_is_shrinking(rows)) | (weakest < _FADED) | (self.frame.size > 2)
+
     def end_at_limit(self, rows: Rows, fresh: int) -> tuple[Rows, Ending] | None:
         drifts, last = self.drift_while_slowing(rows, fresh), rows[-fresh:]
-        # Towards a Bogdanov-Takens point all slows down together, as the orbit shrinks.
-        shrinking = last.log_length < np.log(30 * _SHORTEST)
+        shrinking = _is_shrinking(last)
         weak = (last.leading.min(axis=(1, 2)) < _WEAK) & (drifts < _NEARLY_AT_REST)
         for k in np.flatnonzero(((drifts < _AT_REST) | weak) & ~shrinking)[:1]:
             kept, ending = rows[: len(rows) - fresh + k + 1], self.limit(last[k])

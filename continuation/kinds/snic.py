@@ -222,6 +222,9 @@ class Snic(Connection):
     def limit(self, row: Rows) -> Ending:
         return self._at_second_fold(row) or _BLOCKED
 
+    def may_end(self, rows: Rows) -> np.ndarray:
+        return np.ones(len(rows), bool)
+
     def end_at_limit(self, rows: Rows, fresh: int) -> tuple[Rows, Ending] | None:
         drifts = self.drift_while_slowing(rows, fresh)
         for last, drift in enumerate(drifts.tolist(), start=len(rows) - fresh):

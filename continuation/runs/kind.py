@@ -9,6 +9,7 @@ from typing import Any, ClassVar, NamedTuple, Protocol, Self, cast
 import jax
 import numpy as np
 
+from branches.branch import Branch
 from branches.kinds import BRANCH_KINDS, POINT_KINDS
 from branches.notice import Notice
 from branches.point import Point
@@ -262,6 +263,11 @@ class Kind:
             f"No {self.title} curve was found at {point!r}: Newton's method did not converge. "
             "The point may be degenerate, or the parameters may not unfold it."
         )
+
+    def in_room_for(self, seed: Seed, direction: np.ndarray, like: Branch) -> tuple[Seed, Any]:
+        """Both, with arrays that suit curves like this one. It is for a batch, which has a kernel
+        of its own anyway."""
+        return seed, direction
 
     def refined(self, start: Start, direction: np.ndarray) -> Start | None:
         """Improves on first solutions before the curves set out, or refuses them."""

@@ -9,9 +9,10 @@ from typing import Any, ClassVar, NamedTuple
 import jax
 import numpy as np
 
+from branches.branch import Branch
 from branches.orbit import Orbit
 from branches.point import Point
-from continuation.collocation.mesh import Mesh, capacity_for
+from continuation.collocation.mesh import Mesh, capacity_for, is_cramped
 from continuation.engine.cursor import Cursor
 from continuation.runs.guess import Guess
 from continuation.runs.kind import Kind, Seed, Start
@@ -32,6 +33,8 @@ _REFINEMENTS = 8
 _USUAL_EXCESS = 3.0
 # A curve that stalls is taken up again with a tolerance down to this share of the given one.
 _FINEST = 5e-3
+# The room that a batch has if its meshes are short, and the factor by which they may then grow.
+_SHORT_MESH, _SPARE = 56, 1.3
 # An error this many times the tolerance earns a warning.
 _TOO_COARSE = 300.0
 
@@ -131,18 +134,23 @@ class OrbitKind(Kind):
         return *steps, _NEWTON_SHARE * error, _SLACK_FACTOR * error
 
     def advance(self, cursor: Cursor, budgets: np.ndarray) -> tuple[Rows, np.ndarray]:
-        mesh, capacity = cursor.state.aux, cursor.curve.capacity
-        if np.any((mesh.expected > 1) & (mesh.count == capacity) & (capacity < mesh.most)):
+        if is_cramped(cursor.state.aux).any():
             _enlarge(cursor)
-        curve, (rows, counts) = cursor.curve, super().advance(cursor, budgets)
+        rows, counts = super().advance(cursor, budgets)
         leaves, tree = jax.tree.flatten(cursor.state.aux.own)
         owns = [jax.tree.unflatten(tree, own) for own in zip(*map(np.copy, leaves), strict=True)]
-        pieces, lanes = np.empty(len(rows), object), np.arange(len(counts)).repeat(counts).tolist()
-        for k, snapshot in enumerate(rows.snapshot):
-            count, (z, values) = int(snapshot[0]), curve.split(snapshot[curve.capacity + 2 :])
-            values = values.reshape(-1, values.shape[2])[: STRIDE * count + 1].copy()
-            pieces[k] = Piece(z[:-1].copy(), snapshot[1 : count + 2].copy(), values, owns[lanes[k]])
-        return Rows(curve, rows.values.copy(), rows.events, pieces), counts
+        lanes = np.arange(len(counts)).repeat(counts).tolist()
+        found = _pieces(cursor.curve, rows.snapshot, [owns[lane] for lane in lanes])
+        return Rows(cursor.curve, rows.values.copy(), rows.events, found), counts
+
+    def in_room_for(self, seed: Seed, direction: np.ndarray, like: Branch) -> tuple[Seed, Any]:
+        """Most of a short mesh's time goes on the unused room of its arrays."""
+        mesh, counts = seed.aux, [len(orbit.mesh) for orbit in like.orbits]
+        if max(mesh.count, _SPARE * np.quantile(counts, 0.8)) > _SHORT_MESH:
+            return seed, direction
+        size = len(seed.u) - mesh.reference[_SHORT_MESH + 1 :].size
+        short = {k: getattr(mesh, k)[: _SHORT_MESH + 1] for k in ("edges", "drift", "reference")}
+        return replace(seed, u=seed.u[:size], aux=mesh._replace(**short)), direction[:size]
 
     def refined(self, start: Start, direction: np.ndarray) -> Start | None:
         """Solves again on each new mesh, until the error is met."""
@@ -233,6 +241,18 @@ class OrbitKind(Kind):
         slot = list(self.frame.vary).index(name)
         places = (layout.index("q", slot) for layout in (self.curve.scalars, self.curve.position))
         return next(places), next(places), self.scaled(self.frame.chart.window, slot, value)
+
+
+def _pieces(curve: Any, snapshots: np.ndarray, owns: list) -> np.ndarray:
+    """Views of one copy, which leaves out the room that none of them uses."""
+    counts = snapshots[:, 0].astype(int).tolist()
+    most, (z, values) = max(counts, default=0), curve.split(snapshots[:, curve.capacity + 2 :])
+    values = np.array(values[:, : most + 1]).reshape(-1, STRIDE * (most + 1), values.shape[-1])
+    parts = zip(
+        z[:, :-1].copy(), snapshots[:, 1 : most + 2].copy(), values, counts, owns, strict=True
+    )
+    pieces = (Piece(z, t[: n + 1], y[: STRIDE * n + 1], own) for z, t, y, n, own in parts)
+    return np.fromiter(pieces, object, len(counts))
 
 
 def _enlarge(cursor: Cursor) -> None:

@@ -59,8 +59,9 @@ def _followed(frame: Frame, settings: Settings, branch: Branch) -> tuple[Run, np
     # A seed is in scaled coordinates, which all members share.
     for seed in islice(seeds_across_chord(own, branch, row, row + 1), 1):
         kind = replace(seed.kind, frame=seed.kind.frame.with_lanes(frame.chart.parameters))
-        start = replace(seed, kind=kind).corrected(seed.directions[0])
-        start = start and kind.refined(start, seed.directions[0])
+        seed, direction = kind.in_room_for(replace(seed, kind=kind), seed.directions[0], branch)
+        start = seed.corrected(direction)
+        start = start and kind.refined(start, direction)
         if start := start and start.where(is_inside(start)):
             return follow(start), start.lanes
     return None

@@ -19,7 +19,6 @@ from continuation.collocation.floquet import LARGEST_LOG, Multipliers, multiplie
 from continuation.collocation.mesh import Mesh
 from continuation.collocation.problem import Observation, Survey
 from continuation.collocation.variational import Variational
-from continuation.compiling.cores import on_all_cores
 from continuation.coordinates.chart import Chart
 from continuation.coordinates.probe import Probe, linearise
 from continuation.engine.curve import declared
@@ -204,10 +203,8 @@ class PeriodicKind(FreeTimeKind):
         return function(Variational(Probe(local, row.q), mesh, y), self, row)
 
     def coefficient(self, function: Any, name: str, rows: Rows, parts: int = 1) -> np.ndarray:
-        def at(k: int) -> float:
-            return self.lanes(k).normal_form(function, rows[k], parts)[name]
-
-        return np.array(on_all_cores(at, range(len(rows)), function))
+        forms = (self.lanes(k).normal_form(function, rows[k], parts) for k in range(len(rows)))
+        return np.array([form[name] for form in forms])
 
     def sure_coefficient(self, function: Any, name: str, rows: Rows) -> np.ndarray:
         """On a long cycle it may be mere error, which shows as changes of sign. It is then NaN."""

@@ -110,7 +110,8 @@ class _Client:
         self.device_list = self.xla.DeviceList(tuple(self.devices))
         self.sharding = jax.sharding.make_single_device_sharding(self.devices[0])
 
-    def compile(self, program: Any, overrides: dict[str, Any]) -> _Direct:
+    def compile(self, text: str, overrides: dict[str, Any]) -> _Direct:
+        """The text has no source locations, which would make a kernel slower to load."""
         message = self.xla.CompileOptions().SerializeAsString()
         is_known = jax.__version_info__[:2] <= _LAST_KNOWN
         for name, value in _LLVM_OPTIONS.items() if is_known else ():
@@ -120,7 +121,7 @@ class _Client:
             message += entry  # Parsing merges what follows a message into it.
         options = self.xla.CompileOptions.ParseFromString(message)
         options.env_option_overrides = list(overrides.items())
-        loaded = self.client.compile_and_load(program.compiler_ir(), self.device_list, options)
+        loaded = self.client.compile_and_load(text, self.device_list, options)
         return _Direct(self, loaded)
 
     def resident(self, array: np.ndarray) -> Any:
@@ -156,7 +157,7 @@ def _direct_client() -> _Client | None:
     try:
         vector = np.array([1 / 3, -2.0])
         with jax.enable_x64():
-            trial = _own_client().compile(lowered(lambda v: -v, [vector]), {})
+            trial = _own_client().compile(lowered(lambda v: -v, [vector]).as_text(), {})
         return _own_client() if np.array_equal(trial(vector), -vector) else None
     except (AttributeError, ImportError, TypeError, ValueError, RuntimeError):
         return None  # These are how an interface that has changed shows.
@@ -179,7 +180,7 @@ def compiled(program: Any, options: dict[str, Any], direct: bool = True) -> Exec
         with _lock:
             client = _direct_client()
         if client:
-            return client.compile(program, options)
+            return client.compile(text, options)
     return _Public(program.compile(options), calls_back)
 
 

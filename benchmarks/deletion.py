@@ -13,7 +13,7 @@ import numpy as np
 
 import continuation as ct
 from branches.branch import Branch
-from continuation import checks
+from continuation import framing
 from continuation.coordinates.frame import Frame
 from continuation.explorer.line import DENSITY, Line
 from continuation.explorer.plane_audit import PlaneAudit
@@ -49,7 +49,7 @@ def _by_points(frame: Frame, kinds: list[str], branches: Sequence[Branch], kind:
 @np.errstate(all="ignore")
 def deletions(diagram: ct.Diagram) -> Iterator[tuple[Branch, str]]:
     """Each branch, with what notices its absence: "censuses", "points" or "nothing"."""
-    frame = checks.search_frame(diagram.system, diagram.vary, diagram.box)
+    frame = framing.search_frame(diagram.system, diagram.vary, diagram.box)
     kinds, whole = diagram.settings["kinds"], diagram.branches()
     usual = _by_censuses(frame, kinds, whole)
     for branch in whole:

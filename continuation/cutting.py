@@ -11,7 +11,7 @@ from branches.diagram import Diagram
 from branches.kinds import BRANCH_KINDS
 from branches.notice import Notice
 from branches.sameness import same_point
-from continuation import checks
+from continuation import checks, framing
 from continuation.explorer.explore import explored
 from continuation.settings import Settings
 from continuation.steps import locate
@@ -69,7 +69,7 @@ def cut(
         for branch in diagram.branches()
         for point in locate(branch, name, value, settings=settings)
     ]
-    frame = checks.search_frame(system.with_parameters({name: value}), vary, diagram.box)
+    frame = framing.search_frame(system.with_parameters({name: value}), vary, diagram.box)
     found = explored(frame, kinds, settings, time_budget, progress, crossings)
     for kind in (BRANCH_KINDS[k] for k in diagram.settings.get("kinds", ())):
         message = f"No {kind.title} curve of the diagram in three parameters has this point."

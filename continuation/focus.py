@@ -10,6 +10,7 @@ from continuation import roots
 from continuation.coordinates.averaging import averaged_rests
 from continuation.coordinates.frame import Frame
 from continuation.coordinates.probe import linearise
+from continuation.coordinates.sampling import frame_of, shrunk
 
 # A box is too large if it is the first many times what the equilibria need in every state. The
 # scales are then those of a box of the second many times.
@@ -36,7 +37,7 @@ def focused(frame: Frame) -> Frame:
         share *= _DECADES if frame.chart.states.log.any() else 1.0
         if not 1e-9 < share < 1 / _TOO_LARGE:
             return _balanced(frame, q, y)
-        frame = frame.shrunk(_ROOM * share)
+        frame = shrunk(frame, _ROOM * share)
     return frame
 
 
@@ -48,7 +49,7 @@ def grown(frame: Frame, start: np.ndarray) -> Frame:
     nearest = [y[np.abs(y).max(axis=1).argmin()] for y in found if len(y)]
     if not nearest or (sizes := np.median(np.abs(nearest), axis=0)).max() < _TOO_LARGE:
         return frame
-    return Frame.of(frame.system, frame.vary, None, np.array([start, frame.to_state(sizes)]))
+    return frame_of(frame.system, frame.vary, None, np.array([start, frame.to_state(sizes)]))
 
 
 def _places(frame: Frame) -> np.ndarray:
@@ -70,7 +71,7 @@ def _fitted_to_means(frame: Frame, places: np.ndarray) -> Frame:
     sizes = averaged_rests(frame, y, places.repeat(_STARTS, axis=0))[0].max(axis=0, initial=0)
     own = np.ones(len(frame.spans))
     own[frame.kept] = np.where(is_amount & (sizes > 1e-9), np.minimum(_SWING * sizes, 1), 1)
-    return frame.shrunk(own[:, None]) if own.min() < 1 / _TOO_LARGE else frame
+    return shrunk(frame, own[:, None]) if own.min() < 1 / _TOO_LARGE else frame
 
 
 def _equilibria(frame: Frame, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -13,7 +13,7 @@ import numpy as np
 from branches.diagram import Diagram
 from branches.kinds import BRANCH_KINDS
 from branches.point import Point
-from continuation import checks, progress
+from continuation import framing, progress
 from continuation.explorer.explore import explore
 from continuation.kinds import kinds
 from continuation.kinds.shared.periodic import PeriodicKind
@@ -66,7 +66,7 @@ def prepare(size: int) -> None:
         for name, declared in kinds().items():
             if (count := BRANCH_KINDS[name].parameters) > 2 or size < _FEWEST.get(name, 0):
                 continue
-            frame = checks.frame_at(rest, dict(list(_WINDOW.items())[:count]), box)
+            frame = framing.frame_at(rest, dict(list(_WINDOW.items())[:count]), box)
             kind = declared(frame, Settings())
             for special in (zero.special for zero in kind.zeros):
                 if isinstance(special, DensePoint):

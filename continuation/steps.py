@@ -13,8 +13,9 @@ import numpy as np
 from branches.branch import Branch
 from branches.kinds import BRANCH_KINDS, check_branch_kind
 from branches.point import Point, Ranges
-from continuation import checks, progress, roots
+from continuation import checks, framing, progress, roots
 from continuation.coordinates.frame import Frame
+from continuation.coordinates.sampling import frame_of
 from continuation.explorer.connections import connections_between
 from continuation.focus import focused
 from continuation.forcing import is_forced, takes_forcing
@@ -67,12 +68,12 @@ def equilibria(
             "A forced model has periodic responses in place of equilibria, which `portrait` finds. "
             "To hold time fixed instead, give t a value among the parameters."
         )
-    frame = checks.search_frame(system, {}, box)
+    frame = framing.search_frame(system, {}, box)
     q = frame.to_q(system)
     with progress.job(None):
         (found,) = roots.search(frame, q[None], 4 * checks.checked_settings(settings).starts)
     if not len(found.y):
-        raise checks.no_equilibrium(frame)
+        raise framing.no_equilibrium(frame)
     for notice in [*frame.notices(), *roots.notices(frame, q, found)]:
         warnings.warn(notice.message, stacklevel=3)
     return roots.as_points(frame, q, found)
@@ -132,7 +133,7 @@ def follow(
     checks.instance(point, Point, "point")
     check_branch_kind(checks.instance(kind, str, "kind"))
     build, count = _kind_from(point, kind, of), BRANCH_KINDS[kind].parameters
-    frame = checks.frame_at(
+    frame = framing.frame_at(
         point, checks.checked_vary(point.system, vary, [count], f"A {kind} curve"), box
     )
     with progress.job(None):
@@ -208,7 +209,9 @@ def connect(
         source.system.parameters
     ) != dict(target.system.parameters):
         raise InputError("The source and the target belong to different models or parameters.")
-    frame = checks.frame_at(source, checks.checked_vary(source.system, vary, [1], "`connect`"), box)
+    frame = framing.frame_at(
+        source, checks.checked_vary(source.system, vary, [1], "`connect`"), box
+    )
     with progress.job(None):
         return connections_between(frame, checks.checked_settings(settings), source, target)
 
@@ -254,6 +257,6 @@ def locate(
         raise InputError(f"The value of {name} must be a finite number, not {value!r}.")
     middle = branch.point(len(branch) // 2)
     around = middle.state if middle.orbit is None else middle.orbit.values
-    frame = Frame.of(branch.system, branch.vary, branch.box, around, focused)
+    frame = frame_of(branch.system, branch.vary, branch.box, around, focused)
     with progress.job(None):
         return points_at(frame, branch, name, float(value), checks.checked_settings(settings))

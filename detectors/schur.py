@@ -8,6 +8,8 @@ changes.
 
 from __future__ import annotations
 
+from typing import Any
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -94,7 +96,7 @@ def real_schur(matrix: Array) -> Array:
     them. NaN if it does not converge."""
     n, rows = len(matrix), np.arange(len(matrix))
 
-    def iteration(carry: tuple[Array, ...]) -> tuple[Array, ...]:
+    def iteration(carry: Any) -> Any:
         """The first has no shifts, and only makes Hessenberg's form."""
         h, first, last, count = carry
         shifted = jnp.where(count > 0, _shifted(h, first, last, count), 0.0)

@@ -29,7 +29,7 @@ PARTS = [
         "coordinates",
     ),
     *("engine", "collocation", "roots", "focus", "runs", "kinds", "simulating", "locating"),
-    *("checks", "phase"),
+    *("checks", "framing", "phase"),
     *(
         "explorer",
         "steps",

@@ -13,6 +13,7 @@ from branches.branch import Branch
 from branches.foreign.curve import PERIOD, special_rows
 from continuation.comparison.space import Space
 from continuation.coordinates.frame import Frame
+from continuation.coordinates.sampling import frame_of
 from continuation.locating import points_at
 from continuation.settings import Settings
 from systems.errors import ConvergenceError
@@ -38,7 +39,7 @@ class Line:
     def frame(self) -> Frame:
         middle = self.branch.point(len(self.branch) // 2)
         around = middle.state if middle.orbit is None else middle.orbit.values
-        return Frame.of(self.branch.system, self.branch.vary, self.branch.box, around)
+        return frame_of(self.branch.system, self.branch.vary, self.branch.box, around)
 
     @cached_property
     def holdable(self) -> np.ndarray:

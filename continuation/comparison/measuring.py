@@ -17,7 +17,7 @@ from continuation.comparison.distance import Foot, Line, lines_of, solved_foot
 from continuation.comparison.result import CurveComparison, PointMatch
 from continuation.comparison.screening import DIVERGED, Screened, neutral_saddles
 from continuation.comparison.space import Space
-from continuation.coordinates.frame import Frame
+from continuation.coordinates.sampling import frame_of
 from continuation.settings import Settings
 from continuation.steps import follow
 
@@ -75,7 +75,7 @@ def _neutral(curve: ForeignCurve, diagram: Diagram | None, is_far: np.ndarray) -
     """Other programs follow Hopf points on into neutral saddles, where our curves end."""
     if diagram is None or not ("hopf" in curve.kinds or curve.neutral):
         return []
-    frame = Frame.of(diagram.system, diagram.vary, diagram.box) if diagram.box else None
+    frame = frame_of(diagram.system, diagram.vary, diagram.box) if diagram.box else None
     return neutral_saddles(curve, np.flatnonzero(is_far), frame)
 
 

@@ -13,6 +13,7 @@ from continuation import roots
 from continuation.comparison.space import Space, finite_rows, foreign_quantities, state_of
 from continuation.coordinates.frame import Frame
 from continuation.coordinates.probe import linearise
+from continuation.coordinates.sampling import frame_of
 from systems.piecewise import DEGREE, STRIDE
 from systems.system import System
 
@@ -65,7 +66,7 @@ def _local_frame(curve: ForeignCurve, rows: np.ndarray) -> tuple[Frame, np.ndarr
         {n: (0.0, size[n]) if middle[n] >= 0 else (-size[n], 0.0) for n in names}
         for names in (curve.varied, curve.system.states)
     )
-    frame = Frame.of(curve.system, vary, box)
+    frame = frame_of(curve.system, vary, box)
     q = np.column_stack([columns[name] / size[name] for name in curve.varied])
     return frame, frame.to_y(curve.states[rows]), q
 

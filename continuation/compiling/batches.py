@@ -34,8 +34,10 @@ def are_in_use() -> bool:
 
 
 def run(function: kernels.Kernel, subject: Any, shared: tuple, lanes: tuple) -> Any:
-    """`function(subject, *shared, *lane)` for each lane, with the results stacked."""
-    return (_devices.get() or kernels.run_lanes)(function, subject, shared, lanes)
+    """`function(subject, *shared, *lane)` for each lane, on the devices in use."""
+    devices = _devices.get()
+    assert devices is not None
+    return devices(function, subject, shared, lanes)
 
 
 def _in_calls(lanes: tuple, size: int) -> tuple:

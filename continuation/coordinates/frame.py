@@ -2,38 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import product
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 
 from branches.branch import Branch
-from branches.digits import values_text
 from branches.notice import Notice
 from branches.orbit import Iterates
 from branches.point import Point, Ranges
 from branches.scales import is_logarithmic
-from continuation.coordinates.angles import (
-    common_phases,
-    turning_box,
-    with_inferred_angles,
-)
 from continuation.coordinates.chart import Axes, Chart, Model
-from continuation.coordinates.conservation import Reduction, reduce
+from continuation.coordinates.conservation import Reduction
 from continuation.coordinates.motion import Motion
-from systems.clock import CLOCK, Clocked
-from systems.errors import InputError
-from systems.jumps import jumps_of
-from systems.periodicity import check_periodicity, turns_of, whole_turn, wrapped
+from systems.clock import CLOCK
+from systems.periodicity import turns_of, wrapped
 from systems.system import System
 from systems.tolerances import ON_BOUND, ROUNDING
 
-# Without a box, each state is scaled by its size, but by no less than this share of the largest,
-# and may grow to so many times that scale.
-_SMALLEST_SIZE, _LARGEST_GROWTH = 1e-2, 1e6
 # A population on an orbit is followed as exp(this * y). At half the box, y then changes as it
 # would without the logarithm.
 _POPULATION_SCALE = 2.0
@@ -48,12 +36,9 @@ _LOG_FLOOR = 1e-7
 _WINDING, _OFF_SEAM = 0.9, 0.0137
 # An orbit that only winds counts as of this size.
 _LEAST_SWING = 0.03
-# Sampling a model takes as long as a short curve, so the last few frames are kept.
-_KEPT_FRAMES = 32
-_recent: dict[Hashable, Frame] = {}
 
 
-def _axes(spans: np.ndarray) -> Axes:
+def axes_of(spans: np.ndarray) -> Axes:
     low, high = spans.T
     log = np.array([is_logarithmic(*span) for span in spans], bool)
     return Axes(
@@ -61,63 +46,21 @@ def _axes(spans: np.ndarray) -> Axes:
     )
 
 
-def _parameter_part(system: System, vary: Ranges) -> dict[str, Any]:
-    names, spans = list(system.parameters), _slot_spans(vary)
+def parameter_part(system: System, vary: Ranges) -> dict[str, Any]:
+    names, spans = list(system.parameters), slot_spans(vary)
     which = np.zeros((len(spans), len(names)))
     for row, name in enumerate(vary):
         which[row, names.index(name)] = 1.0
     values = np.fromiter(system.parameters.values(), float, len(names)) * (1 - which.sum(axis=0))
-    return {"parameters": values, "which": which, "window": _axes(spans)}
+    return {"parameters": values, "which": which, "window": axes_of(spans)}
 
 
-def _slot_spans(vary: Ranges) -> np.ndarray:
+def slot_spans(vary: Ranges) -> np.ndarray:
     """There are at least two slots, so that a window and its slices share their kernels."""
     return np.array([*vary.values(), *[(-0.5, 0.5)] * (2 - len(vary))], float)
 
 
-def _places(system: System, vary: Ranges) -> np.ndarray:
-    """Rows of all parameters: in three places of the window, and then at its corners."""
-    spans, part = _slot_spans(vary), _parameter_part(system, vary)
-    shares = (
-        np.array([[0.21], [0.52], [0.87]]) + np.outer([0.62, 0.65, 0.73], range(len(spans)))
-    ) % 1
-    inner = part["window"].to_user(part["window"].to_scaled(spans[:, 0]) + shares)
-    return part["parameters"] + np.vstack([inner, *product(*spans)]) @ part["which"]
-
-
-def _sampled_box(system: System, box: Ranges | None, around: Any) -> tuple[Any, ...]:
-    """The bounds of all states, their axes, their middle, and rows of samples."""
-    n, rng, turns = len(system.states), np.random.default_rng(0), turns_of(system.model)
-    shares = rng.uniform(size=(3 * (n // 2 + 6), n))
-    if box is not None:
-        spans = np.array([box[name] for name in system.states], float)
-        axes = _axes(spans)
-        x, centre = (axes.to_user(axes.to_scaled(spans[:, 0]) + s) for s in (shares, 0.5))
-        return spans, axes, centre, x
-    sizes = np.where(turns > 0, 0.0, np.abs(np.atleast_2d(around)).max(axis=0))
-    sizes = np.maximum(sizes, _SMALLEST_SIZE * sizes.max()) if sizes.any() else sizes + 1
-    spans, centre = _LARGEST_GROWTH * np.outer(sizes, [-1, 1]), np.atleast_2d(around)[0]
-    for k in np.flatnonzero(turns):
-        spans[k], sizes[k] = whole_turn(turns[k]), turns[k]
-    x = centre + sizes * (shares - np.where(centre == 0, 0.0, 0.5))
-    return spans, Axes(sizes, np.zeros(n, bool)), centre, x
-
-
-def _check_periodicity(system: System, vary: Ranges, x: np.ndarray, places: np.ndarray) -> None:
-    forced = system._unclocked()
-    for p in places if system.angles else ():
-        at = {name: value for name, value in zip(system.parameters, p, strict=True) if name in vary}
-        where = f" at {values_text(at)}" if at else ""
-        check_periodicity(forced.model, x[:, : len(forced.states)], p, where)
-    for p in places[:2] if isinstance(system.model, Clocked) and system.model.jumps else ():
-        if jumps_of(forced.model, forced._samples(), p) != cast(Clocked, system.model).jumps:
-            raise InputError(
-                f"The forcing jumps at times within its period that move with {' or '.join(vary)}. "
-                "Sweep over that instead, or round the jumps off, as by tanh."
-            )
-
-
-def _model(motion: Motion, reduction: Reduction, logarithmic: bool) -> Model:
+def model_of(motion: Motion, reduction: Reduction, logarithmic: bool) -> Model:
     laws, total = reduction.moving, len(reduction.offset)
     fingerprint = motion.fingerprint + (laws.fingerprint if laws else "")
     return Model(
@@ -146,94 +89,13 @@ class Frame:
     #: The axes of the box, where `chart` has others.
     box_axes: Axes | None = None
 
-    @classmethod
-    def of(
-        cls,
-        system: System,
-        vary: Ranges,
-        box: Ranges | None,
-        around: Any = None,
-        fit: Callable[[Frame], Frame] | None = None,
-    ) -> Frame:
-        """Without a box, `around` holds one or more states from which to take the scales.
-
-        With one, `fit` may improve on the scales that the box gives.
-        """
-        if box is None:
-            return cls.sampled(system, vary, None, around)
-        fixed = tuple(item for item in system.parameters.items() if item[0] not in vary)
-        key = (
-            system.model,
-            fixed,
-            fit,
-            *(tuple((part or {}).items()) for part in (system.initial, vary, box)),
-        )
-        frame = _recent.get(key)
-        if frame is None:
-            if len(_recent) >= _KEPT_FRAMES:
-                _recent.clear()
-            frame = cls.sampled(system, vary, box, None)
-            frame = _recent[key] = fit(frame) if fit else frame
-        if frame.system.model is not system.model:  # It has found angles.
-            system = frame.system.with_parameters(system.parameters)
-        return replace(frame, system=system)
-
-    @classmethod
-    def sampled(cls, system: System, vary: Ranges, box: Ranges | None, around: Any) -> Frame:
-        n, places, notes = len(system.states), _places(system, vary), list[Notice]()
-        spans, axes, centre, x = _sampled_box(system, box, around)
-        _check_periodicity(system, vary, x, places)
-        if box is not None:
-            system, notes = with_inferred_angles(system, spans, x, places[:3])
-        if box is not None and system.angles:
-            spans, axes, centre, x = _sampled_box(system, box := turning_box(system, box), None)
-        turns = turns_of(system.model)
-        is_round = np.isclose(np.ptp(spans, axis=1), turns, atol=0)
-        phases = common_phases(system, x, places[:3])
-        motion = Motion(system.model, int(system.time == "discrete"), phases)
-        # Beside each sample goes one with a state at zero, to see whether it would stay there.
-        zeroed = np.arange(len(x)) % n
-        pairs = np.split(
-            np.stack([x, np.where(np.arange(n) == zeroed[:, None], 0.0, x)], axis=1), 3
-        )
-        both = np.concatenate([*map(motion.evaluate, pairs, places)])
-        rates, usable = both[:, 0], np.isfinite(both[:, 0]).all(axis=1)
-        if not usable.any():
-            broken = np.array(system.states)[~np.isfinite(rates).all(axis=0)]
-            raise InputError(
-                f"The equation of {', '.join(broken)} is not finite anywhere that was tried in the "
-                "box. Check the box, the parameter values, and any log, root or division."
-            )
-        leaves = both[np.arange(len(x)), 1, zeroed] != 0
-        invariant = (np.bincount(zeroed, leaves, n) == 0) & (spans[:, 1] > 0) & ~is_round
-        reduction = reduce(system, vary, motion, x, places, rates[usable])
-        kept = list(reduction.kept)
-        typical = np.median(np.abs(rates / axes.slope(x))[usable], axis=0)[kept]
-        if motion.iterates:  # A map may throw most of the box far out, which says nothing of it.
-            typical = np.minimum(typical, 1.0)
-        states = Axes(axes.scale[kept], axes.log[kept])
-        chart = Chart(
-            **_parameter_part(system, vary),
-            states=states,
-            rows=1 / np.where(typical > 0, typical, typical.max() or 1.0),
-            centre=states.to_scaled(centre[kept]),
-            embedding=reduction.embedding,
-            offset=reduction.offset,
-            widths=np.delete(np.where(axes.log, spans[:, 1], axes.scale), kept),
-            turns=is_round[kept] * 1.0,
-        )
-        model = _model(motion, reduction, bool(states.log.any()))
-        return cls(
-            system, dict(vary), box, model, chart, spans, invariant[kept], reduction, motion, notes
-        )
-
     def iterated(self, count: int) -> Frame:
         """For the cycles of a map that have this period."""
         if count == self.motion.iterates:
             return self
         motion = replace(self.motion, iterates=count)
         return replace(
-            self, motion=motion, model=_model(motion, self.reduction, self.model.logarithmic)
+            self, motion=motion, model=model_of(motion, self.reduction, self.model.logarithmic)
         )
 
     @property
@@ -241,46 +103,20 @@ class Frame:
         """Marks the states whose unit is free: all but logarithms and angles."""
         return ~self.chart.states.log & (turns_of(self.system.model)[self.kept] == 0)
 
-    def shrunk(self, share: Any) -> Frame:
-        """With the scales of a box drawn in towards zero, to this share of the present unit.
-
-        A column gives each state its own.
-        """
-        units, turns = np.ptp(self.spans, axis=1), turns_of(self.system.model)
-        present = self.chart.states.scale / units[self.kept]
-        share = share * np.max(present, where=self.scalable, initial=0)
-        nearest = np.clip(0.0, *self.spans.T)[:, None]
-        inner = np.where(
-            [[is_logarithmic(*s) or turn > 0] for s, turn in zip(self.spans, turns, strict=True)],
-            self.spans,
-            nearest + share * (self.spans - nearest),
-        )
-        chart = self.sampled(
-            self.system,
-            self.vary,
-            dict(zip(self.system.states, map(tuple, inner), strict=True)),
-            None,
-        ).chart
-        return replace(self, chart=chart) if len(chart.centre) == self.size else self
-
     def spread(self, shares: np.ndarray) -> np.ndarray:
         """y for shares of the unit box about the centre. Where the box is larger, every fourth row
         is a share of all that instead."""
         low, high = self.box_bounds
         is_wide = (np.arange(shares.shape[-2]) % 4 == 3)[:, None]
-        return (
-            np.where(
-                is_wide,
-                low + (high - low) * shares,
-                np.clip(self.chart.centre - 0.5, low, high) + shares,
-            ).clip(low, high)
-            if np.max(high - low) > 1.01
-            else low + (high - low) * shares
-        )
+        whole = low + (high - low) * shares
+        if np.max(high - low) <= 1.01:
+            return whole
+        unit = np.clip(self.chart.centre - 0.5, low, high) + shares
+        return np.where(is_wide, whole, unit).clip(low, high)
 
     def through(self, system: System, vary: Ranges) -> Frame:
         """The same box, with other parameter values or another window."""
-        chart = self.chart._replace(**_parameter_part(system, vary))
+        chart = self.chart._replace(**parameter_part(system, vary))
         return replace(self, system=system, vary=dict(vary), chart=chart)
 
     def with_lanes(self, parameters: np.ndarray) -> Frame:
@@ -332,15 +168,20 @@ class Frame:
     def laws(self) -> tuple[str, ...]:
         return self.reduction.laws
 
+    @cached_property
+    def has_angles(self) -> bool:
+        """Whether any state goes round in the box."""
+        return bool(self.chart.turns.any())
+
     @property
     def is_planar(self) -> bool:
         """Whether orbits lie in the plane. On a cylinder more can happen."""
-        return self.size == 2 and not self.chart.turns.any()
+        return self.size == 2 and not self.has_angles
 
     @property
     def has_cycles(self) -> bool:
         """Whether a flow can have any. On a line it cannot."""
-        return self.size > 1 or bool(self.chart.turns.any())
+        return self.size > 1 or self.has_angles
 
     @property
     def is_forced(self) -> bool:
@@ -354,7 +195,7 @@ class Frame:
 
     def wrapped(self, difference: np.ndarray) -> np.ndarray:
         """A difference in y, the short way round each angle."""
-        return wrapped(difference, self.chart.turns) if self.chart.turns.any() else difference
+        return wrapped(difference, self.chart.turns) if self.has_angles else difference
 
     def winding(self, y: np.ndarray) -> np.ndarray:
         """The whole turns that each angle makes from the first row to the last."""
@@ -368,13 +209,13 @@ class Frame:
 
     def onto_turn(self, y: np.ndarray) -> np.ndarray:
         """With each angle in the box. Its two faces are one, and that is the lower."""
-        if not self.chart.turns.any():
+        if not self.has_angles:
             return y
         return y - self.chart.turns * np.floor(y - self.box_bounds[0] + ON_BOUND)
 
     def extent(self, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The range of an orbit, the same on whichever turn it lies. If it winds, a whole turn."""
-        if not self.chart.turns.any():
+        if not self.has_angles:
             return low, high
         middle = (low + high) / 2 + _OFF_SEAM
         shift, winds = self.onto_turn(middle) - middle, self.chart.turns * (high - low) > _WINDING
@@ -398,7 +239,7 @@ class Frame:
     @cached_property
     def window_bounds(self) -> np.ndarray:
         """Lower and upper q, in two rows."""
-        return self.chart.window.to_scaled(_slot_spans(self.vary).T)
+        return self.chart.window.to_scaled(slot_spans(self.vary).T)
 
     @cached_property
     def populations(self) -> np.ndarray:
@@ -483,14 +324,22 @@ class Frame:
             _make_exact(values[..., slot], q[..., slot], self.window_bounds[:, slot], span)
         return values
 
+    def q_along(self, branch: Branch) -> np.ndarray:
+        """A column for each varied parameter."""
+        return self.window.to_scaled(np.column_stack([branch[name] for name in self.vary]))
+
     def scaled_rows(self, branch: Branch) -> tuple[np.ndarray, np.ndarray]:
         """q, with all its slots, and y along a branch of equilibria, with no jump at a seam."""
         q = np.zeros((len(branch), len(self.chart.which)))
-        q[:, : len(self.vary)] = np.column_stack([branch[name] for name in self.vary])
-        x = np.column_stack([branch[state] for state in self.system.states])
-        y = self.to_y(x)
-        y[1:] -= np.cumsum(np.round(np.diff(y, axis=0)) * self.chart.turns, axis=0)
-        return self.chart.window.to_scaled(q), y
+        q[:, : len(self.vary)] = self.q_along(branch)
+        y = self.to_y(np.column_stack([branch[state] for state in self.system.states]))
+        return q, self.unwound(y)
+
+    def unwound(self, y: np.ndarray) -> np.ndarray:
+        """Rows with no jump at a seam."""
+        if not self.has_angles:
+            return y
+        return y - self.chart.turns * np.round(np.diff(y, axis=0, prepend=y[:1])).cumsum(axis=0)
 
     def place(self, q: np.ndarray, y: np.ndarray | None = None) -> dict[str, float]:
         place = dict(zip(self.vary, self.to_parameters(q).tolist(), strict=True))

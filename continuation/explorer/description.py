@@ -14,7 +14,7 @@ from branches.notice import Notice
 from branches.point import Point
 from branches.region import Region
 from branches.sameness import distinct_points
-from continuation import checks
+from continuation import framing
 from continuation.coordinates.frame import Frame
 from continuation.explorer.worklist import Worklist
 from continuation.forcing import iterates_of
@@ -74,7 +74,7 @@ class Description:
         """Also those that begin on the curves, along either parameter. No simulation need show a
         saddle cycle, and a portrait lists none that reaches out of the box."""
         system, found = self.frame.system, list(self.cycles)
-        plane = checks.search_frame(system, diagram.vary, diagram.box)
+        plane = framing.search_frame(system, diagram.vary, diagram.box)
         curves = [
             b for b in diagram.branches() if b.kind not in _WITHOUT_CYCLES and len(b.vary) == 2
         ]

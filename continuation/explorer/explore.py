@@ -13,7 +13,7 @@ from branches.diagram import Diagram
 from branches.kinds import BRANCH_KINDS, check_branch_kind
 from branches.notice import STOPPED_EARLY, Notice, merged
 from branches.point import Point, Ranges
-from continuation import checks
+from continuation import checks, framing
 from continuation import progress as reporting
 from continuation.compiling import kernels
 from continuation.coordinates.frame import Frame
@@ -100,7 +100,7 @@ def explore(
     settings = checks.with_iterates(system, settings, iterates)
     if kinds is not None:
         check_sizes(system, vary, box, kinds := checked_kinds(system, kinds, len(vary)))
-    return explored(checks.search_frame(system, vary, box), kinds, settings, time_budget, progress)
+    return explored(framing.search_frame(system, vary, box), kinds, settings, time_budget, progress)
 
 
 def explored(
@@ -130,13 +130,13 @@ def explored(
             _compile_ahead(frame, settings, wanted)
             search.find_equilibria()
             if not (search.has_equilibria or frame.is_iterated or frame.system.angles):
-                raise checks.no_equilibrium(frame)
+                raise framing.no_equilibrium(frame)
             for point in known:
                 search.worklist.offer(point)
             search.find_orbits()
             checked = dict(search.audit())
             if not search.has_equilibria:
-                warnings.append(Notice("no_equilibrium", {}, str(checks.no_equilibrium(frame))))
+                warnings.append(Notice("no_equilibrium", {}, str(framing.no_equilibrium(frame))))
         except reporting.INTERRUPTIONS as cause:
             if not any(w.code in STOPPED_EARLY for b in search.branches for w in b.warnings):
                 warnings.append(stopped_early(cause).notice({}))
@@ -216,6 +216,6 @@ def checked_kinds(system: System, kinds: Iterable[str], count: int) -> list[str]
 
 def check_sizes(system: System, vary: Ranges, box: Ranges | None, kinds: Iterable[str]) -> None:
     """Refuses, before any search, a kind for which the model has too many states."""
-    frame = checks.search_frame(system, vary, box, fit=None)
+    frame = framing.search_frame(system, vary, box, fit=None)
     for name in kinds:
         all_kinds(system.time)[name](frame, Settings()).check_size()

@@ -18,7 +18,8 @@ from branches.notice import Notice
 from continuation import progress
 from continuation.coordinates.frame import Frame
 from continuation.explorer.line import DENSITY, Line, Searched, spread
-from continuation.explorer.line_audit import LineAudit, crossings
+from continuation.explorer.line_audit import LineAudit
+from continuation.explorer.passing import crossings
 from continuation.explorer.plane import Plane
 from continuation.explorer.plane_audit import Change, Crossing, PlaneAudit, Transect, curves_across
 from continuation.explorer.worklist import Worklist

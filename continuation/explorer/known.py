@@ -63,9 +63,9 @@ class KnownCurves:
         q = self.frame.window.to_scaled(rows[:, :count])
         if thing.orbits if isinstance(thing, Branch) else thing.orbit:
             return np.hstack([q, _PERIOD_WEIGHT * np.log(rows[:, count:])])
-        y = self.frame.chart.states.to_scaled(rows[:, count:])
-        y[1:] -= np.cumsum(np.round(np.diff(y, axis=0)) * self.frame.chart.turns, axis=0)
-        return np.hstack([q, y])
+        return np.hstack(
+            [q, self.frame.unwound(self.frame.chart.states.to_scaled(rows[:, count:]))]
+        )
 
     def _gaps(self, sketch: np.ndarray, point: Point) -> tuple[np.ndarray, np.ndarray]:
         """From a point to each chord of a sketch, the short way round, and the chords."""

@@ -14,7 +14,8 @@ from branches.point import Point
 from continuation import progress, roots
 from continuation.coordinates.frame import Frame
 from continuation.explorer.connections import Sought, connections
-from continuation.explorer.line_audit import Followed, LineAudit, are_on, follow_unheld
+from continuation.explorer.line_audit import LineAudit
+from continuation.explorer.passing import Followed, are_on, follow_unheld
 from continuation.explorer.singular import singular_branches
 from continuation.explorer.worklist import Worklist
 from continuation.kinds.equilibrium import Equilibrium, through_each
@@ -91,7 +92,7 @@ class Line:
         with progress.doing("equilibria"):
             found, between, ready = searched or Searched(
                 roots.search(self.frame, places, self._starts),
-                *roots.anywhere(self.frame, places[:1], self._starts),
+                roots.anywhere(self.frame, places[:1], self._starts)[0],
             )
         self._found = list(zip(places, found, strict=True))
         _, where, y = self._roots(singular=False)

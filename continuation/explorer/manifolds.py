@@ -102,7 +102,8 @@ def _earliest_change(a: np.ndarray, b: np.ndarray) -> _Change:
     return _Change(target, passage, step, np.where(np.isinf(step), np.inf, nearest))
 
 
-def _first_values(line: SaddleLine, low: float, high: float, count: int) -> np.ndarray:
+def _first_values(frame: Frame, line: SaddleLine, count: int) -> np.ndarray:
+    low, high = frame.window_bounds[:, line.slot]
     ends = [(arc.q[end], way) for arc in line.arcs for end, way in ((0, 1), (-1, -1))]
     beside = [end + way * BESIDE_ENDS for end, way in ends if low < end < high]
     beside += [known.q + np.array([-_BESIDE_KNOWN, _BESIDE_KNOWN]) for known in line.explained()]
@@ -156,10 +157,7 @@ class ManifoldSearch:
         return samples._replace(passages=found)
 
     def _first_brackets(self, count: int, sources: Sequence[int]) -> tuple[_Samples, _Samples]:
-        values = [
-            _first_values(each, *self.frame.window_bounds[:, each.slot], count)
-            for each in self.saddles.lines
-        ]
+        values = [_first_values(self.frame, each, count) for each in self.saddles.lines]
         line, q = np.arange(len(values)).repeat([*map(len, values)]), np.concatenate(values)
         geometry = self.saddles.geometry(line, q)
         flips = np.sum(geometry[1:, 1] * geometry[:-1, 1], axis=2) < 0

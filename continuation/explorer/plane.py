@@ -17,7 +17,7 @@ from continuation import progress, roots
 from continuation.coordinates.frame import Frame
 from continuation.explorer.connections import Sought, connections
 from continuation.explorer.line import DENSITY, Line, Searched, followed_together, spread
-from continuation.explorer.line_audit import Followed
+from continuation.explorer.passing import Followed
 from continuation.explorer.plane_audit import Change, PlaneAudit, Transect, curves_across
 from continuation.explorer.saddles import Explained, explained_by
 from continuation.explorer.worklist import Worklist

@@ -16,10 +16,11 @@ import numpy as np
 
 from branches.branch import Branch
 from branches.notice import Notice
-from continuation import roots
 from continuation.coordinates.frame import Frame
-from continuation.explorer.line_audit import NARROWEST, SEED, between, crossings
-from continuation.simulating.census import OUTSIDE, Census, censuses
+from continuation.explorer.attractor_audit import NARROWEST
+from continuation.explorer.line_audit import SEED, between
+from continuation.explorer.passing import crossings
+from continuation.simulating.census import OUTSIDE, Census, fresh_censuses
 from continuation.simulating.motions import described
 from continuation.simulating.patterns import separatrix_pattern
 
@@ -46,7 +47,7 @@ def curves_across(
 ) -> list[Crossing]:
     found: list[Crossing] = []
     for branch in branches:
-        q = frame.window.to_scaled(np.column_stack([branch[name] for name in frame.vary]))
+        q = frame.q_along(branch)
         _, rows, shares = crossings(q[:, held], np.array([value]))
         along = q[rows, 1 - held] + shares * (q[rows + 1] - q[rows])[:, 1 - held]
         found += map(
@@ -94,7 +95,7 @@ class PlaneAudit:
             values = between(cuts, _APART, 0.2 * _APART, held)
             found += [Transect(held, value) for value in values.tolist()]
         for branch in branches:
-            q = frame.window.to_scaled(np.column_stack([branch[name] for name in frame.vary]))
+            q = frame.q_along(branch)
             held = int(np.ptp(q, axis=0).argmax())
             is_met = any(q[:, t.held].min() < t.value < q[:, t.held].max() for t in found)
             if not is_met and np.ptp(q[:, held]) > 2 * NARROWEST:
@@ -110,8 +111,7 @@ class PlaneAudit:
         return found
 
     def censuses(self, places: np.ndarray) -> list[Census]:
-        found = roots.search(self.frame, places, self.starts, SEED)
-        taken = censuses(self.frame, places, found, self.simulates, SEED)
+        taken = fresh_censuses(self.frame, places, self.starts, self.simulates, SEED)
         self.checked.update(places=len(places), orbits=sum(census.orbits for census in taken))
         return taken
 

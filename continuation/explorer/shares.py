@@ -12,16 +12,16 @@ from branches.branch import Branch
 from branches.notice import Notice, merged
 from branches.point import Point, Ranges
 from branches.sameness import same_point
-from continuation import checks, progress
+from continuation import checks, framing, progress
 from continuation.coordinates.frame import Frame
-from continuation.explorer.line_audit import crossings
+from continuation.explorer.passing import crossings
 from continuation.forcing import takes_forcing
 from continuation.kinds import kinds
 from continuation.locating import points_at
 from continuation.phase.basins import basins
 from continuation.runs.run import follow
 from continuation.settings import Settings
-from continuation.simulating.patterns import equilibrium_name, who
+from continuation.simulating.patterns import equilibrium_name, numbered, who
 from systems.errors import ConvergenceError
 from systems.system import System
 from systems.tolerances import MULTIPLE_ROOT
@@ -129,7 +129,7 @@ def basin_shares(
     """
     vary = checks.checked_vary(checks.checked_system(system), vary, [1], "`basin_shares`")
     steps = checks.whole_number(steps, "steps", 2, _MOST_STEPS)
-    frame = checks.search_frame(system, vary, checks.checked_box(system, box))
+    frame = framing.search_frame(system, vary, checks.checked_box(system, box))
     identities = _Identities(frame, checks.checked_settings(settings))
     low, high = frame.window_bounds[:, :1]
     places, notices = np.linspace(low, high, steps), list[Notice]()
@@ -146,10 +146,7 @@ def basin_shares(
                     key = identities.of(replace(point, vary=vary))
                     key = point if row in columns.get(key, ()) else key
                     columns.setdefault(key, {})[row] = point, share
-    names = [_name(frame, next(iter(own.values()))[0]) for own in columns.values()]
-    names = [
-        f"{n} ({names[: k + 1].count(n)})" if names.count(n) > 1 else n for k, n in enumerate(names)
-    ]
+    names = numbered([_name(frame, next(iter(own.values()))[0]) for own in columns.values()])
     table = [[own.get(row, (None, 0.0)) for row in range(steps)] for own in columns.values()]
     return BasinShares(
         frame.system,

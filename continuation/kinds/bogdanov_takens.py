@@ -14,7 +14,7 @@ from jax import Array
 from branches.point import Point
 from continuation.coordinates.chart import Chart
 from continuation.engine.curve import Tests, declared
-from continuation.kinds.branch_point import cokernel, is_exact, unfolded
+from continuation.kinds.branch_point import AtCrossing, is_exact
 from continuation.kinds.double_zero import BT, MULTIPLE_BP, DoubleZero, is_chain
 from continuation.kinds.shared.three_parameters import PointCurveKind
 from continuation.numerics.layout import Layout
@@ -72,20 +72,8 @@ class TakensCurve(DoubleZero):
         return memo, vectors
 
 
-class TakensAtCrossing(TakensCurve):
-    """Also w [g_y g_q] = 0, with |w| = 1. There the curve meets one of branch points."""
-
-    @declared
-    def unknowns(self) -> Layout:
-        return super().unknowns + Layout(w=self.model.size)
-
-    def residual(self, chart: Chart, aux: Array, u: Any) -> list[Array]:
-        gradient = unfolded(self, chart, u, jnp.eye(self.varied))[1]
-        return [*super().residual(chart, aux, u), gradient, jnp.sum(u.w**2) - 1]
-
-    def guess(self, by_y: np.ndarray, balanced: np.ndarray) -> tuple[dict, Any]:
-        blocks, aux = super().guess(by_y, balanced)
-        return blocks | {"w": cokernel(balanced)}, aux
+class TakensAtCrossing(AtCrossing, TakensCurve):
+    """Where the curve meets one of branch points."""
 
 
 def _where_vanishes(name: str, *leading: str) -> DensePoint:

@@ -1,42 +1,30 @@
-"""Curves of homoclinic and heteroclinic orbits, with projection boundary conditions.
-
-Beyn, "The numerical computation of connecting orbits in dynamical systems", IMA J. Numer. Anal.
-10 (1990), 379-405. Both ends are held at a fixed share of the orbit's length from their
-equilibria. That fixes the phase and makes the time span an unknown, so it grows as needed.
-"""
+"""Curves of homoclinic and heteroclinic orbits: what starts them, and where they end."""
 
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from branches.kinds import BRANCH_KINDS
 from branches.orbit import Orbit
 from branches.point import Point
 from continuation import roots
-from continuation.collocation.mesh import GAUSS_WEIGHTS, SLOPES, Mesh
-from continuation.collocation.problem import Observation, Survey
-from continuation.coordinates.chart import Chart
+from continuation.collocation.mesh import GAUSS_WEIGHTS, SLOPES
 from continuation.coordinates.frame import Frame
 from continuation.coordinates.probe import linearise
-from continuation.engine.curve import declared
 from continuation.kinds.double_zero import BT, MULTIPLE_BP
 from continuation.kinds.fold import CP, TRANSCRITICAL
 from continuation.kinds.hopf import ZH
 from continuation.kinds.shared import homoclinic_tests
+from continuation.kinds.shared.connection_curve import ConnectionCurve, Ends
 from continuation.kinds.shared.connection_limits import AT_ZERO_RATE, HC, NCH, SH
-from continuation.kinds.shared.free_time import PERIOD, REACH, FreeTimeCurve, FreeTimeKind, through
+from continuation.kinds.shared.free_time import PERIOD, REACH, FreeTimeKind, through
 from continuation.kinds.shared.legs import fitted, inner_passage
 from continuation.kinds.shared.saddle_nodes import beside_saddle_node, is_fold
 from continuation.kinds.shared.small_cycles import local_probe
-from continuation.numerics.layout import Layout
-from continuation.numerics.linalg import in_turn, product, take, value_and_jacobian
 from continuation.runs.coefficients import judged
 from continuation.runs.guess import IDLE_SLOT, Guess
 from continuation.runs.kind import Bounds, Ending, NoSuchCurve, Seed, Start, Starter, Zero
@@ -45,14 +33,10 @@ from continuation.runs.orbits import Piece
 from continuation.runs.rows import Rows
 from continuation.settings import Settings
 from detectors import predictors
-from detectors.spectra import CLOSED_FORM, Spectrum, finite, left_basis, norm
 from systems.errors import ConvergenceError
-from systems.periodicity import wrapped
 from systems.piecewise import STRIDE
-from systems.tolerances import DOUBLE_ROOT, ON_BOUND, ORBIT_ERROR
+from systems.tolerances import DOUBLE_ROOT, ORBIT_ERROR
 
-# The most by which a step may change the logarithm of the orbit's length.
-_MAX_RESIZE = 0.3
 # An orbit this short has shrunk to a Bogdanov-Takens point. One this long has left all bounds.
 _SHORTEST, _LONGEST = 1e-3, 1e3
 # The curve has arrived once the parameters move less than this while the time span grows.
@@ -78,138 +62,6 @@ _MERGED = Ending(
     "It has come too near the curve on which its saddle is singular to be told from it.",
     candidates=(NCH, HC),
 )
-
-
-class Ends(NamedTuple):
-    """The mesh's `own`.
-
-    unstable: how many eigenvalues are so, at both equilibria.
-    gap: the distance of each end from its equilibrium, as a share of the orbit's length.
-    metrics: the matrices in which those two distances are measured.
-    offsets: of the ends from their equilibria, at the step's origin.
-    """
-
-    homoclinic: Any
-    unstable: Any
-    gap: Any
-    metrics: Any
-    offsets: Any
-
-
-def _discriminant(values: Spectrum, leading: Array, next_one: Array) -> Array:
-    gap = take(values.real, leading) - take(values.real, next_one)
-    return gap**2 - 4 * take(values.imag, leading) ** 2
-
-
-class ConnectionCurve(FreeTimeCurve):
-    # In the tails the predictor's error swamps the flow, which misleads the first update of T.
-    overshoots = True
-
-    @declared
-    def scalars(self) -> Layout:
-        return super().scalars + Layout(log_length=(), saddles=(2, self.model.size))
-
-    @declared
-    def position(self) -> Layout:
-        """`leading` holds, outward and inward, each saddle's weakest rate against its others."""
-        return super().position + Layout(
-            log_length=(), saddles=(2, self.model.size), leading=(2, 2)
-        )
-
-    @declared
-    def record(self) -> Layout:
-        measures = dict.fromkeys(homoclinic_tests.MEASURES, ())
-        return super().record + Layout(real=self.model.size, imag=self.model.size, **measures)
-
-    @declared
-    def tests(self) -> Layout:
-        """The sum of the leading rates, and the discriminants of each saddle's leading pair."""
-        return Layout(neutral=(), **({"outward": (), "inward": ()} if self.model.size > 2 else {}))
-
-    @property
-    def interior(self) -> int:
-        return self.scalars.index("saddles")
-
-    @property
-    def is_native(self) -> bool:
-        return self.model.size <= CLOSED_FORM
-
-    def splits(self, ends: Ends) -> Array:
-        """How many eigenvalues the orbit may leave along, and may not arrive along."""
-        return ends.unstable + jnp.zeros(2)
-
-    def eigenbases(self, chart: Chart, ends: Ends, z: Any) -> tuple[Spectrum, Array]:
-        pairs = jax.vmap(jax.jacfwd(self.model.at(chart, z.q)))(z.saddles), self.splits(ends)
-        if self.is_native:
-            return jax.vmap(left_basis)(*pairs)
-        return in_turn(lambda pair: left_basis(*pair), pairs)
-
-    def frozen(self, chart: Chart, mesh: Mesh, z: Any) -> Any:
-        # The projections turn as the saddles move, fast beside a Bogdanov-Takens point.
-        def bases_and_rates(v: Array) -> Array:
-            """Each left eigenvector, and then its eigenvalue, or the modulus of a complex one."""
-            spectra, bases = self.eigenbases(chart, mesh.own, self.scalars(v))
-            sizes = jnp.sqrt(spectra.real**2 + spectra.imag**2 + 1e-300)
-            rates = jnp.where(spectra.imag == 0, spectra.real, sizes)
-            return jnp.concatenate([bases, rates[..., None]], axis=2)
-
-        at = z.vector[: self.scalars.size]
-        values, turning = value_and_jacobian(bases_and_rates, at)
-        return mesh.own, at, values, finite(turning)
-
-    def projections(self, chart: Chart, ends: Ends, parts: Array, rates: Array) -> Array:
-        """No unstable part at the target, and no stable part at the source."""
-        return jnp.where(jnp.arange(self.model.size) < ends.unstable, parts[1], parts[0])
-
-    def truncation(self, chart: Chart, ends: Ends, z: Any, source: Array, offsets: Array) -> Array:
-        """Fixes how far the ends are from their equilibria. `source` is as `frozen` gives it."""
-        distances = jax.vmap(lambda metric, v: norm(product(metric, v)))(ends.metrics, offsets)
-        return distances - ends.gap * jnp.exp(z.log_length)
-
-    def pointwise(self, chart: Chart, own: Any, y: Any, z: Any, near: Any, slope: Any) -> Array:
-        flow = self.flow(chart, z)(y.y)
-        return jnp.append(flow, jnp.sqrt(jnp.sum(flow**2) + 1e-300) * jnp.exp(-z.log_length) - 1)
-
-    def boundary(self, chart: Chart, fixed: Any, first: Any, last: Any, z: Any) -> Array:
-        ends, at, bases, turning = fixed
-        rest = chart.rows * jax.vmap(self.model.at(chart, z.q))(z.saddles)
-        offsets = wrapped(jnp.stack([first.y, last.y]) - z.saddles, chart.turns, jnp)
-        parts = jnp.sum(bases[..., :-1] * offsets[:, None, :], axis=2)
-        # This adds only to the derivative. The predictor's error often exceeds the offsets.
-        turned = jnp.sum(turning * (z.vector[: len(at)] - at), axis=3)
-        parts += jnp.sum(turned[..., :-1] * ends.offsets[:, None, :], axis=2)
-        return jnp.concatenate(
-            [
-                rest[0],
-                jnp.where(ends.homoclinic, z.saddles[1] - z.saddles[0], rest[1]),
-                self.projections(chart, ends, parts, (bases + turned)[0, :, -1]),
-                self.truncation(chart, ends, z, (bases + turned)[0], offsets),
-            ]
-        )
-
-    def observe(
-        self, chart: Chart, mesh: Mesh, z: Any, values: Array, rates: Any, survey: Survey
-    ) -> Observation:
-        n, k, spectra = self.model.size, mesh.own.unstable, self.eigenbases(chart, mesh.own, z)[0]
-        offsets = jnp.stack([values[0, 0], take(values, mesh.count)[0]]) - z.saddles
-        offsets = wrapped(offsets, chart.turns, jnp)
-        source, target = (Spectrum(spectra.real[i], spectra.imag[i]) for i in (0, 1))
-        sizes = jnp.sqrt(jnp.sum(spectra.real**2 + spectra.imag**2, axis=1))
-        out, back = take(spectra.real, k - 1, 1) / sizes, -take(spectra.real, k, 1) / sizes
-        tests = {"neutral": jnp.where(mesh.own.homoclinic, out[0] - back[0], 0.0)}
-        if n > 2:
-            tests["outward"] = (
-                jnp.where(k >= 2, _discriminant(source, k - 1, k - 2), 0.0) / sizes[0] ** 2
-            )
-            tests["inward"] = (
-                jnp.where(n - k >= 2, _discriminant(target, k, k + 1), 0.0) / sizes[1] ** 2
-            )
-        return Observation(
-            source._asdict() | {"leading": jnp.stack([out, back])},
-            {name: (value, ON_BOUND) for name, value in tests.items()},
-            limit=_MAX_RESIZE / jnp.abs(rates.log_length),
-            own=mesh.own._replace(offsets=offsets),
-        )
 
 
 def _metric(jacobian: np.ndarray, offset: np.ndarray, outward: bool) -> np.ndarray:
@@ -360,13 +212,16 @@ class Connection(FreeTimeKind):
         is_there = block == "leading" and ending.code != "H"
         return ending._replace(candidates=(AT_ZERO_RATE,)) if is_there else ending
 
+    def _weakest_eigenvalue(self, row: Rows) -> complex:
+        saddle = row.saddles[np.argmin(row.leading.min(axis=0))]
+        values = np.linalg.eigvals(np.nan_to_num(linearise(self.frame, saddle, row.q)[1]))
+        return values[np.argmin(np.abs(values.real))]
+
     def limit(self, row: Rows) -> Ending:
         """An equilibrium has ceased to be hyperbolic, or else the orbit has met another."""
         if row.leading.min() > 10 * _WEAK:
             return Ending.seeking("The orbit lingers at a further equilibrium", HC)
-        saddle = row.saddles[np.argmin(row.leading.min(axis=0))]
-        values = np.linalg.eigvals(linearise(self.frame, saddle, row.q)[1])
-        if values[np.argmin(np.abs(values.real))].imag != 0:
+        if self._weakest_eigenvalue(row).imag != 0:
             return Ending("H", "It ends where its saddle-focus has a Hopf point.", False, (SH,))
         if row.leading.min() > DOUBLE_ROOT:
             return Ending.seeking("An eigenvalue of its saddle nears zero", NCH, HC)
@@ -401,11 +256,7 @@ class Connection(FreeTimeKind):
         weakest, row = rows.leading.min(axis=(1, 2)), rows[-1]
         if self.frame.size < 3 or len(rows) < 2 or not weakest[-1] < weakest[-2]:
             return None
-        saddle = row.saddles[np.argmin(row.leading.min(axis=0))]
-        values = np.linalg.eigvals(np.nan_to_num(linearise(self.frame, saddle, row.q)[1]))
-        turns = (
-            np.exp(row.log_time) * abs(values[np.argmin(np.abs(values.real))].imag) / (2 * np.pi)
-        )
+        turns = np.exp(row.log_time) * abs(self._weakest_eigenvalue(row).imag) / (2 * np.pi)
         if turns < _MOST_TURNS or (point := SH.near(self, row)) is None:
             return None
         q, (low, high) = self.q_of(point), self.frame.window_bounds[:, : self.varied]

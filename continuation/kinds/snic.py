@@ -23,8 +23,6 @@ from continuation.coordinates.frame import Frame
 from continuation.engine.curve import declared
 from continuation.kinds.connection import (
     Connection,
-    ConnectionCurve,
-    Ends,
     Heteroclinic,
     Homoclinic,
     is_loop,
@@ -33,6 +31,7 @@ from continuation.kinds.double_zero import BT
 from continuation.kinds.fold import LP
 from continuation.kinds.hopf import ZH
 from continuation.kinds.shared import saddle_nodes
+from continuation.kinds.shared.connection_curve import ConnectionCurve, Ends
 from continuation.kinds.shared.connection_limits import AT_ZERO_RATE
 from continuation.kinds.shared.free_time import REACH, through
 from continuation.kinds.shared.legs import inner_passage, slowest_node

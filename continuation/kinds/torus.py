@@ -134,7 +134,13 @@ def _cubic(cycle: Any, kind: Torus, row: Rows) -> dict[str, float]:
 
 
 R3 = OrbitPoint("R3", located("third"), form_of(codimension_two.third_turn), ("b", "c"))
-R4 = OrbitPoint("R4", located("quarter"), form_of(codimension_two.quarter_turn), ("D",))
+R4 = OrbitPoint(
+    "R4",
+    located("quarter"),
+    form_of(codimension_two.quarter_turn),
+    ("D",),
+    ratios=("A_real", "A_imag"),
+)
 NSNS = OrbitPoint("NSNS", floquet.has_pair, form_of(codimension_two.double_torus, 2))
 CH = OrbitPoint(
     "CH",

@@ -69,3 +69,20 @@ def solve(columns: Array) -> Array:
         return jnp.where(rows == k, best[:, None], swapped - factors * best[:, None])
 
     return lax.fori_loop(jnp.int32(0), jnp.int32(n), eliminate, columns)[n:]
+
+
+def inverse(matrix: Array) -> Array:
+    """Without pivoting, so for a matrix whose diagonal is not small."""
+    n, rows = len(matrix), np.arange(len(matrix))[:, None, None]
+    if n > LANES:
+        return linalg.solve(jnp.hstack([matrix[..., 0], jnp.eye(n)]))[..., None]
+    if n == 2:
+        (a, b), (c, d) = matrix
+        return jnp.stack([jnp.stack([d, -b]), jnp.stack([-c, a])]) * (1 / (a * d - b * c))
+
+    def eliminate(k: Array, whole: Array) -> Array:
+        row = take(whole, k) * (1 / take(take(whole, k), k))
+        return jnp.where(rows == k, row, whole - take(whole, k, axis=1)[:, None] * row)
+
+    whole = jnp.hstack([matrix, jnp.broadcast_to(np.eye(n)[..., None], matrix.shape)])
+    return lax.fori_loop(jnp.int32(0), jnp.int32(n), eliminate, whole)[:, n:]

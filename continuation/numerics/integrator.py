@@ -19,8 +19,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from continuation.numerics.abreast import LANES, lanes_for, length, linearised, over
-from continuation.numerics.linalg import put, solve, take
+from continuation.numerics import abreast
+from continuation.numerics.abreast import lanes_for, length, linearised, over
+from continuation.numerics.linalg import put, take
 from systems.tolerances import NEWTON_ERROR, ROUNDING
 
 Field = Callable[[Array], Array]
@@ -110,27 +111,11 @@ class Course(Protocol):
         """On a step to `after`. `is_good` says whether that meets its tolerance."""
 
 
-def _inverse(matrix: Array) -> Array:
-    """Without pivoting: the diagonal is small only in a step too long to be accepted."""
-    n, rows = len(matrix), np.arange(len(matrix))[:, None, None]
-    if n > LANES:
-        return solve(jnp.hstack([matrix[..., 0], jnp.eye(n)]))[..., None]
-    if n == 2:
-        (a, b), (c, d) = matrix
-        return jnp.stack([jnp.stack([d, -b]), jnp.stack([-c, a])]) * (1 / (a * d - b * c))
-
-    def eliminate(k: Array, whole: Array) -> Array:
-        row = take(whole, k) * (1 / take(take(whole, k), k))
-        return jnp.where(rows == k, row, whole - take(whole, k, axis=1)[:, None] * row)
-
-    whole = jnp.hstack([matrix, jnp.broadcast_to(np.eye(n)[..., None], matrix.shape)])
-    return lax.fori_loop(jnp.int32(0), jnp.int32(n), eliminate, whole)[:, n:]
-
-
 def rosenbrock_step(field: Field, y: Array, h: Array) -> tuple[Array, Array]:
     """The change in y over a step, and its error."""
     value, columns = linearised(field, y)
-    inverse, by_h = _inverse(np.eye(len(y))[..., None] * (2 / h) - columns), 1 / h
+    # The diagonal is small only in a step too long to be accepted.
+    inverse, by_h = abreast.inverse(2 / h * np.eye(len(y))[..., None] - columns), 1 / h
 
     def solved(vector: Array) -> Array:
         return over(jnp.add, inverse * vector[:, None])

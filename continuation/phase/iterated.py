@@ -10,7 +10,7 @@ from branches.notice import Notice
 from branches.point import STABILITIES, Point
 from branches.portrait import Portrait
 from branches.sameness import distinct_points
-from continuation import checks
+from continuation import framing
 from continuation.coordinates.frame import Frame
 from continuation.coordinates.probe import linearise
 from continuation.phase.capture import FIXED
@@ -81,7 +81,7 @@ def iterated_portrait(frame: Frame, settings: Settings) -> Portrait:
         message = f"An orbit tends to {other.name(frame)}. Some of its points are in `motions`."
         notices.append(replace(other.notice(frame, FIXED), message=message))
     if not points:
-        notices.append(Notice("no_equilibrium", {}, str(checks.no_equilibrium(frame))))
+        notices.append(Notice("no_equilibrium", {}, str(framing.no_equilibrium(frame))))
     rests = [point for point in points if point.orbit is None]
     cycles = sorted((p for p in points if p not in rests), key=lambda p: round(p.period or 0, 6))
     manifolds = [replace(m, values=m.values[:, :count]) for m in map_manifolds(frame, points)]

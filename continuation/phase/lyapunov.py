@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 from branches.exponents import Exponents
 from branches.notice import Notice
 from branches.point import Ranges
-from continuation import checks, progress
+from continuation import checks, framing, progress
 from continuation.coordinates.frame import Frame
+from continuation.coordinates.sampling import frame_of
 from continuation.forcing import clocked, is_forced
 from continuation.simulating.exponents import CAREFUL, QUICK, Outcome, exponents
 from systems.system import System
@@ -75,7 +76,7 @@ def lyapunov_exponents(
     time = None if time is None else checks.positive_number(time, "time")
     own = system._starting_at(x)
     own, x = (clocked(own, vary), np.append(x, 0.0)) if is_forced(system, vary) else (own, x)
-    frame = Frame.of(checks.with_totals(own, vary, None, x), vary, None, x)
+    frame = frame_of(framing.with_totals(own, vary, None, x), vary, None, x)
     most = frame.size - frame.is_forced
     count = most if count is None else checks.whole_number(count, "count", 1, most)
     lines = np.linspace(frame.window_bounds[0], frame.window_bounds[1], resolution).T[: len(vary)]

@@ -7,7 +7,7 @@ import numpy as np
 from branches.notice import Notice, merged
 from branches.orbit_diagram import OrbitDiagram
 from branches.point import Ranges
-from continuation import checks, progress
+from continuation import checks, framing, progress
 from continuation.coordinates.frame import Frame
 from continuation.forcing import autonomous, unclocked
 from continuation.simulating.periodic_points import starts_in
@@ -76,7 +76,7 @@ def orbit_diagram(
     resolution = checks.whole_number(resolution, "resolution", 2, _MOST_POINTS)
     if resolution * kept * len(system.states) * _STARTS > _MOST_NUMBERS:
         raise InputError("So many points would not fit in memory. Lower `resolution` or `points`.")
-    frame = checks.search_frame(autonomous(system, vary), vary, box)
+    frame = framing.search_frame(autonomous(system, vary), vary, box)
     peaks, state = _watched(frame, peaks)
     low, high = frame.window_bounds[:, :1]
     q = np.linspace(low, high, resolution)

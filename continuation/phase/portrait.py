@@ -7,7 +7,7 @@ import numpy as np
 from branches.notice import Notice
 from branches.point import Point, Ranges
 from branches.portrait import Portrait
-from continuation import checks, progress, roots
+from continuation import checks, framing, progress, roots
 from continuation.coordinates.frame import Frame
 from continuation.forcing import takes_forcing
 from continuation.phase.capture import FIXED
@@ -59,7 +59,7 @@ def portrait(
 
 
 def fixed_frame(system: System, box: Ranges) -> Frame:
-    return checks.search_frame(system, {}, checks.checked_box(checks.checked_system(system), box))
+    return framing.search_frame(system, {}, checks.checked_box(checks.checked_system(system), box))
 
 
 def portrait_in(frame: Frame, settings: Settings) -> Portrait:
@@ -73,7 +73,7 @@ def portrait_in(frame: Frame, settings: Settings) -> Portrait:
         saddles = [rest for rest in equilibria if isolated or rest.stability != "nonhyperbolic"]
         separatrices = manifolds(frame, saddles, cycles)
     if not (equilibria or cycles and frame.system.angles):
-        notices.append(Notice("no_equilibrium", {}, str(checks.no_equilibrium(frame))))
+        notices.append(Notice("no_equilibrium", {}, str(framing.no_equilibrium(frame))))
     notices += [described(frame, FIXED, motion) for motion in census.lasting[:1]]
     notices = [*frame.notices(), *notices]
     return Portrait(frame.system, frame.box, equilibria, cycles, separatrices, notices)

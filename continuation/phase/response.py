@@ -16,6 +16,7 @@ from continuation.collocation.normal_forms import at_nodes
 from continuation.collocation.variational import Variational
 from continuation.coordinates.frame import Frame
 from continuation.coordinates.probe import Probe
+from continuation.coordinates.sampling import frame_of
 from continuation.forcing import is_iterated
 from systems.errors import InputError
 from systems.piecewise import interpolate, node_times, resampled
@@ -56,7 +57,7 @@ def phase_response(cycle: Point | Branch) -> PhaseResponse:
     cycles = _checked_cycles(cycle)
     first, notices, rows = cycles[0], list[Notice](), []
     assert first.orbit is not None
-    frame = Frame.of(first.system, cycle.vary, cycle.box, first.orbit.values)
+    frame = frame_of(first.system, cycle.vary, cycle.box, first.orbit.values)
     count = max(_SAMPLES, *(len(point.orbit.times) for point in cycles if point.orbit))
     with progress.job(None), progress.doing("phase response"):
         for point in cycles:

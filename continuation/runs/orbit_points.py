@@ -88,6 +88,7 @@ class OrbitPoint:
     test: the further equation, at two neighbouring rows.
     holds: whether two rows on either side of the zero meet the point's inequalities.
     is_crossing: whether another curve crosses there, while q moves on along this one.
+    ratios: the coefficients that are divided by a leading one, and so undefined if that vanishes.
     """
 
     name: str
@@ -96,6 +97,7 @@ class OrbitPoint:
     leading: tuple[str, ...] = ()
     holds: Callable[[Any, Rows], bool] | None = None
     is_crossing: bool = False
+    ratios: tuple[str, ...] = ()
 
     def solve(self, kind: OrbitKind, rows: Rows, reach: float | None) -> Solved:
         return EachRow(self.name, partial(self._from_row, reach=reach)).solve(kind, rows, reach)

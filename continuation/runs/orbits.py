@@ -190,7 +190,7 @@ class OrbitKind(Kind):
             self.frame.onto_faces(values[:, : self.frame.size]),
             [len(p.values) for p in pieces],
         )
-        if self.frame.chart.turns.any():  # So that the middle of each lies in the box.
+        if self.frame.has_angles:  # So that the middle of each lies in the box.
             middles = np.array(
                 [piece.values[:, : self.frame.size].mean(axis=0) for piece in pieces]
             )

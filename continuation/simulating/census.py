@@ -95,6 +95,13 @@ def censuses(
     return taken
 
 
+def fresh_censuses(
+    frame: Frame, places: np.ndarray, starts: int, simulates: bool, seed: int
+) -> list[Census]:
+    """With a search of their own for the equilibria."""
+    return censuses(frame, places, roots.search(frame, places, starts, seed), simulates, seed)
+
+
 def rests_of(frame: Frame, places: np.ndarray, found: Sequence[roots.Roots]) -> Rests:
     place = np.repeat(np.arange(len(places)), [len(part.y) for part in found])
     y, singular = (np.concatenate([part[k] for part in found]) for k in (0, 1))

@@ -27,10 +27,13 @@ def equilibrium_name(frame: Frame, y: np.ndarray, noun: str = "equilibrium") -> 
 
 
 def _names(frame: Frame, census: Census) -> list[str]:
-    """Those that are alike are numbered in the order of their states."""
     nouns = {-1: "singular equilibrium", frame.size: "source", 0: "sink"}
     pairs = zip(census.roots.y, census.unstable.tolist(), strict=True)
-    names = [equilibrium_name(frame, y, nouns.get(count, "saddle")) for y, count in pairs]
+    return numbered([equilibrium_name(frame, y, nouns.get(count, "saddle")) for y, count in pairs])
+
+
+def numbered(names: list[str]) -> list[str]:
+    """Those that are alike are told apart by their order."""
     return [
         f"{name} ({names[: k + 1].count(name)})" if names.count(name) > 1 else name
         for k, name in enumerate(names)
@@ -44,9 +47,8 @@ def separatrix_pattern(frame: Frame, census: Census) -> dict[str, str]:
 
     def name(fate: int | Loop | str) -> str:
         if isinstance(fate, Loop):
-            return "cycle" + f" ({np.sum(sizes <= np.sum(fate.high - fate.low))})" * (
-                len(sizes) > 1
-            )
+            rank = np.sum(sizes <= np.sum(fate.high - fate.low))
+            return f"cycle ({rank})" if len(sizes) > 1 else "cycle"
         return fate if isinstance(fate, str) else names[fate]
 
     for (row, sense), fates in sorted(

@@ -68,7 +68,7 @@ def _leaving(frame: Frame, rests: Rests, sense: float) -> tuple[np.ndarray, ...]
     room = np.where(gaps > 0, gaps, 1.0).min(axis=1, initial=1.0)
     is_separatrix, y = (grows.sum(axis=1)[row] == 1) & (n > 1), rests.y[row]
     offsets = way * (np.minimum(ASIDE, _CLEARANCE * room) * _NEARER**is_separatrix)[:, None]
-    losses = np.where(frame.populations & (y > 0), -2 * offsets / y, 0.0)
+    losses = -2 * offsets / np.where(frame.populations & (y > 0), y, np.inf)
     return row, y + offsets / losses.max(axis=1, initial=1.0)[:, None], is_separatrix
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array
 
 from branches.point import Point
-from continuation import checks
+from continuation import checks, framing
 from continuation.compiling import kernels
 from continuation.coordinates.chart import Chart
 from continuation.coordinates.frame import Frame
@@ -88,7 +88,7 @@ def sensitivity(
         )
     settings = checks.checked_settings(settings)
     vary = {name: point.vary[name] for name in _free_parameters(point, free)}
-    frame = checks.frame_at(point, vary, None)
+    frame = framing.frame_at(point, vary, None)
     others = [name for name in point.system.parameters if name not in vary]
     if point.orbit is None or is_map:
         frame = frame.iterated(int(point.period or 0))
@@ -130,7 +130,7 @@ def _size(value: float) -> float:
 
 def _changes_conservation(frame: Frame, point: Point, name: str) -> bool:
     nudged = point.system.with_parameters({name: point[name] + _NUDGE * _size(point[name])})
-    return checks.frame_at(replace(point, system=nudged), frame.vary, None).laws != frame.laws
+    return framing.frame_at(replace(point, system=nudged), frame.vary, None).laws != frame.laws
 
 
 def _degenerate(point: Point) -> ConvergenceError:

@@ -20,7 +20,7 @@ from branches.point import Ranges
 from branches.sweeps.file import write_sweep
 from branches.sweeps.plan import Plan
 from branches.sweeps.sweep import Sweep
-from continuation import checks
+from continuation import checks, framing
 from continuation import progress as reporting
 from continuation.compiling.batches import DEVICES, Devices
 from continuation.explorer.explore import check_sizes, checked_kinds
@@ -102,13 +102,13 @@ def sweep(
     if box is not None:
         box = checks.checked_box(system, box)
     elif system.initial is None:
-        raise checks.no_start()
+        raise framing.no_start()
     # A small model has room for every kind, and its own values may be ones that no member has.
     if kinds is not None and len(system.states) > MOST_SCALAR_STATES:
         check_sizes(searched, vary, box, kinds)
     options = asdict(checks.with_iterates(system, settings, iterates)) | {"kinds": kinds}
     over = _checked_over(system, vary, over)
-    system, box = checks.as_taken(system, vary, box)
+    system, box = framing.as_taken(system, vary, box)
     plan = Plan(system, vary, box, over, options)
     schedule = Schedule(plan, _checked_searches(searches, len(plan)))
     executor = checked_executor(executor)

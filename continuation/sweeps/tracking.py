@@ -19,7 +19,7 @@ from branches.scales import to_shares
 from branches.sweeps.plan import Plan
 from branches.sweeps.ragged import Ragged
 from branches.sweeps.records import Tables, as_diagram, member_table, point_row
-from continuation import checks, roots
+from continuation import framing, roots
 from continuation.coordinates.frame import Frame
 from continuation.forcing import clocked, forcing_jumps, is_forced, unclocked
 from continuation.kinds import kinds
@@ -105,7 +105,7 @@ class Anchor:
         diagram = (
             clocked(diagram, diagram.vary) if is_forced(diagram.system, diagram.vary) else diagram
         )
-        self.frame = checks.search_frame(diagram.system, diagram.vary, diagram.box)
+        self.frame = framing.search_frame(diagram.system, diagram.vary, diagram.box)
         self._jumps = getattr(diagram.system.model, "jumps", ())
         self._branches = diagram.branches()
         self._connections = diagram._loose_points

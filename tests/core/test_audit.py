@@ -7,7 +7,7 @@ from pytest import approx
 
 import continuation as ct
 from benchmarks.deletion import deletions
-from continuation import checks, roots
+from continuation import framing, roots
 
 
 @pytest.fixture(scope="module")
@@ -159,7 +159,7 @@ def test_the_double_zero_of_the_gray_scott_model():
 
 
 def test_few_starts_find_the_saddle_beside_a_singular_origin():
-    frame = checks.search_frame(ALLEE, ALLEE_WINDOW, ALLEE_BOX)
+    frame = framing.search_frame(ALLEE, ALLEE_WINDOW, ALLEE_BOX)
     # Left of the fold there are the origin, two equilibria of prey alone and two of both.
     places = frame.window_bounds[0] + np.random.default_rng(0).random((60, 2)) * [0.8, 1]
     with np.errstate(all="ignore"):

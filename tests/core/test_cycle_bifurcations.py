@@ -8,7 +8,7 @@ from pytest import approx
 from scipy.integrate import solve_ivp
 
 import continuation as ct
-from continuation.coordinates.frame import Frame
+from continuation.coordinates.sampling import frame_of
 from continuation.explorer.worklist import Worklist
 from continuation.kinds.shared.laps import shortest
 from continuation.runs.guess import sampled_orbit
@@ -120,7 +120,7 @@ def test_torus_curves_leave_a_double_hopf_point_with_their_resonances():
 def test_a_doubled_branch_leads_to_the_branch_that_doubles():
     line = {"a": (-0.2, 0.1)}
     doubled = ct.follow(only(ct.follow(circle(BAND), "cycle", line).points("PD")), "cycle", line)
-    work = Worklist(Frame.of(BAND, line, BAND_BOX), ct.Settings(), ["cycle"])
+    work = Worklist(frame_of(BAND, line, BAND_BOX), ct.Settings(), ["cycle"])
     work.offer(doubled.point(len(doubled) // 2))
     work.work()
     twice, once = work.known.branches
@@ -239,7 +239,7 @@ def test_a_chenciner_point_is_where_the_cubic_term_vanishes():
 
 @pytest.mark.parametrize("laps", [2, 7, 11])
 def test_a_cycle_run_many_times_is_the_same_cycle(laps):
-    frame = Frame.of(PAIR, {"a": (0.1, 0.8)}, dict.fromkeys("xyuv", (-2, 2)))
+    frame = frame_of(PAIR, {"a": (0.1, 0.8)}, dict.fromkeys("xyuv", (-2, 2)))
     t = np.linspace(0, 2 * np.pi * laps, 200 * laps)
     states = 0.5**0.5 * np.column_stack([np.cos(t), np.sin(t), 0 * t, 0 * t])
     cycle = frame.point("LC", frame.to_q(PAIR), orbit=sampled_orbit(frame, t, states), period=t[-1])

@@ -8,7 +8,7 @@ from models import ends, only
 from pytest import approx
 
 import continuation as ct
-from continuation.coordinates.frame import Frame
+from continuation.coordinates.sampling import frame_of
 from continuation.explorer.known import KnownCurves
 from continuation.explorer.worklist import Worklist
 
@@ -55,7 +55,7 @@ def hopf_points():
 
 
 def test_cycles_end_on_an_invariant_face_and_none_crosses_it(hopf_points):
-    work = Worklist(Frame.of(HASTINGS_POWELL, DEATHS, CHAIN_BOX), ct.Settings(), ["cycle"])
+    work = Worklist(frame_of(HASTINGS_POWELL, DEATHS, CHAIN_BOX), ct.Settings(), ["cycle"])
     work.offer(hopf_points[1])
     work.work()
     inner, flat = work.known.branches
@@ -89,7 +89,7 @@ def test_a_whole_curve_replaces_a_piece_of_it(hopf_points):
         ct.follow(hopf_points[k], "cycle", DEATHS, settings=ct.Settings(max_points=most))
         for k, most in ((0, 40), (0, 400), (1, 400))
     )
-    known = KnownCurves(Frame.of(HASTINGS_POWELL, DEATHS, CHAIN_BOX), ct.Settings())
+    known = KnownCurves(frame_of(HASTINGS_POWELL, DEATHS, CHAIN_BOX), ct.Settings())
     known.add(piece)
     assert not known.drop_pieces_of(other) and known.branches == [piece]
     assert known.drop_pieces_of(whole) and not known.branches
@@ -100,7 +100,7 @@ def test_one_big_loop_at_a_figure_of_eight_leads_to_the_other():
     saddle = only([point for point in ct.equilibria(DUFFING, box) if point.stability == "saddle"])
     loops = ct.connect(saddle, saddle, {"a": window["a"]})
     big = only([loop for loop in loops if np.ptp(loop.orbit["x"]) > 2])
-    work = Worklist(Frame.of(DUFFING, window, box), ct.Settings(), ["homoclinic"])
+    work = Worklist(frame_of(DUFFING, window, box), ct.Settings(), ["homoclinic"])
     work.offer(big)
     work.work()
     first, second = work.known.branches

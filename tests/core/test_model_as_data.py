@@ -10,8 +10,8 @@ from pytest import approx
 import continuation as ct
 from continuation.compiling import kernels
 from continuation.coordinates import taped
-from continuation.coordinates.frame import Frame
 from continuation.coordinates.probe import directional, linearise
+from continuation.coordinates.sampling import frame_of
 
 VALUES, WINDOW = {"a": 0.7, "b": 1.3, "c": 2.0}, {"b": (1, 2), "a": (1e-4, 1)}
 BOX = {"x": (0, 1.5), "y": (0, 2)}
@@ -55,7 +55,7 @@ def inlined(frame, y, q, way, order):
 
 @pytest.mark.parametrize("number", range(len(SYSTEMS)))
 def test_values_and_derivatives_agree(number):
-    frame, rng = Frame.of(SYSTEMS[number], WINDOW, BOX), np.random.default_rng(number)
+    frame, rng = frame_of(SYSTEMS[number], WINDOW, BOX), np.random.default_rng(number)
     states = rng.uniform(0.1, 1.4, (9, 2))
     frame = frame.for_orbit(states) if number % 2 else frame
     y, way = frame.to_y(states), rng.normal(size=(9, 4))
@@ -77,13 +77,13 @@ def test_what_the_interpreter_lacks_is_inlined():
         (of_text("erf(x)"), 2 / np.sqrt(np.pi)),
         (ct.System.from_function(looping, ["x", "y"], VALUES), 0.7**3),
     ):
-        frame = Frame.of(system, {}, BOX)
+        frame = frame_of(system, {}, BOX)
         assert linearise(frame, np.zeros(2), np.zeros(2))[1][0, 0] == approx(slope)
 
 
 def test_a_model_too_long_for_the_first_room_takes_the_next():
     system = of_text(" + ".join(f"sin({k}*x*y)/{k}" for k in range(1, 400)))
-    frame, y = Frame.of(system, {}, BOX), np.array([0.3, 0.4])
+    frame, y = frame_of(system, {}, BOX), np.array([0.3, 0.4])
     expected = system.rhs(frame.to_state(y)) / [1.5, 2]
     assert linearise(frame, y, np.zeros(2))[0] == approx(expected)
 

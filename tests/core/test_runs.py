@@ -7,7 +7,7 @@ from pytest import approx
 
 import continuation as ct
 from branches.kinds import BRANCH_KINDS, BranchKind
-from continuation import checks
+from continuation import framing
 from continuation.kinds import kinds
 from continuation.kinds.fold import Cusp
 from continuation.runs import run
@@ -23,7 +23,7 @@ def test_each_lane_of_a_batch_is_the_curve_that_it_gives_alone(name):
     whole = ct.follow(takens, name, ALLEE_WINDOW)
     point = whole.point(len(whole) * 3 // 4)
     seed = next(
-        kinds()[name](checks.frame_at(point, ALLEE_WINDOW, None), ct.Settings()).seeds(point)
+        kinds()[name](framing.frame_at(point, ALLEE_WINDOW, None), ct.Settings()).seeds(point)
     )
 
     def followed(values):

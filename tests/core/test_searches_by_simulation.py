@@ -8,7 +8,7 @@ from scipy.integrate import solve_ivp
 
 import continuation as ct
 from continuation import roots
-from continuation.coordinates.frame import Frame
+from continuation.coordinates.sampling import frame_of
 from continuation.explorer.manifolds import changes_side
 from continuation.simulating import flow
 from continuation.simulating.census import censuses
@@ -113,7 +113,7 @@ def test_a_slow_spiral_out_of_the_box_is_no_attractor():
 
 
 def test_orbits_that_settle_cost_one_call_and_few_steps(monkeypatch):
-    frame = Frame.of(PREDATION, {"K": (300, 400)}, {"N": (0, 500), "P": (0, 400)})
+    frame = frame_of(PREDATION, {"K": (300, 400)}, {"N": (0, 500), "P": (0, 400)})
     capacities, steps, run = np.array([300.0, 350.0, 400.0]), [], flow._run
 
     def counted(*arguments, **options):

@@ -21,7 +21,7 @@ from swept_models import (
 )
 
 import continuation as ct
-from continuation import checks
+from continuation import framing
 from continuation.compiling import batches
 from continuation.kinds import kinds
 from continuation.sweeps.tasks import Track
@@ -82,7 +82,7 @@ LAGGED = ct.System.from_text(f"{ALLEE.to_text()}\nw' = u - w")
 def batch_of(kind, system, box):
     """The kernel, with its arguments, on which two lanes set out on a curve."""
     takens = ct.explore(system, ALLEE_WINDOW, box, kinds=["fold"]).points("BT")[0]
-    own = kinds()[kind](checks.frame_at(takens, ALLEE_WINDOW, None), ct.Settings())
+    own = kinds()[kind](framing.frame_at(takens, ALLEE_WINDOW, None), ct.Settings())
     seed, values = next(own.seeds(takens)), np.tile([*system.parameters.values()], (2, 1))
     seed = replace(seed, kind=replace(seed.kind, frame=seed.kind.frame.with_lanes(values)))
 

@@ -227,8 +227,8 @@ class PeriodicKind(FreeTimeKind):
         period, size = orbit.times[-1], np.ptp(orbit.values, axis=0).max() * orbit.times[-1] ** 0.5
         least = {name: MULTIPLE_ROOT / (period * size**order) for name, order in _ORDERS.items()}
         fields = judged(forms[0], forms[1], special.leading, least)
-        if "D" in fields["degenerate"]:  # A is a ratio to it.
-            fields["coefficients"] |= dict.fromkeys(("A_real", "A_imag"), np.nan)
+        if fields["degenerate"]:
+            fields["coefficients"] |= dict.fromkeys(special.ratios, np.nan)
         return fields
 
     def point(self, name: str, row: Rows, **parts: Any) -> Point:

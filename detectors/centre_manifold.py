@@ -29,6 +29,9 @@ class CentreManifold:
     with no part along q. Kuznetsov, SIAM J. Numer. Anal. 36 (1999), 1104-1124.
     """
 
+    #: Whether w0' = w1, which carries each term of H into the equation of the next of its degree.
+    _is_chain = False
+
     def __init__(
         self, derivatives: Derivatives, y: np.ndarray, jacobian: np.ndarray, modes: Sequence[Mode]
     ) -> None:
@@ -72,11 +75,8 @@ class CentreManifold:
         return shifted(self._jacobian, frequency)
 
     def _solved(self, powers: Powers) -> np.ndarray:
-        matrix, forcing, driven = (
-            self._operator(powers),
-            self._forcing(powers),
-            self._driven(powers),
-        )
+        matrix, driven = self._operator(powers), self._driven(powers)
+        forcing = self._forcing(powers)
         if driven is None:
             return solve(matrix, forcing)
         _, right, left = self._variables[driven]
@@ -109,6 +109,8 @@ class CentreManifold:
     def _from_flow(self, powers: Powers) -> np.ndarray:
         """The monomial's coefficient in H_w G, less what its own term of H or of G gives."""
         total = np.zeros(self._y.shape)
+        if self._is_chain and powers[1]:
+            total = (powers[0] + 1) * self.shape(powers[0] + 1, powers[1] - 1)
         for in_flow in divisors(powers):
             driven = self._driven(in_flow)
             if driven is not None and 1 < sum(in_flow) < sum(powers):
@@ -121,6 +123,8 @@ class CentreManifold:
 class ChainManifold(CentreManifold):
     """At a double zero with a Jordan chain: w0' = w1, and w1' = G(w) with every monomial."""
 
+    _is_chain = True
+
     def __init__(
         self, derivatives: Derivatives, y: np.ndarray, jacobian: np.ndarray, chain: JordanChain
     ) -> None:
@@ -129,11 +133,6 @@ class ChainManifold(CentreManifold):
 
     def _driven(self, powers: Powers) -> int:
         return 1
-
-    def _from_flow(self, powers: Powers) -> np.ndarray:
-        """w0' = w1 carries each term of H into the equation of the next of its degree."""
-        i, j = powers
-        return super()._from_flow(powers) + ((i + 1) * self.shape(i + 1, j - 1) if j else 0.0)
 
     def _solved(self, powers: Powers) -> np.ndarray:
         column = self._variables[1].right

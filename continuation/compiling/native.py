@@ -52,7 +52,8 @@ def native(function: Callable[..., Any], when: bool = True) -> Callable[..., Any
         # All that it takes, the values that it closes over included, goes in as few arguments.
         taken = [*traced.consts, *jax.tree.leaves(arguments)]
         tracers = [k for k, value in enumerate(taken) if isinstance(value, Tracer)]
-        large = [k for k in tracers if taken[k].size > _LARGEST_PACKED]
+        tracers.sort(key=lambda k: taken[k].size)
+        large = [k for k in tracers[1:] if taken[k].size > _LARGEST_PACKED]
         small = [k for k in tracers if k not in large]
         vector, packing = pack([taken[k] for k in small], jnp)
 

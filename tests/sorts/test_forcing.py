@@ -9,8 +9,8 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 import continuation as ct
-from continuation.checks import search_frame
 from continuation.forcing import clocked
+from continuation.framing import search_frame
 
 TAU = 2 * np.pi
 # In a frame that turns with the forcing, z' = (1 - i (omega - 5) - |z|^2) z + F.

@@ -12,7 +12,7 @@ from benchmarks.auto import tasks
 from benchmarks.auto.program import Output, Program, Task
 from benchmarks.measuring import once, require, require_close, timed
 from benchmarks.models import ALLEE_WINDOW, allee_equilibria
-from benchmarks.table import Row, compile_row, speed_row
+from benchmarks.table import Row, compile_row, duration, speed_row
 
 POINTS = 2500
 _TRIAL_STEP = 2e-3
@@ -49,7 +49,12 @@ def _compare(
     theirs = auto.run(task).ending(end)
     _check(branch, theirs)
     work, counted = f"{kind} curve, per point", f"{len(branch)} points"
-    yield speed_row(work, per_point, auto.per_point(task), (counted, f"{len(theirs)} points"))
+    peer = auto.per_point(task)
+    yield speed_row(work, per_point, peer, (counted, f"{len(theirs)} points"))
+    short = timed(lambda: follow(ct.Settings.max_step))
+    further = (ours.best - short.best) / (len(branch) - len(short.result))
+    note = f"less {duration(short.best)} for {len(short.result)} points"
+    yield speed_row(f"{kind} curve, each further point", further, peer, (note, "less its start"))
     yield jaxcont_curves.compare(work, branch, per_point)
     yield compile_row(f"{kind} curve", first_call - ours.best, auto.compiling)
     return branch

@@ -170,3 +170,9 @@ def test_a_negative_index_keeps_its_sign_outside_a_power(load):
 def test_an_equation_that_passes_for_done_is_pointed_out(load):
     with pytest.warns(ModelWarning, match="Line 2.*ends the model"):
         assert load("x'=1\nd y/dt=2\nz'=3").states == ("x",)
+
+
+def test_a_rate_among_next_states_is_warned_of(tmp_path):
+    (tmp_path / "mixed.ode").write_text("x(t+1)=a*x\ny'=-y\npar a=0.5\n")
+    with pytest.warns(UserWarning, match="line 2.*next state.*line 1"):
+        assert System.load(tmp_path / "mixed.ode").time == "discrete"

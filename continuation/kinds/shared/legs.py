@@ -111,12 +111,13 @@ def passages(frame: Frame, q: np.ndarray, orbit: Orbit) -> list[tuple[np.ndarray
     return found
 
 
-def _nearest_nodes(distances: np.ndarray, reach: float) -> list[int]:
+def _nearest_nodes(distances: np.ndarray, reach: float, taken: list[int]) -> list[int]:
     """One for each pass of a cycle that comes within reach, the nearest first. A pass lasts as
-    long as the cycle stays near the saddle."""
+    long as the cycle stays near the saddle. One that holds a node `taken` has been counted."""
     is_near = distances < max(30 * _PASSES_AGAIN * distances.max(), 2 * distances.min())
     passes = np.cumsum(~is_near) % max(np.sum(~is_near), 1)
     nodes = np.argsort(distances)[: np.sum(distances <= max(reach, distances.min()))]
+    nodes = nodes[~np.isin(passes[nodes], [passes[node] for node in taken if is_near[node]])]
     return nodes[np.sort(np.unique(passes[nodes], return_index=True)[1])].tolist()
 
 
@@ -135,8 +136,7 @@ def legs(frame: Frame, cycle: Point, saddles: np.ndarray) -> Iterator[Orbit]:
     passed = []
     for saddle in saddles:  # It may pass one saddle twice, as on a figure of eight.
         distances = np.linalg.norm(frame.wrapped(y[:-1] - saddle), axis=1)
-        own = _nearest_nodes(distances, _PASSES_AGAIN * np.ptp(y, axis=0).max())
-        own = [node for node in own if node not in nodes]
+        own = _nearest_nodes(distances, _PASSES_AGAIN * np.ptp(y, axis=0).max(), nodes)
         nodes += own
         passed += [saddle] * len(own)
     times = np.append(times[:-1], times + times[-1])

@@ -64,6 +64,9 @@ class _Reader:
         self.constants: list[str] = []
         self.auxiliary: list[Auxiliary] = []
         self.folded: list[tuple[str, str]] = []
+        # The places of equations written x'= and x(t+1)=.
+        self.rates: list[str] = []
+        self.steps: list[str] = []
         self.turn = math.tau
         self.after_hash: list[tuple[str, str, str | None, str]] = []
 
@@ -149,7 +152,10 @@ class _Reader:
             raise InputError(f"{place}: {excerpt(line)} defines nothing, as it has no '='.")
         if left == "0":
             refuse(place, "0=", NOT_AN_ODE["solve"])
+        if _EQUATION.fullmatch(left):
+            self.rates.append(place)
         if left.endswith("(t+1)"):
+            self.steps.append(place)
             left, self.source.discrete = left.replace("(t+1)", "'"), True
         if re.search(r"\bint\s*[{\[]", right):
             refuse(place, "int", "a Volterra integral equation")
@@ -184,6 +190,8 @@ class _Reader:
     def finish(self, overrides: Mapping[str, float]) -> Source:
         source = self.source
         self.declare_after_hash()
+        if self.rates and self.steps:
+            warn(f"{self.rates[0]}: this gives the next state, since {self.steps[0]} makes a map.")
         source.functions.setdefault("mod", _MOD)
         source.set_parameters(overrides)
         source.unify_greek()

@@ -24,7 +24,7 @@ def test_each_lane_has_its_own_pivots(size):
     sides = rng.normal(size=(8, size, 2))
     with jax.enable_x64():
         found = np.asarray(abreast.solve(jax.numpy.asarray(np.dstack([matrices, sides]).T)))
-    assert found.T == approx(np.linalg.solve(matrices, sides), rel=1e-9)
+    assert found == approx(np.linalg.solve(matrices, sides).T, rel=1e-9)
 
 
 @pytest.mark.parametrize("count", [1, 7, 9, 1100])

@@ -130,6 +130,7 @@ def test_what_the_author_hardly_meant_is_followed_with_a_warning(load, text, rhs
         ("y'=sum(1,4000)of(sum(1,4000)of(x))", "300,000 operations"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*gives the next state")
 def test_refusals_give_the_line_and_the_cause(load, line, message):
     with pytest.raises(InputError, match=rf"model\.ode: Line 2: .*{re.escape(message)}"):
         load(f"x'=-x\n{line}\n")
@@ -174,5 +175,5 @@ def test_an_equation_that_passes_for_done_is_pointed_out(load):
 
 def test_a_rate_among_next_states_is_warned_of(tmp_path):
     (tmp_path / "mixed.ode").write_text("x(t+1)=a*x\ny'=-y\npar a=0.5\n")
-    with pytest.warns(UserWarning, match="line 2.*next state.*line 1"):
+    with pytest.warns(UserWarning, match="Line 2.*next state.*Line 1"):
         assert System.load(tmp_path / "mixed.ode").time == "discrete"

@@ -107,7 +107,6 @@ def test_what_the_author_hardly_meant_is_followed_with_a_warning(load, text, rhs
         ("markov z 2", "`markov`"),
         ("global 1 {x-1} {x=0}", "`global`"),
         ("table f data.tab", "`table`"),
-        ("y(t+1)=y*t", "which a map may not"),
         ("@ total=5, fold=z", "no state 'z'"),
         ("y(t)=int{exp(-t)#y}", "Volterra"),
         ("0=x-z", "algebraic"),
@@ -130,10 +129,14 @@ def test_what_the_author_hardly_meant_is_followed_with_a_warning(load, text, rhs
         ("y'=sum(1,4000)of(sum(1,4000)of(x))", "300,000 operations"),
     ],
 )
-@pytest.mark.filterwarnings("ignore:.*gives the next state")
 def test_refusals_give_the_line_and_the_cause(load, line, message):
     with pytest.raises(InputError, match=rf"model\.ode: Line 2: .*{re.escape(message)}"):
         load(f"x'=-x\n{line}\n")
+
+
+def test_a_map_may_not_use_the_time(load):
+    with pytest.raises(InputError, match=r"model\.ode: Line 2: .*which a map may not"):
+        load("x(t+1)=-x\ny(t+1)=y*t\n")
 
 
 def test_a_block_interleaves_its_states(load):

@@ -54,6 +54,7 @@ class ScalarGraph(Graph):
     def __init__(self) -> None:
         super().__init__()
         self.zero, self.one = self.number(0), self.number(1)
+        self._applied: dict[tuple[str, tuple[int, ...]], int] = {}
 
     def leaves(self, operation: str, first: int, shape: tuple[int, ...]) -> np.ndarray:
         nodes = [self.add(Node(operation, (), first + k)) for k in range(math.prod(shape))]
@@ -63,6 +64,11 @@ class ScalarGraph(Graph):
         return _each(self.number, np.asarray(values))
 
     def apply(self, operation: str, *arguments: int) -> int:
+        if (found := self._applied.get(key := (operation, arguments))) is None:
+            found = self._applied[key] = self._simplified(operation, arguments)
+        return found
+
+    def _simplified(self, operation: str, arguments: tuple[int, ...]) -> int:
         if operation == "/" and arguments[0] == self.zero:
             return self.zero
         if operation == "if" and arguments[1] == arguments[2]:

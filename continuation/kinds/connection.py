@@ -306,7 +306,8 @@ class Homoclinic(Connection):
         homoclinic_tests.measure(self, rows)
 
     def _untested(self, rows: Rows) -> np.ndarray:
-        return homoclinic_tests.are_too_stiff(rows) & (self.frame.size > 2)
+        has_flips = self.frame.size > 2
+        return homoclinic_tests.are_too_stiff(rows) if has_flips else np.zeros(len(rows), bool)
 
     def suspects(self, rows: Rows, codes: Any, explained: np.ndarray) -> np.ndarray:
         return super().suspects(rows, codes, explained) | self._untested(rows)

@@ -176,7 +176,7 @@ def compiled(program: Any, options: dict[str, Any], direct: bool = True) -> Exec
     text = program.as_text()
     heading, calls_back = text[text.index("@main(") :].partition("\n")[0], "callback" in text
     # Further arguments, and calls back to Python, need JAX's wrapper.
-    if direct and heading.count("%arg") == len(program.in_avals[0]) and not calls_back:
+    if direct and heading.count("%arg") == program.in_tree.num_leaves and not calls_back:
         with _lock:
             client = _direct_client()
         if client:

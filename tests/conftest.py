@@ -1,5 +1,6 @@
-"""Gives the run a kernel cache of its own, which its workers share."""
+"""Gives the run a kernel cache of its own, which its workers share, and keeps them quick."""
 
+import gc
 import os
 import shutil
 import tempfile
@@ -10,3 +11,7 @@ def pytest_configure(config):
         folder = os.environ["CONTINUATION_CACHE"] = tempfile.mkdtemp(prefix="kernels-")
         config.add_cleanup(lambda: shutil.rmtree(folder, ignore_errors=True))
     os.environ.setdefault("MPLBACKEND", "Agg")
+    # The workers fill the cores already, and idle threads of BLAS spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    # Tracing makes millions of objects, which the collector would otherwise walk over and over.
+    gc.set_threshold(100_000, 20, 20)

@@ -1,5 +1,7 @@
 """`continuation prepare`, and what a first run says."""
 
+import os
+
 import pytest
 from models import RINGS_BOX
 
@@ -7,6 +9,18 @@ import continuation as ct
 from continuation import progress
 from continuation.command import main
 from continuation.compiling import kernels
+
+
+@pytest.fixture(autouse=True)
+def cache_on(monkeypatch, tmp_path):
+    if os.environ["CONTINUATION_CACHE"] == "off":
+        monkeypatch.setenv("CONTINUATION_CACHE", str(tmp_path))
+
+
+def test_it_is_refused_where_nothing_would_be_kept(monkeypatch, capsys):
+    monkeypatch.setenv("CONTINUATION_CACHE", "off")
+    assert main(["prepare", "2"]) == 2
+    assert "turns the cache off" in capsys.readouterr().err
 
 
 def test_after_it_a_new_planar_model_compiles_nothing(monkeypatch, capsys):

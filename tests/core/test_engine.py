@@ -103,7 +103,7 @@ def in_new_process(folder, *arguments):
 
 
 def test_the_cache_skips_compiling_and_is_never_stale_or_fatal(tmp_path):
-    with ThreadPoolExecutor(2) as pool:  # Two processes fill it at once, with a LAPACK kernel too.
+    with ThreadPoolExecutor(2) as pool:  # Two processes fill it at once.
         first = list(pool.map(lambda _: in_new_process(tmp_path, "1", "follow"), range(2)))
     assert [value for value, _ in first] == [1, 1] and max(count for _, count in first) > 0
     assert in_new_process(tmp_path, "1", "follow") == (1, 0)

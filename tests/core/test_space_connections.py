@@ -26,9 +26,11 @@ def test_lorenz_has_its_pitchfork_hopf_points_and_two_loops():
     assert [ends(b) for b in diagram.branches("cycle")] == [["H", "HOM"]] * 2
     left, right = diagram.points("HOM")
     assert left["r"] == approx(right["r"], abs=1e-7)
-    # Chaos attracts from r = 24.06, and beyond the Hopf points nothing else does.
-    places = [place["r"] for place in only(diagram.warnings).places]
-    assert diagram.warnings[0].code == "unknown_attractor" and 23 < min(places) < 24.8 < max(places)
+    # Beyond the Hopf points only chaos attracts. From the loops on, an orbit may be chaotic for a
+    # time that rounding decides, and so may be warned of too.
+    assert {warning.code for warning in diagram.warnings} == {"unknown_attractor"}
+    places = [place["r"] for warning in diagram.warnings for place in warning.places]
+    assert min(places) > left["r"] and sum(r > 470 / 19 for r in places) >= 3
 
     def side(r):
         """On which side the unstable manifold ends up."""

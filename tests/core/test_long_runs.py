@@ -38,8 +38,9 @@ def lower(traced, lower=stages.Traced.lower, **options):
     return lower(traced, **options) if is_placed else lower(traced, lowering_platforms=("cuda",))
 
 stages.Traced.lower = lower
-system = ct.System({"x": "y", "y": "z", "z": "-a*z - y - x + x^2"}, {"a": 0.5})
-rest = ct.equilibria(system, dict.fromkeys("xyz", (-2, 2)))[0]
+lags = {f"w{k}": f"x - {k}*w{k}" for k in range(1, 7)}  # Fewer states would need no LAPACK.
+system = ct.System({"x": "y", "y": "z", "z": "-a*z - y - x + x^2"} | lags, {"a": 0.5})
+rest = ct.equilibria(system, dict.fromkeys([*"xyz", *lags], (-2, 2)))[0]
 print(round(ct.follow(rest, "equilibrium", {"a": (0.2, 2)}).points("H")[0]["a"], 6))
 """
 

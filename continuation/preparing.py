@@ -7,6 +7,7 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -14,6 +15,8 @@ from branches.diagram import Diagram
 from branches.kinds import BRANCH_KINDS
 from branches.point import Point
 from continuation import framing, progress
+from continuation.coordinates.frame import Frame
+from continuation.coordinates.probe import directional
 from continuation.explorer.explore import explore
 from continuation.kinds import kinds
 from continuation.kinds.shared.periodic import PeriodicKind
@@ -56,6 +59,13 @@ def _examples(diagram: Diagram) -> list[Point]:
     return [middles["hopf"], cycles.point(len(cycles) // 2), middles["homoclinic"]]
 
 
+def _normal_forms(frame: Frame, state: np.ndarray) -> None:
+    """Their derivatives have a kernel for each even order, for few points and for many."""
+    for order, count in product((2, 4), (1, 1000)):
+        ways = np.ones((count, frame.size))
+        directional(frame, frame.to_y(state), np.zeros(len(frame.vary)), ways, order)
+
+
 @np.errstate(all="ignore")
 def prepare(size: int) -> None:
     system = _model(size)
@@ -63,6 +73,7 @@ def prepare(size: int) -> None:
     with progress.job(None), progress.doing(f"{size} states"):
         rest, *orbits = _examples(explore(system, _WINDOW, box, settings=Settings(slices=2)))
         portrait(system, box)
+        _normal_forms(framing.frame_at(rest, _WINDOW, box), np.array(rest.state))
         for name, declared in kinds().items():
             if (count := BRANCH_KINDS[name].parameters) > 2 or size < _FEWEST.get(name, 0):
                 continue

@@ -1,6 +1,7 @@
 """`continuation prepare`, and what a first run says."""
 
 import os
+from collections import OrderedDict
 
 import pytest
 from models import RINGS_BOX
@@ -24,9 +25,11 @@ def test_it_is_refused_where_nothing_would_be_kept(monkeypatch, capsys):
 
 
 def test_after_it_a_new_planar_model_compiles_nothing(monkeypatch, capsys):
+    # What other tests have left, in memory or on disk, must not stand in for what it leaves out.
+    monkeypatch.setattr(kernels, "_executables", OrderedDict())
     assert main(["prepare", "2"]) == 0
     assert "Ready for models of 2 states." in capsys.readouterr().out
-    monkeypatch.setattr(kernels, "_compile", lambda kernel, *_: pytest.fail(kernel.__qualname__))
+    monkeypatch.setattr(kernels, "_build", lambda kernel, *_: pytest.fail(kernel.__qualname__))
     growth = "(a + b*(x^2 + y^2) - 1.25*(x^2 + y^2)^2)"
     system = ct.System({"x": f"{growth}*x - 3*y", "y": f"{growth}*y + 3*x"}, {"a": 0, "b": 0})
     diagram = ct.explore(system, {"a": (-0.5, 0.5), "b": (-1, 1)}, RINGS_BOX)

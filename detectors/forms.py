@@ -43,15 +43,15 @@ def multilinear(derivatives: Derivatives, points: np.ndarray, *vectors: np.ndarr
     stacked = np.empty((order, *np.broadcast(points, *vectors).shape), np.result_type(*vectors))
     for row, vector in zip(stacked, vectors, strict=True):
         row[...] = vector
-    others = [vector for vector in vectors if vector is not vectors[0]]
+    others = [vector for vector in vectors[1:] if not np.array_equal(vector, vectors[0])]
     if all(np.array_equal(vector, vectors[0].conj()) for vector in others):
         return _diagonal(derivatives, points, stacked[0], order, len(others))
     # The identity cancels terms of the size of the longest vector, so give all one length.
     lengths = np.linalg.norm(stacked, axis=-1, keepdims=True)
     signs, weights = _polarisation(order)
-    directions = _combined(signs, stacked / np.where(lengths > 0, lengths, 1.0))
+    directions = combined(signs, stacked / np.where(lengths > 0, lengths, 1.0))
     terms = _diagonal(derivatives, points, directions, order)
-    return _combined(weights, terms) * lengths.prod(axis=0)
+    return combined(weights, terms) * lengths.prod(axis=0)
 
 
 @cache
@@ -74,9 +74,10 @@ def _half_turn(order: int, conjugates: int) -> tuple[np.ndarray, np.ndarray]:
     return turns.conj(), turns ** (order - 2 * conjugates) / share
 
 
-def _combined(weights: np.ndarray, terms: np.ndarray) -> np.ndarray:
-    """np.tensordot(weights, terms, 1), whose own overhead exceeds the work at a single point."""
-    return (weights @ terms.reshape(len(terms), -1)).reshape(weights.shape[:-1] + terms.shape[1:])
+def combined(weights: np.ndarray, terms: np.ndarray) -> np.ndarray:
+    """np.tensordot(weights, terms, 1), without BLAS, whose threads cost more than so few terms."""
+    summed = np.einsum("...k,kn->...n", weights, terms.reshape(len(terms), -1))
+    return summed.reshape(weights.shape[:-1] + terms.shape[1:])
 
 
 def _diagonal(
@@ -90,7 +91,7 @@ def _diagonal(
     if directions.dtype.kind == "c" and directions.imag.any():
         turns, weights = _half_turn(order, conjugates)
         real_directions = np.multiply.outer(turns, directions).real
-        return _combined(weights, _diagonal(derivatives, points, real_directions, order))
+        return combined(weights, _diagonal(derivatives, points, real_directions, order))
     if order > _EXACT:
         return _by_differences(derivatives, points, directions.real, order - _EXACT)
     return derivatives.taylor(points, directions.real, order)

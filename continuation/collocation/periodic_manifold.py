@@ -47,6 +47,9 @@ class PeriodicManifold(CentreManifold):
             cycle.derivatives, cycle.points, blank, [Mode(None, v, blank) for v in functions]
         )
         self._angles = np.array(angles)
+        pairs = np.flatnonzero([np.iscomplexobj(v) for v in functions]).reshape(-1, 2)
+        self._conjugates = np.arange(len(functions))
+        self._conjugates[pairs] = pairs[:, ::-1]
         self._rates: dict[Powers, Any] = {}
         self._delays = dict(zip(self._linear, betas, strict=True))
 
@@ -65,18 +68,23 @@ class PeriodicManifold(CentreManifold):
         return int(np.flatnonzero(matches)[-1]) if matches.any() else None
 
     def _solved(self, powers: Powers) -> np.ndarray:
+        """H is real, so the term of the conjugate monomial comes with it."""
         forcing, driven = self._forcing(powers), self._driven(powers)
         for slower in divisors(powers):
             rest = tuple(np.subtract(powers, slower).tolist())
             if any(rest):
                 self.shape(*slower)
-                rate = self._cycle.apply_jacobian(self.shape(*rest)) + self._from_field(rest)
-                forcing = forcing + self._delays[slower] * rate
+                if delay := self._delays[slower]:
+                    rate = self._cycle.apply_jacobian(self.shape(*rest)) + self._from_field(rest)
+                    forcing = forcing + delay * rate
+        mirrored = tuple(powers[k] for k in self._conjugates)
+        forcing = forcing.real if mirrored == powers else forcing
         ends = () if driven is None else (driven, 0 if self._is_chain else driven)
         borders = [self._variables[k].right for k in ends]
         found = self._bordered(self._angles @ powers, forcing, *borders)
-        shape, self._rates[powers], self._delays[powers] = found
-        return shape
+        for held, value in zip((self._shapes, self._rates, self._delays), found, strict=True):
+            held[mirrored], held[powers] = np.conj(value), value
+        return found[0]
 
     def _bordered(
         self, angle: float, forcing: np.ndarray, *borders: np.ndarray

@@ -103,12 +103,17 @@ class OrbitCurve(Curve):
         return self.scalars.size
 
     @property
+    def block(self) -> int:
+        """Further components, so many at a time, obey the variational equation of the first."""
+        return self.model.size
+
+    @property
     def chunk(self) -> int:
         return 16
 
     @property
     def is_small(self) -> bool:
-        return is_small(self.components.size, self.scalars.size)
+        return is_small(self.components.size, self.block, self.scalars.size)
 
     def pointwise(self, chart: Chart, own: Any, y: Any, z: Any, near: Any, slope: Any) -> Array:
         """F, then the integrands. `near` and `slope` belong to the reference orbit."""
@@ -156,6 +161,7 @@ class OrbitCurve(Curve):
                 *self.split(row),
                 self.model.size,
                 self.interior,
+                self.block,
             )
             return jnp.hstack(parts)
 

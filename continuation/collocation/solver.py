@@ -27,7 +27,7 @@ from continuation.collocation.lanes import (
     widths,
 )
 from continuation.collocation.mesh import END, GAUSS_WEIGHTS, SLOPES, Mesh
-from continuation.collocation.stages import across, stages
+from continuation.collocation.stages import across, stages_by_blocks
 from continuation.compiling.native import native
 from continuation.numerics.linalg import (
     SMALL,
@@ -48,9 +48,9 @@ Pointwise = Callable[[Array, Array, Array, Array], Array]
 Boundary = Callable[[Array, Array, Array], Array]
 
 
-def is_small(components: int, scalars: int) -> bool:
+def is_small(components: int, block: int, scalars: int) -> bool:
     """Whether a step makes no call to LAPACK."""
-    return max(DEGREE * components, 2 * components + scalars + 1) <= SMALL
+    return max(DEGREE * block, 2 * components + scalars + 1) <= SMALL
 
 
 def _eliminate(matrix: Array, d: int) -> Array:
@@ -74,6 +74,7 @@ def _condensed(
     given: Array,
     row: Array,
     states: int,
+    shared: int,
     start: Array,
 ) -> tuple[Array, Array]:
     """For LANES intervals: the changes at the Gauss points, and then those at the right end and
@@ -93,7 +94,8 @@ def _condensed(
         [stretched * jacobian[:, :, d:], jnp.stack([right - left, stretched]) * value[:, :, None]]
     )
     constant = np.eye(len(z) + 1)[-1, :, None]
-    inner = stages(by_y[:, :d], by_rest[:, :d] - combined(by_node, rise)[:, :, None] * constant)
+    forcing = by_rest[:, :d] - combined(by_node, rise)[:, :, None] * constant
+    inner = stages_by_blocks(by_y[:, :d], forcing, shared)
     gap = combined(END[1:], rise) + block[0] - lanes(values, start + 1)[0]
     step = across(inner) + gap[:, None] * np.eye(inner.shape[1])[-1, :, None]
 
@@ -132,12 +134,14 @@ def newton_step(
     row_values: Array,
     states: int,
     interior: int,
+    block: int,
 ) -> tuple[Array, Array]:
     """The Newton update and the tangent, stacked: first for z, then for the values.
 
     The row that closes the system is `row_z` and, at the Gauss points, `row_values`.
     The last of z moves the mesh. One more integral condition, on the first `states` of y, holds it.
-    Besides that, `pointwise` reads only the first `interior` of z.
+    Besides that, `pointwise` reads only the first `interior` of z. Beyond the first `block`
+    of y, each so many obey the variational equation of those.
     """
     blocks, d = (len(values) - 1) // LANES, values.shape[2]
     first, last = values[0, 0], take(values, mesh.count)[0]
@@ -149,7 +153,7 @@ def newton_step(
 
     def condense(start: Array, carry: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
         inner, relations = _condensed(
-            pointwise, mesh, inside, values, given, row_values, states, start
+            pointwise, mesh, inside, values, given, row_values, states, block, start
         )
 
         def sweep(lane: Array, carry: tuple[Array, Array]) -> tuple[Array, Array]:

@@ -57,6 +57,25 @@ def stages(jacobians: Array, forcing: Array) -> Array:
     return lax.fori_loop(jnp.int32(0), jnp.int32(size), eliminate, matrix)[size:].swapaxes(0, 1)
 
 
+def stages_by_blocks(jacobians: Array, forcing: Array, n: int) -> Array:
+    """The same, where each further block of n components solves the variational equation of the
+    first. All blocks then share one small matrix."""
+    d, own = jacobians.shape[1], jacobians[:, :n, :n]
+    if d == n:
+        return stages(jacobians, forcing)
+    first = stages(own, forcing[:, :n]).reshape(DEGREE, n, -1, LANES)
+    coupling = jnp.moveaxis(jacobians[:, n:, :n], 2, 0)[:, :, :, None]
+    driven = combined(coupling, first.swapaxes(0, 1)[:, :, None])
+    driven += jnp.pad(forcing[:, n:], ((0, 0), (0, 0), (n, 0), (0, 0)))
+    further = stages(own, jnp.dstack(jnp.split(driven, d // n - 1, axis=1)))[:, n:]
+    blocks = [first, *jnp.split(further.reshape(DEGREE, n, -1, LANES), d // n - 1, axis=2)]
+    rows = []
+    for k, block in enumerate(blocks):
+        by_own = [first[:, :, :n] * (j == k) for j in range(1, len(blocks))]
+        rows.append(jnp.dstack([block[:, :, :n], *by_own, block[:, :, n:]]))
+    return jnp.hstack(rows).reshape(DEGREE * d, -1, LANES)
+
+
 def across(inner: Array) -> Array:
     """The change at an interval's right end, from what `stages` gives."""
     d, width = len(inner) // DEGREE, inner.shape[1]

@@ -20,14 +20,22 @@ from detectors.forms import Derivatives, multilinear
 from systems.piecewise import STRIDE
 
 
+class _Size(NamedTuple):
+    """A complex problem has two parts, each of so many states."""
+
+    states: int
+    parts: int
+
+
 @lru_cache(maxsize=16)
-def _given(d: int) -> Layout:
-    return Layout(matrix=(d, d), columns=(d, 2), forcing=d, row=d)
+def _given(size: _Size) -> Layout:
+    n, d = size.states, size.states * size.parts
+    return Layout(matrix=(n, n), columns=(d, 2), forcing=d, row=d)
 
 
-@native_if(lambda d: is_small(d, 2))
+@native_if(lambda size: is_small(size.states * size.parts, size.states, 2))
 def _bordered(
-    d: int, edges: Array, count: Array, given: Array, row: Array, turn: Array, idle: Array
+    size: _Size, edges: Array, count: Array, given: Array, row: Array, turn: Array, idle: Array
 ) -> tuple[Array, Array]:
     """u' = A u + B s + f with u(1) = turn u(0), under two integral conditions on u. An idle border
     keeps its s at zero instead. The second solution has no f, and 1 in the last condition.
@@ -36,8 +44,9 @@ def _bordered(
     """
 
     def pointwise(u: Array, s: Array, node: Array, _: Array) -> Array:
-        at = _given(d)(node)
-        rate = product(at.matrix, u) + product(at.columns, s) + at.forcing
+        at = _given(size)(node)
+        rate = jnp.hstack([product(at.matrix, part) for part in jnp.split(u, size.parts)])
+        rate += product(at.columns, s) + at.forcing
         return jnp.append(rate, jnp.sum(at.row * u) + idle[0] * s[0])
 
     zero = jnp.zeros_like(row)
@@ -47,8 +56,9 @@ def _bordered(
         pointwise,
         lambda first, last, _: last - product(turn, first),
         *(mesh, jnp.zeros(3), zero, given, closing, row),
-        states=d,
+        states=len(turn),
         interior=2,
+        block=size.states,
     )
 
 
@@ -196,26 +206,23 @@ class Variational:
         """u and the amounts of the columns, with u normal to the rows. With no forcing, its mean
         product with the last is 1. A complex problem is a real one of twice the size."""
         (count, _, n), is_complex = self.flow.shape, bool(np.imag(multiplier))
-        d, turn = n * (1 + is_complex), np.eye(n) * np.real(multiplier)
+        size, d = _Size(n, 1 + is_complex), n * (1 + is_complex)
+        turn = np.real(multiplier) * np.eye(d)
         if is_complex:
-            turn = np.kron([[1, 0], [0, 1]], turn) + np.kron(
-                [[0, -1], [1, 0]], np.imag(multiplier) * np.eye(n)
-            )
+            turn += np.imag(multiplier) * (np.eye(d, k=-n) - np.eye(d, k=n))
             columns = [_stacked(factor * part) for part in columns for factor in (1j, 1)]
             rows = [_stacked(factor * part.conj()) for part in rows for factor in (1j, 1)]
         capacity, idle = capacity_for(count), np.arange(2) < 2 - len(rows)
-        given, last = (np.zeros((capacity + 1, STRIDE, k)) for k in (_given(d).size, d))
-        at = _given(d)(given[:count, 1:])
-        for first in range(0, d, n):
-            block = at.matrix[..., first : first + n, first : first + n]
-            block[...] = self.period * (-self._jacobians.mT if adjoint else self._jacobians)
+        given, last = (np.zeros((capacity + 1, STRIDE, k)) for k in (_given(size).size, d))
+        at = _given(size)(given[:count, 1:])
+        at.matrix[...] = self.period * (-self._jacobians.mT if adjoint else self._jacobians)
         if forcing is not None:
             at.forcing[...] = self.period * (_stacked(forcing) if is_complex else forcing)
         for k in range(-len(rows), 0):
             at.columns[..., k] = columns[k]
             (at.row, last[:count, 1:])[k][...] = rows[k] * (self._weights if k == -1 else 1)
         edges = np.append(self._edges, np.ones(capacity - count))
-        found = kernels.run(_bordered, d, edges, count, given, last, turn, idle)
+        found = kernels.run(_bordered, size, edges, count, given, last, turn, idle)
         amounts, u = (part[int(forcing is None)] for part in found)
         u, amounts = u.reshape(-1, STRIDE, d)[:count], amounts[2 - len(rows) : 2]
         if is_complex:

@@ -207,14 +207,22 @@ class PeriodicKind(FreeTimeKind):
         return np.array([form[name] for form in forms])
 
     def sure_coefficient(self, function: Any, name: str, rows: Rows) -> np.ndarray:
-        """On a long cycle it may be mere error, which shows as changes of sign. It is then NaN."""
+        """NaN where it is mere error: at a pole, which lies at an event or an end, or on a long
+        cycle, where it shows as changes of sign."""
+
+        def is_noise(marks: np.ndarray) -> np.ndarray:
+            which = np.flatnonzero(marks)
+            finer = self.lanes(which).coefficient(function, name, rows[which], 2)
+            return ~(np.abs(finer / values[which] - 1) < 0.5)
+
         values = self.coefficient(function, name, rows)
-        flips = np.flatnonzero(values[:-1] * values[1:] < 0)
-        for doubtful in (np.union1d(flips, flips + 1), np.arange(len(values))):
-            finer = self.lanes(doubtful).coefficient(function, name, rows[doubtful], 2)
-            if not (is_noise := ~(np.abs(finer / values[doubtful] - 1) < 0.5)).any():
-                return values
-        return np.where(is_noise, np.nan, values)
+        at_pole, flips = rows.events != 0, np.append(values[:-1] * values[1:] < 0, False)
+        at_pole[:1] = at_pole[-1:] = True
+        noise = (doubtful := at_pole | flips | np.roll(flips, 1)).copy()
+        noise[doubtful] = is_noise(doubtful)
+        if np.any(noise & ~(at_pole | np.roll(at_pole, 1) | np.roll(at_pole, -1))):
+            noise[~doubtful] = is_noise(~doubtful)
+        return np.where(noise, np.nan, values)
 
     def coefficients(self, special: Any, sharp: Rows, rough: Rows) -> dict[str, Any]:
         if special.normal_form is None:

@@ -200,12 +200,16 @@ def _taking(kernel: kernels.Kernel, field: str) -> kernels.Kernel:
     return taking
 
 
-def _is_small(chart: Chart) -> bool:
-    return len(chart.offset) <= MOST_SCALAR_STATES and len(chart.which) <= SLOTS
-
-
 def is_batch(chart: Chart) -> bool:
     return chart.parameters.ndim > 1 and batches.are_in_use()
+
+
+def is_data(subject: Any, chart: Chart) -> bool:
+    """Whether the model is interpreted, so far as can be told without a kernel."""
+    model, slots = _for_any_model(subject, 1)[1], len(chart.which)
+    if is_batch(chart) or model.affine or len(chart.offset) > MOST_SCALAR_STATES or slots > SLOTS:
+        return False
+    return _tapes_of(model, slots).variant(chart.lanes(0)) is not None
 
 
 def run_lanes(kernel: kernels.Kernel, subject: Any, chart: Chart, shared: tuple, own: tuple) -> Any:
@@ -213,13 +217,9 @@ def run_lanes(kernel: kernels.Kernel, subject: Any, chart: Chart, shared: tuple,
 
     The subject is a Model, or has one as its `model`.
     """
-    is_data = not (is_batch(chart) or getattr(subject, "model", subject).affine)
-    first = chart.lanes(0)
-    for room in _ROOMS if is_data and _is_small(chart) else ():
+    for room in _ROOMS if is_data(subject, chart) else ():
         general, model = _for_any_model(subject, room)
         tapes = _tapes_of(model, len(chart.which))
-        if tapes.variant(first) is None:
-            break
         source = kernels.TapeSource(blank_tape(model.size, room), partial(tapes.each, chart, room))
         bare = chart._replace(parameters=None, which=None)
         try:

@@ -15,7 +15,8 @@ from branches.notice import STOPPED_EARLY, Notice, merged
 from branches.point import Point, Ranges
 from continuation import checks, framing
 from continuation import progress as reporting
-from continuation.compiling import kernels
+from continuation.compiling import cache, kernels
+from continuation.coordinates import taped
 from continuation.coordinates.frame import Frame
 from continuation.explorer.iterated import IteratedLine, IteratedPlane
 from continuation.explorer.line import DENSITY, Line
@@ -24,6 +25,8 @@ from continuation.explorer.space import Space
 from continuation.forcing import is_forced, takes_forcing
 from continuation.interruption import answers_ctrl_c
 from continuation.kinds import kinds as all_kinds
+from continuation.kinds.connection import Homoclinic
+from continuation.kinds.cycle import Cycle
 from continuation.kinds.equilibrium import Equilibrium
 from continuation.kinds.shared.periodic import PeriodicKind
 from continuation.runs.stepping import stopped_early
@@ -166,6 +169,12 @@ def _compile_ahead(frame: Frame, settings: Settings, wanted: list[str]) -> None:
     q, centre = frame.window_bounds.mean(axis=0), frame.chart.centre
     line = frame.through(frame.system_at(q), dict(list(frame.vary.items())[:1]))
     guess = line.point("EP", q, state=frame.to_state(centre))
+    # These take longest, and would come last. If this model has no use for them, a later one has.
+    if frame.size == 2 and cache.folder() and taped.is_data(frame.model, frame.chart):
+        needed = {name for kind in wanted for name in (kind, *all_kinds()[kind].met_on)}
+        for kind in (Homoclinic(frame, settings), Cycle(line, settings)):
+            if kind.name in needed:
+                kernels.prepare(kind.name, kind.rehearse)
     kernels.prepare((frame.model, "equilibrium"), lambda: Equilibrium(line, settings).settle(guess))
     if frame.size > 1 and set(wanted) - set(local_kinds()):
         kernels.prepare(

@@ -174,6 +174,10 @@ class Connection(FreeTimeKind):
         seed.aux.drift[: len(edges)] = tent / np.sqrt(np.mean((np.diff(tent) / widths) ** 2))
         return seed
 
+    def rehearse(self, *own: Any) -> None:
+        offsets = np.zeros((2, n := self.frame.size))
+        super().rehearse(Ends(True, 1, np.zeros(2), np.zeros((2, n, n)), offsets))
+
     def refined(self, start: Start, direction: np.ndarray) -> Start | None:
         found = super().refined(start, direction)
         return found and found.where(found.first.leading.min(axis=(1, 2)) > 0)

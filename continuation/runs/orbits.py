@@ -12,7 +12,7 @@ import numpy as np
 from branches.branch import Branch
 from branches.orbit import Orbit
 from branches.point import Point
-from continuation.collocation.mesh import Mesh, capacity_for, is_cramped
+from continuation.collocation.mesh import MIN_INTERVALS, Mesh, capacity_for, is_cramped
 from continuation.engine.cursor import Cursor
 from continuation.runs.guess import Guess
 from continuation.runs.kind import Kind, Seed, Start
@@ -107,6 +107,12 @@ class OrbitKind(Kind):
             own=piece.own,
         )
         return Seed(self, np.concatenate([piece.z, [0.0], values.ravel()]), mesh)
+
+    def rehearse(self, *own: Any) -> None:
+        """Runs its kernel on no orbit at all, so that it is ready. A kind adds any `own`."""
+        values = np.zeros((STRIDE * MIN_INTERVALS + 1, self.curve.components.size))
+        z, edges = np.zeros(self.curve.scalars.size), np.linspace(0, 1, MIN_INTERVALS + 1)
+        (seed := self.seed(Piece(z, edges, values, *own))).corrected(seed.u)
 
     def _normal(self, seed: Seed, orbit: Orbit, hold: tuple | np.ndarray) -> np.ndarray:
         if isinstance(hold, tuple):

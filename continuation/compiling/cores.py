@@ -7,6 +7,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Hashable
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import ContextVar, copy_context
 from typing import Any
 
 
@@ -19,12 +20,13 @@ _helpers = ThreadPoolExecutor(cores(), thread_name_prefix="continuation-lanes")
 # Seconds. Threads lose more than this a lane in passing the interpreter's lock to and fro.
 _BRIEF = 2.5e-4
 _is_brief: dict[Hashable, bool] = {}
+_are_busy: ContextVar[bool] = ContextVar("are_busy", default=False)
 
 
 def on_all_cores(call: Callable[[Any], Any], lanes: Any, work: Hashable) -> list[Any]:
-    """For a call that runs outside the interpreter's lock. Other threads help unless the lanes of
-    this sort of `work` were too brief the last time."""
-    if len(lanes) < 2:
+    """For a call that runs mostly outside the interpreter's lock. Other threads help unless the
+    lanes of this sort of `work` were too brief the last time."""
+    if len(lanes) < 2 or _are_busy.get():
         return list(map(call, lanes))
     started, is_brief = time.perf_counter(), _is_brief.get(work, False)
     results = list(map(call, lanes)) if is_brief else _shared(call, lanes)
@@ -42,10 +44,12 @@ def _shared(call: Callable[[Any], Any], lanes: Any) -> list[Any]:
             results[lane] = call(lanes[lane])
 
     count = min(cores(), len(lanes)) - 1
-    helpers = [_helpers.submit(drain) for _ in range(count)]
+    token = _are_busy.set(len(lanes) > count)
+    helpers = [_helpers.submit(copy_context().run, drain) for _ in range(count)]
     try:
         drain()
     finally:
+        _are_busy.reset(token)
         deque(waiting, maxlen=0)  # After an error or Ctrl-C, no lane is begun.
         for helper in helpers:
             if not helper.cancel():

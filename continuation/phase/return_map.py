@@ -13,7 +13,9 @@ import numpy as np
 
 from branches.notice import Notice
 from branches.point import Point
+from continuation.compiling.cores import on_all_cores
 from continuation.coordinates.frame import Frame
+from continuation.numerics.abreast import LANES
 from continuation.phase.capture import FIXED, small_traps, states_of, velocity
 from continuation.phase.stepping import Fate, Flow, Gate
 from continuation.runs.guess import sampled_orbit
@@ -32,6 +34,8 @@ _MARGIN = 0.05
 _NOISE, _FLOOR = 1e-7, 1e-10
 # Radii this near are not told apart. A change of sign with a larger displacement is a jump.
 _FINEST, _CLOSED = 1e-10, 1e-5
+# Where a cycle is sought that the other direction of time shows, as shares of its radius.
+_BESIDE = np.array([-1e-4, -1e-6, 1e-6, 1e-4])
 # Budgets. An orbit that turns so often without returning has wound onto something else.
 _MOST_ROUNDS, _MOST_SAMPLES, _TURNS = 60, 2000, 6
 # A ray reaches so far round an angle.
@@ -51,11 +55,15 @@ class _Ray:
     centre: np.ndarray
     samples: np.ndarray = field(default_factory=lambda: np.zeros(0, _SAMPLE))
 
-    def shoot(self, radii: np.ndarray) -> None:
+    def _sides(self, radii: np.ndarray) -> np.ndarray:
         working, y = self.flow.working, self.centre + np.outer(radii, _DIRECTION)
         across = velocity(working, working.to_state(y)) @ _NORMAL
+        return np.where(self.flow.sense * across > 0, 1.0, -1.0)
+
+    def shoot(self, radii: np.ndarray) -> None:
+        working, y = self.flow.working, self.centre + np.outer(radii, _DIRECTION)
         fresh = np.zeros(len(radii), _SAMPLE)
-        fresh["radius"], fresh["side"] = radii, np.where(self.flow.sense * across > 0, 1.0, -1.0)
+        fresh["radius"], fresh["side"] = radii, self._sides(radii)
         ends = self.flow.ends(y, fresh["side"])
         shift = working.wrapped(ends.y - y) @ _DIRECTION
         shift[np.abs(shift) < _NOISE * radii + _FLOOR] = 0.0
@@ -64,13 +72,24 @@ class _Ray:
         self.samples = np.sort(np.concatenate([self.samples, fresh]), order="radius")
 
     def refine(self) -> None:
-        """Halves each gap that may hide a fixed point, until none is left."""
+        """Divides each gap that may hide a fixed point, until none is left."""
         for _ in range(_MOST_ROUNDS):
             radii = self.samples["radius"]
             gaps = np.flatnonzero(self._suspect_gaps() & (np.diff(radii) > _FINEST))
             if not len(gaps) or len(radii) > _MOST_SAMPLES:
                 return
-            self.shoot((radii[gaps] + radii[gaps + 1]) / 2)
+            count = max(LANES // len(gaps), 1)  # So many orbits take no longer than one.
+            self.shoot(np.concatenate([self._within(radii[k], radii[k + 1], count) for k in gaps]))
+
+    def _within(self, low: float, high: float, count: int) -> np.ndarray:
+        """Evenly spaced radii, or the two beside a place where the flow touches the ray."""
+        radii = np.array([low, high])
+        if np.ptp(self._sides(radii)) == 0:
+            return np.linspace(low, high, count + 2)[1:-1]
+        while np.ptp(radii) > _FINEST:
+            finer = np.linspace(radii[0], radii[1], 65)
+            radii = finer[np.argmax(np.diff(self._sides(finer)) != 0) :][:2]
+        return np.setdiff1d(radii, [low, high])
 
     def _suspect_gaps(self) -> np.ndarray:
         radius, side, shift, fate = (self.samples[name] for name in _SAMPLE.names or ())
@@ -80,6 +99,9 @@ class _Ray:
         suspect |= (side[:-1] != side[1:]) & returns[:-1] & returns[1:]
         # The whole domain may lie between two orbits that go different ways.
         suspect |= (fate[:-1] != fate[1:]) & (fate[:-1] != Fate.MOVING) & (fate[1:] != Fate.MOVING)
+        # Orbits do not cross, so no cycle lies between a start and its return.
+        is_passed = np.fmax(shift[:-1], -shift[1:]) > np.diff(radius)
+        suspect &= ~is_passed | (side[:-1] != side[1:])
         # Near a fold of cycles the displacement dips through zero and back between samples.
         rate = np.abs(shift / radius)
         before, here, after = rate[:-2], rate[1:-1], rate[2:]
@@ -87,15 +109,25 @@ class _Ray:
         dips &= (3 * here < 2 * np.maximum(before, after)) & (shift[:-2] * shift[2:] > 0)
         return suspect | np.append(dips, False) | np.append(False, dips)
 
-    def attracting(self) -> Iterator[tuple[float, float]]:
-        """The radius and side of each fixed point that its neighbours approach."""
-        radius, side, shift = (self.samples[name] for name in ("radius", "side", "shift"))
+    def _sign_changes(self, inner_sign: float) -> Iterator[np.void]:
+        """The sample in the middle of each that has this sign within it."""
+        side, shift = self.samples["side"], inner_sign * self.samples["shift"]
         signed = np.flatnonzero(shift != 0)
         for inner, outer in zip(signed, signed[1:], strict=False):
             if shift[inner] > 0 > shift[outer] and side[inner] == side[outer]:
-                middle = (inner + outer + 1) // 2
-                if abs(shift[middle]) < _CLOSED:
-                    yield radius[middle], side[middle]
+                yield self.samples[(inner + outer + 1) // 2]
+
+    def attracting(self) -> Iterator[tuple[float, float]]:
+        """The radius and side of each fixed point that its neighbours approach."""
+        closed = (at for at in self._sign_changes(1.0) if abs(at["shift"]) < _CLOSED)
+        return ((at["radius"], at["side"]) for at in closed)
+
+    def learn_from(self, other: _Ray) -> None:
+        """What repels in the other direction of time attracts in this, from however near."""
+        radii = [at["radius"] for at in other._sign_changes(-1.0)]
+        if radii:
+            self.shoot(np.outer(radii, 1 + _BESIDE).ravel())
+            self.refine()
 
     def cycle(self, radius: float, side: float) -> Point:
         frame, sense = self.flow.frame, self.flow.sense
@@ -107,34 +139,42 @@ class _Ray:
 
 def planar_cycles(frame: Frame, equilibria: Sequence[Point], notices: list[Notice]) -> list[Point]:
     """Simulated cycles. One that crosses several rays is listed as often."""
-    found = []
+    pairs = []
     for rest in equilibria:
-        state = states_of(rest)
-        on_face = np.any(frame.invariant & (state[0, frame.kept] == 0))
-        if rest.stability == "saddle" or on_face or not frame.contains(frame.to_y(state[0]), -1e-9):
-            continue
-        working = frame.for_orbit(state)
-        centre = working.to_y(state[0])
-        room = np.where(frame.chart.turns > 0, _OF_A_TURN, working.box_bounds[1] - centre)
-        length = np.min(room / _DIRECTION)
-        ray_as_gate = Gate(centre + length / 2 * _DIRECTION, _NORMAL, length / 2)
-        for sense in (1.0, -1.0):
-            traps = small_traps(frame, equilibria, sense)
-            flow = Flow(
-                frame, working, sense, _TOLERANCE, _MARGIN, traps, [ray_as_gate], turns=_TURNS
+        rays = list(_rays(frame, equilibria, rest))
+        if any(np.sum(ray.samples["shift"][-len(_EVEN) :] == 0) >= _FAMILY for ray in rays):
+            message = (
+                "A family of closed orbits surrounds this equilibrium, as in a conservative "
+                "system. They are no limit cycles, and are not listed."
             )
-            ray = _Ray(flow, centre)
-            ray.shoot(length * _SHARES)
-            if np.sum(ray.samples["shift"][-len(_EVEN) :] == 0) >= _FAMILY:
-                message = (
-                    "A family of closed orbits surrounds this equilibrium, as in a conservative "
-                    "system. They are no limit cycles, and are not listed."
-                )
-                notices.append(Notice("not_isolated", rest.place, message))
-                break
-            ray.refine()
-            if len(ray.samples) > _MOST_SAMPLES:
-                message = "The return map here is too irregular to search, so cycles may be missed."
-                notices.append(Notice("cap", rest.place, message))
-            found += [ray.cycle(radius, side) for radius, side in ray.attracting()]
-    return found
+            notices.append(Notice("not_isolated", rest.place, message))
+        elif rays:
+            pairs.append((rest, rays))
+    every = [ray for _, rays in pairs for ray in rays]
+    on_all_cores(_Ray.refine, every, _Ray)
+    for rest, (forward, backward) in pairs:
+        forward.learn_from(backward)
+        backward.learn_from(forward)
+        if max(len(forward.samples), len(backward.samples)) > _MOST_SAMPLES:
+            message = "The return map here is too irregular to search, so cycles may be missed."
+            notices.append(Notice("cap", rest.place, message))
+    return [ray.cycle(radius, side) for ray in every for radius, side in ray.attracting()]
+
+
+def _rays(frame: Frame, equilibria: Sequence[Point], rest: Point) -> Iterator[_Ray]:
+    """Forward and backward in time, with their first samples, if a cycle can enclose it."""
+    state = states_of(rest)
+    on_face = np.any(frame.invariant & (state[0, frame.kept] == 0))
+    if rest.stability == "saddle" or on_face or not frame.contains(frame.to_y(state[0]), -1e-9):
+        return
+    working = frame.for_orbit(state)
+    centre = working.to_y(state[0])
+    room = np.where(frame.chart.turns > 0, _OF_A_TURN, working.box_bounds[1] - centre)
+    length = np.min(room / _DIRECTION)
+    gates = [Gate(centre + length / 2 * _DIRECTION, _NORMAL, length / 2)]
+    for sense in (1.0, -1.0):
+        traps = small_traps(frame, equilibria, sense)
+        flow = Flow(frame, working, sense, _TOLERANCE, _MARGIN, traps, gates, turns=_TURNS)
+        ray = _Ray(flow, centre)
+        ray.shoot(length * _SHARES)
+        yield ray

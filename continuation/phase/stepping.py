@@ -18,6 +18,7 @@ import numpy as np
 from jax import Array
 
 from continuation import progress
+from continuation.compiling.cores import cores
 from continuation.compiling.native import native_if
 from continuation.coordinates import taped
 from continuation.coordinates.chart import Chart, Model
@@ -31,7 +32,7 @@ from continuation.numerics.integrator import (
     integrate,
 )
 from continuation.numerics.linalg import SMALL
-from continuation.simulating.flow import rules_in
+from continuation.simulating.flow import dealt, rules_in
 from systems.periodicity import wrapped
 from systems.tolerances import NEWTON_ERROR
 
@@ -136,10 +137,16 @@ class _Course(NamedTuple):
 
 @native_if(lambda model: model.size <= SMALL)
 def _orbits(
-    model: Model, chart: Chart, rules: Rules, obstacles: _Obstacles, courses: _Course, limits: Any
+    model: Model,
+    chart: Chart,
+    rules: Rules,
+    obstacles: _Obstacles,
+    sense: Array,
+    courses: _Course,
+    count: Array,
 ) -> tuple[Array, ...]:
     """The end and the fate of every orbit, and the first orbit whole."""
-    (sense, count), states = limits, chart.states
+    states = chart.states
     floor = jnp.where(states.log, LEAST_EVALUATED / states.scale, -jnp.inf)[:, None]
     forward = jax.vmap(model.at(chart, jnp.zeros(0)), -1, -1)
 
@@ -182,7 +189,8 @@ class Flow:
     def ends(self, y: np.ndarray, sides: np.ndarray | float = 1.0) -> Ends:
         """Follows each row of y. With a side of -1, it must cross a gate against the normal."""
         starts = np.column_stack([y, np.broadcast_to(sides, len(y))])
-        parts = [self._run(starts[k : k + _BATCH])[0] for k in range(0, len(y), _BATCH)]
+        most = _BATCH * cores()
+        parts = [self._run(starts[k : k + most])[0] for k in range(0, len(y), most)]
         rows = np.concatenate(parts)
         which, fate = np.divmod(rows[:, -1].astype(int), len(Fate))
         return Ends(rows[:, :-1], fate, which)
@@ -212,12 +220,13 @@ class Flow:
 
     def _run(self, starts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         progress.checkpoint()
-        padded = starts[np.minimum(np.arange(_BATCH), len(starts) - 1)]
+        rows, counts, order = dealt(len(starts), _BATCH)
         model = replace(self.working.model, logarithmic=True)  # Which states are is then data.
-        gaps = np.full(
-            (_BATCH, len(self._rules[1].gates.radius)), -1.0 if self.converging else np.inf
+        shape = *rows.shape, len(self._rules[1].gates.radius)
+        gaps = np.full(shape, -1.0 if self.converging else np.inf)
+        courses = _Course(starts[rows, :-1], starts[rows, -1], gaps)
+        shared = *self._rules, float(self.sense)
+        ends, steps, paths = taped.run_lanes(
+            _orbits, model, self.working.chart, shared, (courses, counts)
         )
-        courses = _Course(padded[:, :-1], padded[:, -1], gaps)
-        arguments = self.working.chart, *self._rules, courses, (float(self.sense), len(starts))
-        rows, steps, path = taped.run(_orbits, model, *arguments)
-        return rows[: len(starts)], path[: steps + 1]
+        return ends[order], paths[0, : steps[0] + 1]

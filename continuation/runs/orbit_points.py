@@ -15,6 +15,7 @@ import numpy as np
 
 from branches.point import Point
 from continuation.collocation.mesh import capacity_for
+from continuation.compiling.cores import on_all_cores
 from continuation.runs.kind import Solved, Start
 from continuation.runs.orbits import OrbitKind, Piece
 from continuation.runs.rows import Rows
@@ -72,7 +73,9 @@ class EachRow:
     near: Callable[[Any, Rows], Point | None]
 
     def solve(self, kind: OrbitKind, rows: Rows, reach: float | None) -> Solved:
-        points = (self.near(kind.lanes(k), rows[k]) for k in range(len(rows)))
+        points = on_all_cores(
+            lambda k: self.near(kind.lanes(k), rows[k]), range(len(rows)), EachRow
+        )
         found = {k: point for k, point in enumerate(points) if point is not None}
         places = np.zeros((len(found), kind.varied + 1))
         for place, point in zip(places, found.values(), strict=True):

@@ -227,14 +227,22 @@ def _orbits(
     return Ends(walk.y, walk.time, walk.steps.astype(jnp.int32), *parts), path
 
 
+def dealt(count: int, room: int) -> tuple[np.ndarray, np.ndarray, tuple[np.ndarray, ...]]:
+    """Orbits go to the cores in turn, which evens the work. Gives a padded row of their numbers
+    for each core, how many each has, and the place of each orbit among those rows."""
+    lanes = min(cores(), -(-count // LANES))
+    rows = np.arange(room * lanes).reshape(room, lanes).T
+    places = np.divmod(np.arange(count), lanes)[::-1]
+    return rows.clip(max=count - 1), np.sum(rows < count, axis=1), places
+
+
 def _run(
     frame: Frame, shots: Shots, turns: float, trips: float, passages: int, closings: float
 ) -> tuple[Ends, np.ndarray]:
-    """At most a batch for each core. The orbits are dealt out in turn, which evens the work."""
+    """At most a batch for each core."""
     progress.checkpoint()
     count, n = shots.y.shape
-    lanes = min(cores(), -(-count // LANES))
-    rows = np.arange(_BATCH * lanes).reshape(_BATCH, lanes).T
+    rows, counts, order = dealt(count, _BATCH)
     padded = Shots(
         np.zeros((count, n)),
         np.zeros((count, len(frame.chart.which))),
@@ -248,9 +256,8 @@ def _run(
     bounds = frame.limits + np.outer([-1, 1], np.ptp(frame.box_bounds, axis=0))
     rules = rules_in(frame, bounds, _TOLERANCE, turns, trips)
     aim = _Aim(passages, float(closings), rules.populations, rules.angles)
-    own = padded.at(rows.clip(max=count - 1)), np.sum(rows < count, axis=1)
+    own = padded.at(rows), counts
     found, paths = taped.run_lanes(_orbits, frame.model, frame.chart, (rules, aim), own)
-    order = np.divmod(np.arange(count), lanes)[::-1]
     ends = Ends(*(part[order] for part in found))
     low, high = frame.extent(ends.low, ends.high)
     ends = ends._replace(y=frame.onto_turn(ends.y), low=low, high=high)

@@ -9,9 +9,11 @@ import pytest
 import shapely
 from matplotlib import pyplot
 from pytest import approx
+from scipy.integrate import solve_ivp
 
 import continuation as ct
 from branches.smoothing import smoothed
+from continuation.papers import arancibia2020
 
 matplotlib.use("agg")
 
@@ -50,6 +52,19 @@ def test_nested_cycles_have_their_radius_period_and_multiplier(a):
         assert np.sum(cycle.orbit.values**2, axis=1) == approx(square, rel=1e-5)
         exponent = 2 * square * (1 - 2 * square) * period
         assert np.log(cycle.multipliers[0].real) == approx(exponent, rel=1e-3)
+
+
+def test_a_cycle_that_hides_between_two_radii_is_found_from_the_other_direction_of_time():
+    system = arancibia2020.system("weak", q=7199.956141, s=61.608398)
+    cycles = ct.portrait(system, arancibia2020.box("weak")).cycles
+    assert [cycle.stability for cycle in cycles] == ["source", "source", "sink"]
+    for cycle in cycles:
+        span = 3 * cycle.period * (1 if cycle.stability == "sink" else -1)
+        values = cycle.orbit.values
+        options = {"method": "DOP853", "rtol": 1e-11, "atol": 1e-12, "max_step": abs(span) / 2000}
+        start = values[np.argmax(np.abs(system.rhs(values)[:, 0]))]
+        path = solve_ivp(lambda t, x: system.rhs(x), (0, span), start, **options).y.T
+        assert np.ptp(path[len(path) // 3 :], axis=0) == approx(np.ptp(values, axis=0), rel=1e-2)
 
 
 @pytest.mark.parametrize("values", [{"a": -0.25 - 1e-6}, {"a": 0, "b": -1}], ids=["fold", "Hopf"])

@@ -27,6 +27,7 @@ class Branch(BranchData, Tabulated):
     - "omega" and "l1" on a Hopf curve: the frequency and the first Lyapunov coefficient.
     - Normal-form coefficients: "c" on curves of period doublings and of cusps, "a" and "b" on one
       of BT, "omega" and "l2" on one of GH, and "d" with the multipliers' angle "theta" on tori.
+      Those of cycles are NaN at a resonance, and where a long cycle leaves them mere error.
     - "error" on curves of orbits: that between mesh points, as a share of the orbit's size.
     - "trivial_error" on cycles in three or more states: the trivial multiplier's distance from 1,
       which shows how far to trust the others.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -102,10 +102,18 @@ class Variational:
     """The equation u' = A(t) u + f(t), where A is the Jacobian along a cycle.
 
     `mesh` runs from 0 to the period, and `values` are at its nodes. Forcings and solutions are
-    arrays (N, DEGREE, n) at the Gauss points.
+    arrays (N, DEGREE, n) at the Gauss points. `known` holds Floquet functions that were solved for
+    with the cycle, at its nodes and by their multipliers.
     """
 
-    def __init__(self, derivatives: Derivatives, mesh: np.ndarray, values: np.ndarray) -> None:
+    def __init__(
+        self,
+        derivatives: Derivatives,
+        mesh: np.ndarray,
+        values: np.ndarray,
+        known: Mapping[complex, np.ndarray] | None = None,
+    ) -> None:
+        self._known = known or {}
         self.derivatives, self.embedding, self.period = derivatives, derivatives.embedding, mesh[-1]
         self._edges = mesh / self.period
         self._weights = np.outer(np.diff(self._edges), GAUSS_WEIGHTS)[..., None]
@@ -141,11 +149,12 @@ class Variational:
         v, w = (v, w) if like is None else (like.inner, like.adjoint)
         flow = [self.flow / self._speed] if multiplier == 1 else []
         # One sweep of inverse iteration leaves an error of the size of the miss.
-        w = self._solve(1 / multiplier, [*flow, v.conj()], [*flow, w.conj()], adjoint=True)[0][
-            :, 1:
-        ]
-        w = w / self._size(w)
-        pieces, amounts = self._solve(multiplier, [*flow, w.conj()], [*flow, v.conj()])
+        adjoint = self._solve(1 / multiplier, [*flow, v.conj()], [*flow, w.conj()], adjoint=True)
+        w = adjoint[0][:, 1:] / self._size(adjoint[0][:, 1:])
+        if multiplier in self._known:
+            pieces, amounts = self._known[multiplier][:-1].reshape(adjoint[0].shape), np.zeros(1)
+        else:
+            pieces, amounts = self._solve(multiplier, [*flow, w.conj()], [*flow, v.conj()])
         size = self._size(pieces[:, 1:])
         beta = amounts[0] / (size * self._speed * self.period) if flow else 0.0
         return FloquetMode(

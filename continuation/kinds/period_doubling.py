@@ -86,5 +86,8 @@ class PeriodDoubling(PeriodicKind):
         v = normal_forms.floquet_function(self.variational(piece), -1.0)
         return piece._replace(values=np.hstack([piece.values, v]))
 
+    def floquet_functions(self, row: Rows) -> dict[complex, np.ndarray]:
+        return {-1.0: self.curve.components(row.snapshot.values).v}
+
     def measure(self, rows: Rows) -> None:
         rows.c[...] = self.sure_coefficient(PD.normal_form, "c", rows)

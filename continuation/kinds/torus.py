@@ -176,6 +176,10 @@ class Torus(PeriodicKind):
     def critical(self, rows: Rows) -> list:
         return [np.exp(1j * rows.theta), np.exp(-1j * rows.theta)]
 
+    def floquet_functions(self, row: Rows) -> dict[complex, np.ndarray]:
+        w = self.curve.components(row.snapshot.values).w
+        return {np.exp(1j * float(row.theta)): w[:, 0] + 1j * w[:, 1]}
+
     def measure(self, rows: Rows) -> None:
         # At R3 the imaginary part of the coefficient has a pole, which drowns the real part.
         clear = np.flatnonzero(np.abs(np.cos(rows.theta) + 0.5) > MULTIPLE_ROOT)

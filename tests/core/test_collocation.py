@@ -9,7 +9,7 @@ from scipy.linalg import expm
 
 from continuation.collocation.lanes import LANES
 from continuation.collocation.mesh import SLOPES
-from continuation.collocation.stages import across, stages
+from continuation.collocation.stages import across, stages, stages_by_blocks
 from continuation.runs.guess import cubic
 from detectors.spectra import left_basis
 
@@ -36,6 +36,18 @@ def test_stages_agree_with_a_pivoted_solve(size, stiffness):
         sides = [-np.kron(SLOPES[:, :1], np.eye(size)), forcing[..., lane].reshape(-1, 2)]
         expected = np.linalg.solve(matrix, np.hstack(sides))
         assert found[..., lane] == approx(expected, abs=1e-8 * np.abs(expected).max())
+
+
+@pytest.mark.parametrize("blocks", [2, 3])
+def test_variational_blocks_are_eliminated_as_the_whole_matrix_would_be(blocks):
+    rng, n = np.random.default_rng(blocks), 3
+    own = rng.normal(size=(4, n, n, LANES))
+    jacobians = np.einsum("ab,kijl->kaibjl", np.eye(blocks), own).reshape(4, n * blocks, -1, LANES)
+    jacobians[:, n:, :n] = rng.normal(size=jacobians[:, n:, :n].shape)
+    forcing = rng.normal(size=(4, n * blocks, 2, LANES))
+    found = in_float64(lambda *given: stages_by_blocks(*given, n), jacobians, forcing)
+    expected = in_float64(stages, jacobians, forcing)
+    assert found == approx(expected, abs=1e-9 * np.abs(expected).max())
 
 
 def test_an_interval_gives_the_exponential_to_eighth_order():

@@ -1,11 +1,13 @@
 """Cycles in three and four dimensions, with multipliers known in closed form."""
 
+import re
+
 import models
 import numpy as np
 import pytest
 from models import ends, only
 from pytest import approx
-from scipy.integrate import solve_ivp
+from scipy.integrate import cumulative_trapezoid, solve_ivp
 
 import continuation as ct
 from continuation.coordinates.sampling import frame_of
@@ -16,7 +18,7 @@ from continuation.runs.guess import sampled_orbit
 # The unit circle, of period 2 pi. Across it, a frame that makes `twist` half-turns a lap, in which
 # s' = s (a + c s^2 - h s^4) and w' = -k w. So the multipliers are +-exp(2 pi a), +-exp(-2 pi k).
 # For resonances, s' gains p w, and w' gains g s + n (e + s^2 + s w), the last without a twist.
-BAND = ct.System.from_text("""
+BAND_TEXT = """
     r = sqrt(x^2 + y^2)
     m = r - 1
     C = twist*x/r + 1 - twist
@@ -31,7 +33,8 @@ BAND = ct.System.from_text("""
     y' = dm*y/r + x
     z' = dz + n*(e + m^2 + m*z)
     par a=-0.1, c=-1, h=0, k=1, twist=1, p=0, g=0, n=0, e=0
-""")
+"""
+BAND = ct.System.from_text(BAND_TEXT)
 BAND_BOX = {"x": (-2, 2), "y": (-2, 2), "z": (-1, 1)}
 # Two oscillators. The first one's cycle, of period 2 pi, has the multipliers exp(2 pi (b + ...)).
 PAIR = ct.System.from_text("""
@@ -75,6 +78,21 @@ def test_switching_at_a_branch_point_of_cycles():
     assert crossing.kind == "BPC" and crossing["a"] == approx(0, abs=1e-7)
     side = ct.follow(crossing, "cycle", line)
     assert abs(np.hypot(*side.orbits[-1].values[0, :2]) - 1) == approx(np.sqrt(0.1), rel=1e-6)
+
+
+def test_the_measure_of_a_doubling_curve_is_that_of_its_points_in_logarithms_too():
+    # At a pace of X / 3, which makes X = x + 3 a population.
+    text = re.sub(r"(\w)' = (.*)", r"\1' = X/3*(\2)", BAND_TEXT).replace("x'", "X'")
+    system, angles = ct.System.from_text(f"x = X - 3\n{text}"), np.linspace(0, 2 * np.pi, 200)
+    box = {"X": (0, 5), "y": (-2, 2), "z": (-1, 1)}
+    values = np.column_stack([3 + np.cos(angles), np.sin(angles), 0 * angles])
+    times = cumulative_trapezoid(3 / values[:, 0], angles, initial=0)
+    orbit = sampled_orbit(frame_of(system, {}, box), times, values)
+    cycle = ct.Point("LC", system, orbit=orbit, period=times[-1], box=box)
+    doubling = only(ct.follow(cycle, "cycle", {"a": (-0.2, 0.1)}).points("PD"))
+    curve = ct.follow(doubling, "period_doubling", {"a": (-0.2, 0.1), "k": (0.9, 1)})
+    at_start = np.argmax(curve["k"])
+    assert curve.measures["c"][at_start] == approx(doubling.coefficients["c"], rel=1e-4)
 
 
 def test_a_generalised_doubling_and_the_folds_that_leave_it():

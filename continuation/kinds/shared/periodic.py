@@ -194,13 +194,20 @@ class PeriodicKind(FreeTimeKind):
         z, y = self.curve.scalars(piece.z), piece.values[:, : self.frame.size]
         return Variational(Probe(self.frame, z.q), piece.edges * np.exp(z.log_time), y)
 
+    def floquet_functions(self, row: Rows) -> dict[complex, np.ndarray]:
+        """Those among the curve's unknowns, by their multipliers, unless that is 1."""
+        return {}
+
     def normal_form(self, function: Any, row: Rows, parts: int = 1) -> dict[str, float]:
         """In the user's coordinates, with each interval of the mesh cut into so many parts."""
         orbit = self.orbit(row)
         local = self.frame.plain.linear(orbit.values.mean(axis=0))
         mesh = resampled(orbit.mesh, parts * (len(orbit.mesh) - 1))
         y = local.to_y(orbit.values if parts == 1 else orbit.at(node_times(mesh)))
-        return function(Variational(Probe(local, row.q), mesh, y), self, row)
+        slopes = self.frame.chart.states.slope(orbit.values[:, local.kept])
+        to_local = slopes / local.chart.states.scale
+        known = {k: to_local * v for k, v in self.floquet_functions(row).items() if parts == 1}
+        return function(Variational(Probe(local, row.q), mesh, y, known), self, row)
 
     def coefficient(self, function: Any, name: str, rows: Rows, parts: int = 1) -> np.ndarray:
         forms = (self.lanes(k).normal_form(function, rows[k], parts) for k in range(len(rows)))

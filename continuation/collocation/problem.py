@@ -79,6 +79,8 @@ class OrbitCurve(Curve):
     directed: ClassVar[tuple[str, ...]] = ("rates", "growth")
     #: Whether the orbit may be shifted in time, and a condition then fixes its phase.
     free_phase: ClassVar[bool] = False
+    #: Whether all further components obey the states' variational equation, and move no state.
+    is_variational: ClassVar[bool] = False
 
     @declared
     def scalars(self) -> Layout:
@@ -104,8 +106,8 @@ class OrbitCurve(Curve):
 
     @property
     def block(self) -> int:
-        """Further components, so many at a time, obey the variational equation of the first."""
-        return self.model.size
+        """The components that are eliminated together."""
+        return self.model.size if self.is_variational else self.components.size
 
     @property
     def chunk(self) -> int:

@@ -74,7 +74,7 @@ def _condensed(
     given: Array,
     row: Array,
     states: int,
-    shared: int,
+    block_size: int,
     start: Array,
 ) -> tuple[Array, Array]:
     """For LANES intervals: the changes at the Gauss points, and then those at the right end and
@@ -95,7 +95,7 @@ def _condensed(
     )
     constant = np.eye(len(z) + 1)[-1, :, None]
     forcing = by_rest[:, :d] - combined(by_node, rise)[:, :, None] * constant
-    inner = stages_by_blocks(by_y[:, :d], forcing, shared)
+    inner = stages_by_blocks(by_y[:, :d], forcing, block_size)
     gap = combined(END[1:], rise) + block[0] - lanes(values, start + 1)[0]
     step = across(inner) + gap[:, None] * np.eye(inner.shape[1])[-1, :, None]
 
@@ -140,8 +140,8 @@ def newton_step(
 
     The row that closes the system is `row_z` and, at the Gauss points, `row_values`.
     The last of z moves the mesh. One more integral condition, on the first `states` of y, holds it.
-    Besides that, `pointwise` reads only the first `interior` of z. Beyond the first `block`
-    of y, each so many obey the variational equation of those.
+    Besides that, `pointwise` reads only the first `interior` of z. If y has more than
+    `block` components, the others obey the variational equation of those.
     """
     blocks, d = (len(values) - 1) // LANES, values.shape[2]
     first, last = values[0, 0], take(values, mesh.count)[0]

@@ -54,10 +54,6 @@ class CycleBranchPointCurve(PeriodicCurve):
     def position(self) -> Layout:
         return super().position + Layout(unfolding=())
 
-    @property
-    def block(self) -> int:
-        return self.components.size
-
     def pointwise(self, chart: Chart, own: Any, y: Any, z: Any, near: Any, slope: Any) -> Array:
         def across(v: Array) -> tuple[Array, Array]:
             value = jnp.exp(z.log_time) * self.model.at(chart, z.q + v[-1] * own)(v[:-1])

@@ -58,6 +58,7 @@ class CycleFoldCurve(PeriodicCurve):
     """
 
     directed = (*PeriodicCurve.directed, "forward")
+    is_variational = True
 
     @declared
     def components(self) -> Layout:

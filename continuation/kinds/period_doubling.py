@@ -30,6 +30,8 @@ from continuation.runs.rows import Rows
 class DoublingCurve(PeriodicCurve):
     """v' = T A v, with v(1) = -v(0)."""
 
+    is_variational = True
+
     @declared
     def components(self) -> Layout:
         return super().components + Layout(v=self.model.size)

@@ -47,6 +47,8 @@ _BESIDE_ZH = 0.05
 class TorusCurve(PeriodicCurve):
     """w' = T A w for complex w, with w(1) = exp(i theta) w(0)."""
 
+    is_variational = True
+
     @declared
     def components(self) -> Layout:
         return super().components + Layout(w=(2, self.model.size))

@@ -46,6 +46,10 @@ _FAMILY = 3
 _SAMPLE = np.dtype([("radius", float), ("side", float), ("shift", float), ("fate", int)])
 
 
+def _is_within(distances: np.ndarray, widths: np.ndarray) -> np.ndarray:
+    return (distances > 0) & (distances < widths)
+
+
 @dataclass
 class _Ray:
     """`samples` holds, by rising radius, the side to which each orbit set out, how far outwards it
@@ -99,8 +103,12 @@ class _Ray:
         suspect |= (side[:-1] != side[1:]) & returns[:-1] & returns[1:]
         # The whole domain may lie between two orbits that go different ways.
         suspect |= (fate[:-1] != fate[1:]) & (fate[:-1] != Fate.MOVING) & (fate[1:] != Fate.MOVING)
+        # A pair may hide where the displacement beside a gap heads for zero within it.
+        widths, reach = np.diff(radius), -np.diff(radius) / np.diff(shift)
+        suspect[1:] |= _is_within(shift[1:-1] * reach[:-1], widths[1:])
+        suspect[:-1] |= _is_within(-shift[1:-1] * reach[1:], widths[:-1])
         # Orbits do not cross, so no cycle lies between a start and its return.
-        is_passed = np.fmax(shift[:-1], -shift[1:]) > np.diff(radius)
+        is_passed = np.fmax(shift[:-1], -shift[1:]) > widths
         suspect &= ~is_passed | (side[:-1] != side[1:])
         # Near a fold of cycles the displacement dips through zero and back between samples.
         rate = np.abs(shift / radius)
@@ -123,10 +131,14 @@ class _Ray:
         return ((at["radius"], at["side"]) for at in closed)
 
     def learn_from(self, other: _Ray) -> None:
-        """What repels in the other direction of time attracts in this, from however near."""
-        radii = [at["radius"] for at in other._sign_changes(-1.0)]
-        if radii:
-            self.shoot(np.outer(radii, 1 + _BESIDE).ravel())
+        """Samples beside each fixed point that only the other direction of time shows."""
+        ours, theirs = (
+            np.array([at["radius"] for sign in (1.0, -1.0) for at in ray._sign_changes(sign)])
+            for ray in (self, other)
+        )
+        is_known = np.isclose(theirs[:, None], ours, rtol=_BESIDE.max(), atol=0).any(axis=1)
+        if not is_known.all():
+            self.shoot(np.outer(theirs[~is_known], 1 + _BESIDE).ravel())
             self.refine()
 
     def cycle(self, radius: float, side: float) -> Point:

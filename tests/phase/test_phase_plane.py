@@ -67,6 +67,18 @@ def test_a_cycle_that_hides_between_two_radii_is_found_from_the_other_direction_
         assert np.ptp(path[len(path) // 3 :], axis=0) == approx(np.ptp(values, axis=0), rel=1e-2)
 
 
+@pytest.mark.parametrize("f", [0.518, 0.5185, 0.519])
+def test_two_cycles_between_the_same_two_radii_are_both_found(f):
+    oregonator = ct.System.from_text(
+        f"x' = (x*(1 - x) - f*z*(x - 0.002)/(x + 0.002))/0.04; z' = x - z; par f={f}"
+    )
+    inner, outer = ct.portrait(oregonator, {"x": (0, 1), "z": (0, 1)}).cycles
+    options = {"events": lambda t, x: x[0] - 0.2, "rtol": 1e-10, "atol": 1e-12}
+    path = solve_ivp(lambda t, x: oregonator.rhs(x), (0, 25), [0.9, 0.1], "LSODA", **options)
+    assert (inner.stability, outer.stability) == ("source", "sink")
+    assert outer.period == approx(path.t_events[0][-1] - path.t_events[0][-3], rel=1e-5)
+
+
 @pytest.mark.parametrize("values", [{"a": -0.25 - 1e-6}, {"a": 0, "b": -1}], ids=["fold", "Hopf"])
 def test_no_cycle_is_invented_where_orbits_nearly_close(values):
     portrait = ct.portrait(RINGS.with_parameters(values), SQUARE)

@@ -25,6 +25,7 @@ from continuation.kinds.shared.laps import (
     end_when_twice_round,
     first_lap,
     is_nearly_twice_round,
+    is_twice_round,
 )
 from continuation.kinds.shared.periodic import PeriodicCurve, PeriodicKind, multiplier_noise
 from continuation.kinds.shared.small_cycles import (
@@ -105,13 +106,13 @@ LPC = OrbitPoint(
     _has_one,
     _form_at_one(normal_forms.cycle_fold),
     ("b_unit",),
-    lambda *at: not _is_crossing(*at),
+    lambda kind, pair: not (_is_crossing(kind, pair) or is_twice_round(kind, pair[0])),
 )
 BPC = OrbitPoint(
     "BPC",
     _has_one,
     _form_at_one(normal_forms.cycle_branch_point),
-    holds=_is_crossing,
+    holds=lambda kind, pair: _is_crossing(kind, pair) and not is_twice_round(kind, pair[0]),
     is_crossing=True,
 )
 TIP = replace(BPC, test=lambda kind, pair: kind.rates(pair)[:, 0], holds=_only_touches)

@@ -14,11 +14,12 @@ from continuation.runs.rows import Rows
 _NEAR = 0.3
 
 
-def modes(kind: Any, pair: Rows, multiplier: complex) -> list[tuple[Variational, FloquetMode]]:
-    """At two neighbouring rows, in one orientation."""
-    first, second = map(kind.variational, pair.snapshot)
-    mode = first.mode(multiplier)
-    return [(first, mode), (second, second.mode(multiplier, mode))]
+def modes(kind: Any, pair: Rows, *multipliers: complex) -> list[tuple[Variational, FloquetMode]]:
+    """At two neighbouring rows, for one multiplier or one for each. From different starts they
+    could differ by more than the rows do, even in sign."""
+    cycles = list(map(kind.variational, pair.snapshot))
+    start = cycles[0].mode(multipliers[0])
+    return [(cycles[k], cycles[k].mode(multipliers[k], start)) for k in (0, -1)]
 
 
 def has(multiplier: float) -> Callable[[Any, Rows], list[float]]:
@@ -54,7 +55,9 @@ def has_pair(kind: Any, pair: Rows) -> list[float]:
     """Vanishes where a further complex pair is on the unit circle."""
     if not is_near_pair(kind, pair).all():
         return [np.nan] * 2
-    return [mode.exponent.real for _, mode in modes(kind, pair, np.exp(1j * angle(kind, pair[0])))]
+    # Each at its own angle, which on a long cycle differs much from one row to the next.
+    found = modes(kind, pair, *(np.exp(1j * angle(kind, pair[k])) for k in (0, 1)))
+    return [mode.exponent.real for _, mode in found]
 
 
 def is_near_pair(kind: Any, rows: Rows) -> np.ndarray:

@@ -26,6 +26,8 @@ from systems.tolerances import SAME_SHAPE
 #: The laps differ as the root of the distance in q, so the shorter cycle's point is sought where
 #: they differ by less than the second share, and lies within the first.
 ARRIVED, _NEARLY_ONE_LAP = 2e-3, 4e-2
+# The mesh treats the laps unequally, which can make a fold while they still differ by this share.
+_ALIKE = 0.3
 # A multiplier is then this near 1. A row is compared with that so many before it.
 _NEAR_ONE, _LOOK_BACK = 0.1, 3
 
@@ -47,8 +49,13 @@ def repeat_gap(frame: Frame, orbit: Orbit, laps: int = 2) -> float:
 
 
 def is_nearly_twice_round(kind: Any, row: Rows) -> bool:
-    """Beside a GPD, q then moves by less than its error, which alone decides where it turns."""
-    return repeat_gap(kind.frame.plain, kind.orbit(row)) < _NEARLY_ONE_LAP
+    """If q also moves by less than its error, that alone decides where it turns."""
+    return repeat_gap(kind.frame.plain, kind.orbit(row)) < _ALIKE
+
+
+def is_twice_round(kind: Any, row: Rows) -> bool:
+    """A doubling's multiplier of -1 is then one of 1."""
+    return kind.frame.size > 2 and repeat_gap(kind.frame.plain, kind.orbit(row)) < SAME_SHAPE
 
 
 def laps_swapped(frame: Frame, before: Orbit, after: Orbit) -> bool:

@@ -64,14 +64,17 @@ def _jacobians(field: Field, points: Array) -> Array:
     return linearised(lambda y, _: field(y), points, jnp.zeros(0))[1]
 
 
-def _divergence_integral(field: Field, mesh: Mesh, values: Array) -> Array:
+def diagonal_integrals(field: Field, mesh: Mesh, values: Array) -> Array:
+    """Of the Jacobian, along the orbit."""
+    n = values.shape[2]
+
     def add(start: Array, total: Array) -> Array:
         jacobians = _jacobians(field, lanes(values, start)[1:])
-        parts = combined(GAUSS_WEIGHTS, jacobians[:, 0, 0] + jacobians[:, 1, 1])
+        parts = combined(GAUSS_WEIGHTS, jnp.stack([jacobians[:, k, k] for k in range(n)], axis=1))
         parts *= widths(mesh.edges, start)
-        return total + jnp.sum(jnp.where(in_use(start, mesh.count), parts, 0.0))
+        return total + jnp.sum(jnp.where(in_use(start, mesh.count), parts, 0.0), axis=1)
 
-    return by_blocks(mesh.count, add, jnp.zeros(()))
+    return by_blocks(mesh.count, add, jnp.zeros(n))
 
 
 def _substeps(field: Field, mesh: Mesh, values: Array) -> Array:
@@ -196,7 +199,7 @@ def multipliers(field: Field, mesh: Mesh, values: Array) -> Multipliers:
     if n == 1:  # On a circle there is only the trivial one.
         return Multipliers(jnp.zeros(0), jnp.zeros(0), jnp.zeros(0), jnp.zeros(()))
     if n == 2:  # Liouville's formula.
-        log = _divergence_integral(field, mesh, values)[None]
+        log = diagonal_integrals(field, mesh, values).sum(keepdims=True)
         return Multipliers(log, jnp.exp(jnp.minimum(log, LARGEST_LOG)), jnp.zeros(1), jnp.zeros(()))
     matrix, check, growth = native(lambda *a: _monodromy(field, *a), DEGREE * n <= SMALL)(
         mesh, values

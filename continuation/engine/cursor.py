@@ -11,8 +11,11 @@ import numpy as np
 from continuation import progress
 from continuation.coordinates import taped
 from continuation.engine import events
+from continuation.engine.curve import Event
 from continuation.engine.loop import follow_curve, follow_in_batch
 from continuation.engine.state import Controls, Output, State
+
+_FAR = 1e3
 
 
 @dataclass
@@ -23,6 +26,7 @@ class Cursor:
     chart: Any
     controls: Controls
     state: State
+    is_homeless: bool = False
 
     def __len__(self) -> int:
         return len(self.state.mode)
@@ -62,6 +66,23 @@ class Cursor:
             bracket=state.bracket._replace(at_low=at_origin),
         )
         return replace(self, state=state)
+
+    def leave_home(self) -> None:
+        """A curve that begins at a special point may at first move by less than its error. It is
+        not seen to close until it has been given a new home."""
+        self.state = self.state._replace(home=self.state.home + _FAR)
+        self.is_homeless = True
+
+    def make_home(self, positions: np.ndarray) -> None:
+        """At the row from which the next step sets out."""
+        state, is_kept = self.state, events.labels(self.curve) != Event.CLOSED
+        self.state = state._replace(
+            home=positions,
+            heading=0 * positions,
+            signs=state.signs * is_kept,
+            at_origin=state.at_origin * is_kept,
+        )
+        self.is_homeless = False
 
     def take_signs(self, opposite: np.ndarray) -> None:
         """A test that is zero at the first point then shows its change of sign on this side."""

@@ -219,9 +219,13 @@ class Worklist:
             expected = task.point.stability or first.stability  # None if it was solved for.
             if first.stability not in (expected, "unknown", *["saddle"] * int(in_face)):
                 return True
-            if (lap := shortest(self.frame, task.point, first)) is not None:
+        may_repeat = (
+            task.kind.name == "cycle" and start.origin is None and not self.frame.is_iterated
+        )
+        if (may_repeat or task.is_simulated) and (lap := shortest(self.frame, task.point, first)):
+            if task.is_simulated:
                 self.offer(lap, task.depth)
-                return True
+            return True
         is_apart = start.origin is None or callable(task.starter.curves)
         return is_apart and self.known.holds(task.kind.name, first)
 

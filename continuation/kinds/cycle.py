@@ -12,7 +12,8 @@ from jax import Array
 
 from branches.point import Point
 from continuation.collocation import normal_forms
-from continuation.collocation.floquet import Multipliers
+from continuation.collocation.floquet import Field, Multipliers, diagonal_integrals, multipliers
+from continuation.collocation.mesh import Mesh
 from continuation.coordinates.chart import Chart
 from continuation.coordinates.frame import Frame
 from continuation.engine.curve import declared
@@ -37,7 +38,8 @@ from continuation.kinds.shared.small_cycles import (
 from continuation.numerics.layout import Layout
 from continuation.runs.guess import Guess
 from continuation.runs.kind import Ending, Starter, Zero
-from continuation.runs.orbit_points import OrbitPoint, located, on_other_curve
+from continuation.runs.orbit_points import OrbitPoint, either_side, located, on_other_curve
+from continuation.runs.orbits import Piece
 from continuation.runs.rows import Rows
 from continuation.stability import NONHYPERBOLIC, UNKNOWN, audit, stability_codes, suspects
 from detectors.spectra import passing
@@ -47,9 +49,15 @@ from systems.tolerances import MULTIPLE_ROOT, RESOLUTION
 _FLAT = RESOLUTION
 # The branch through a PD or a BPC is picked up this share of the window away from it.
 _ASIDE = 1e-3
+# At this distance along a branch from a tip, the mesh's error no longer decides on which side of 1
+# the multiplier is.
+_CLEAR_OF_TIP = 3e-3
 
 
 class CycleCurve(PeriodicCurve):
+    """The mesh's `own` marks the populations that are absent. Rounding in one may grow by many
+    decades within a period, so it is taken out of the equations."""
+
     @declared
     def record(self) -> Layout:
         return super().record + Layout(turn=())
@@ -61,7 +69,23 @@ class CycleCurve(PeriodicCurve):
         return Layout(plus=n - 1) if n <= 2 else Layout(plus=(), minus=(), circle=n - 1)
 
     def pointwise(self, chart: Chart, own: Any, y: Any, z: Any, near: Any, slope: Any) -> Array:
-        return jnp.append(self.flow(chart, z)(y.y), self.phase(y, near, slope))
+        flow = self._in_faces(self.flow(chart, z), self.absent(own), -1.0)
+        return jnp.append(flow(y.y), self.phase(y, near, slope))
+
+    def absent(self, own: Any) -> Array:
+        return own
+
+    def _in_faces(self, flow: Field, absent: Array, rates: Any) -> Field:
+        if self.model.size <= 2:
+            return flow
+        return lambda y: jnp.where(absent, rates * y, flow(jnp.where(absent, 0.0, y)))
+
+    def multipliers(self, chart: Chart, mesh: Mesh, z: Any, values: Array) -> Multipliers:
+        """An absent population grows at its mean rate, which gives the same multiplier."""
+        flow, absent = self.flow(chart, z), self.absent(mesh.own)
+        needed = mesh._replace(count=mesh.count * absent.any())
+        rates = diagonal_integrals(flow, needed, values) if self.model.size > 2 else 0.0
+        return multipliers(self._in_faces(flow, absent, rates), mesh, values)
 
     def crossings(self, found: Multipliers, z: Any) -> dict[str, Array]:
         if self.model.size <= 2:
@@ -93,6 +117,22 @@ def _only_touches(kind: Cycle, pair: Rows) -> bool:
     return abs(mode.exponent) * cycle.period < RESOLUTION / 10 and np.prod(_has_one(kind, pair)) > 0
 
 
+def _is_tip(kind: Cycle, pair: Rows) -> bool:
+    """The same, from further off. The mesh breaks the symmetry, which makes a fold of the tip."""
+    sides = either_side(kind, pair, _CLEAR_OF_TIP) if kind.frame.size > 2 else None
+    if sides is None or np.prod(kind.rates(sides)[:, 0]) >= 0:
+        return False
+    # Across a fold this changes sign. Across a tip it is the same, since the sides are mirrored.
+    offsets = kind.multipliers(sides) - 1
+    before, after = offsets.prod(axis=1).real
+    noise = multiplier_noise(kind.settings.orbit_tolerance, sides.trivial_error)
+    return bool(np.all(np.abs(offsets).min(axis=1) > noise) and 0.5 < before / after < 2)
+
+
+def _is_fold(kind: Cycle, pair: Rows) -> bool:
+    return not (_is_crossing(kind, pair) or is_twice_round(kind, pair[0]) or _is_tip(kind, pair))
+
+
 def _form_at_one(function: Any) -> Any:
     return lambda cycle, kind, row: function(cycle, kind.frame.is_forced)
 
@@ -106,7 +146,7 @@ LPC = OrbitPoint(
     _has_one,
     _form_at_one(normal_forms.cycle_fold),
     ("b_unit",),
-    lambda kind, pair: not (_is_crossing(kind, pair) or is_twice_round(kind, pair[0])),
+    _is_fold,
 )
 BPC = OrbitPoint(
     "BPC",
@@ -115,7 +155,11 @@ BPC = OrbitPoint(
     holds=lambda kind, pair: _is_crossing(kind, pair) and not is_twice_round(kind, pair[0]),
     is_crossing=True,
 )
-TIP = replace(BPC, test=lambda kind, pair: kind.rates(pair)[:, 0], holds=_only_touches)
+TIP = replace(
+    BPC,
+    test=lambda kind, pair: kind.rates(pair)[:, 0],
+    holds=lambda *at: _only_touches(*at) or _is_tip(*at),
+)
 PD = OrbitPoint("PD", floquet.has(-1.0), form_of(normal_forms.period_doubling), ("c",))
 NS = OrbitPoint("NS", floquet.has_pair, _torus, ("d",))
 
@@ -137,6 +181,15 @@ def _beside(kind: Cycle, point: Point, which: int) -> list[Guess]:
     q = kind.q_of(point)
     q += _ASIDE * np.sign(kind.frame.window_bounds.mean(axis=0)[0] - q + _ASIDE)
     return [*through(kind, replace(point, system=kind.frame.system_at(q))), *through(kind, point)]
+
+
+def _onward(kind: Cycle, point: Point, which: int) -> list[Guess]:
+    """The branch that is crossed at a BPC, and then each half of it, since it may turn off."""
+    if which == 0:
+        return _beside(kind, point, which)
+    side = (-1) ** which
+    beside = replace(point, system=kind.frame.system_at(kind.q_of(point) + side * _ASIDE / 10))
+    return [Guess(beside, [("q", 0, side)], point)]
 
 
 def _off(kind: Cycle, point: Point, which: int) -> list[Guess]:
@@ -161,7 +214,8 @@ class Cycle(PeriodicKind):
         Starter(("HOM", "NSS"), from_loop, depth=lambda depth: depth + (depth > 0)),
         Starter(("PD",), _off, ends=1, depth=lambda depth: depth + 1),
         Starter(("BPC",), _off, curves=2, ends=2),
-        Starter(("PD", "BPC"), _beside, depth=lambda depth: max(depth - 1, 0)),
+        Starter(("PD",), _beside, depth=lambda depth: max(depth - 1, 0)),
+        Starter(("BPC",), _onward, curves=lambda point: 3),
     )
     signed = {"turn": _FLAT}
     zeros: ClassVar[tuple[Zero, ...]] = (
@@ -174,6 +228,15 @@ class Cycle(PeriodicKind):
         Zero(TIP, ("turn",), ("LPC", "PD")),
     )
 
+    def absent(self, piece: Piece) -> np.ndarray:
+        return self.frame.populations & ~self.frame.onto_faces(piece.values).any(axis=0)
+
+    def completed(self, point: Point, piece: Piece) -> Piece | None:
+        return piece._replace(own=self.absent(piece))
+
+    def rehearse(self, *own: Any) -> None:
+        super().rehearse(np.zeros(self.frame.size, bool))
+
     def critical(self, rows: Rows) -> list:
         return []
 
@@ -182,20 +245,24 @@ class Cycle(PeriodicKind):
 
     def end_at_limit(self, rows: Rows, fresh: int) -> tuple[Rows, Ending] | None:
         doubling = on_other_curve(Cycle, PD, ARRIVED, first_lap)
-        return end_when_twice_round(self, rows, fresh, doubling) or super().end_at_limit(
-            rows, fresh
-        )
+        ended = end_when_twice_round(self, rows, fresh, doubling)
+        return ended or super().end_at_limit(rows, fresh)
 
     def end_at(self, rows: Rows, block: str, side: int, entry: int) -> Ending:
         """Cycles reach an invariant face at a branch point of the cycles that lie in it."""
         ending, state = super().end_at(rows, block, side, entry), self.frame.kept[entry]
-        if block != "mean" or self.frame.is_planar or not self.walls[side, entry]:
+        if block != "mean" or self.frame.is_planar:
+            return ending
+        dies_out = side == 0 and self.frame.floorless[entry]  # That face may lie within the box.
+        if not (dies_out or self.walls[side, entry]):
             return ending
 
         def flattened(frame: Frame, cycle: Point) -> Point:
             assert cycle.orbit is not None
             is_ours = np.arange(len(frame.spans)) == state
-            values = np.where(is_ours, frame.spans[state, side], cycle.orbit.values)
+            values = np.where(
+                is_ours, 0.0 if dies_out else frame.spans[state, side], cycle.orbit.values
+            )
             return replace(cycle, orbit=replace(cycle.orbit, values=values))
 
         if not self.frame.chart.states.log[entry]:

@@ -120,10 +120,13 @@ class EqualValue(equilibrium.Equilibrium):
 
 
 class EqualPeriodCurve(cycle.CycleCurve):
-    """The mesh's `own` is the logarithm of the period."""
+    """The mesh's `own` also holds the logarithm of the period."""
+
+    def absent(self, own: Any) -> Array:
+        return own[0]
 
     def frozen(self, chart: Chart, mesh: Mesh, z: Any) -> Any:
-        return mesh.own
+        return mesh.own[1]
 
     def boundary(self, chart: Chart, fixed: Any, first: Any, last: Any, z: Any) -> Array:
         return jnp.append(super().boundary(chart, None, first, last, z), z.log_time - fixed)
@@ -153,7 +156,8 @@ class EqualPeriod(cycle.Cycle):
     )
 
     def completed(self, point: Point, piece: Piece) -> Piece:
-        return piece._replace(own=np.array(self.curve.scalars(piece.z).log_time))
+        log_time = np.array(self.curve.scalars(piece.z).log_time)
+        return piece._replace(own=(self.absent(piece), log_time))
 
     def end_at(self, rows: Rows, block: str, side: int, entry: int) -> Ending:
         return PeriodicKind.end_at(self, rows, block, side, entry)

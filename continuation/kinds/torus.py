@@ -40,6 +40,8 @@ from systems.tolerances import MULTIPLE_ROOT, ORBIT_ERROR
 _NEAR_RESONANCE = 0.02
 # The share of its size by which the laps of a doubled cycle still differ there.
 _BESIDE_R2 = 0.2
+# The most by which the logarithm of the product of its two multipliers may differ from zero.
+_LOST = 1e-3
 # Towards a zero-Hopf point the angle vanishes together with the cycle, which is then this small.
 _BESIDE_ZH = 0.05
 
@@ -201,6 +203,19 @@ class Torus(PeriodicKind):
         theta = self.curve.scalars(seed.u).theta
         margin = min(_NEAR_RESONANCE, theta / 3, (np.pi - theta) / 3)
         return super().bounds(seed) | {"theta": (margin, np.pi - margin)}
+
+    def end_at_limit(self, rows: Rows, fresh: int) -> tuple[Rows, Ending] | None:
+        """Beside a resonance of a long cycle, error alone can satisfy the equations. The product
+        of the two multipliers shows that, since it is well conditioned."""
+        last = rows[len(rows) - fresh :]
+        pairs = np.where(np.isnan(floquet.others(self, last)), self.multipliers(last), 1.0)
+        is_lost = np.abs(np.log(np.abs(pairs.prod(axis=1)))) > _LOST + 10 * last.trivial_error
+        if not is_lost.any():
+            return super().end_at_limit(rows, fresh)
+        kept = rows[: len(rows) - fresh + np.argmax(is_lost)]
+        ending = self.end_at(kept, "theta", int(kept.theta[-1] > np.pi / 2), 0)
+        message = "Error takes the torus's multipliers off the unit circle. Lower orbit_tolerance."
+        return kept, ending._replace(message=message)
 
     def end_at(self, rows: Rows, block: str, side: int, entry: int) -> Ending:
         if block != "theta":

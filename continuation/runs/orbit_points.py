@@ -40,6 +40,19 @@ def _corrected(kind: OrbitKind, piece: Piece, row: Rows) -> Start | None:
     return seed.corrected(kind.direction(seed, row.rates, row.growth * outward))
 
 
+def either_side(kind: OrbitKind, pair: Rows, distance: float) -> Rows | None:
+    """The solutions at a distance before and beyond two neighbouring rows on one mesh."""
+    (a, b), sides = pair.snapshot, []
+    length = np.sqrt(np.sum((pair.q[1] - pair.q[0]) ** 2) + np.mean((b.values - a.values) ** 2))
+    z, values = (b.z - a.z) / length, (b.values - a.values) / length
+    for step in (-distance, distance):
+        seed = kind.seed(a._replace(z=a.z + step * z, values=a.values + step * values))
+        if (start := seed.corrected(kind.direction(seed, z, values))) is None:
+            return None
+        sides.append(start.first)
+    return Rows.joined(sides)
+
+
 def finer(kind: OrbitKind, row: Rows) -> Start | None:
     """A row solved again on a mesh with up to twice its intervals."""
     piece, count = row.snapshot, len(row.snapshot.edges) - 1

@@ -19,7 +19,7 @@ from continuation.runs.special import Locator
 from continuation.runs.stepping import CLOSED, Legs, one_way, stopped_early
 from systems.tolerances import ORBIT_ERROR, RESOLUTION, ROUNDING
 
-_FAR = 1e3
+_RETRACED = Ending("retraced", "It has gone round a loop, and its last rows repeat its first.")
 
 
 def is_inside(start: Start) -> np.ndarray:
@@ -32,14 +32,15 @@ def is_inside(start: Start) -> np.ndarray:
 def follow(start: Start) -> Run:
     """Follows each lane both ways, or away from its origin, and solves for its special points."""
     kind, cursor, first = start.kind, start.cursor[np.arange(len(start.first))], start.first
-    if start.origin is not None:  # It may at first move by less than its error, but never closes.
-        cursor.state = cursor.state._replace(home=cursor.state.home + _FAR)
+    if start.origin is not None:
+        cursor.leave_home()
     back, ahead = (Legs(first, cursor.state.signs.shape[1]) for _ in range(2))
     with progress.doing(f"{kind.title} curve"):
         behind = cursor.reversed()
         one_way(kind, cursor, ahead, np.arange(len(first)))
         if start.origin is not None:
             back.end(slice(None), Ending.at(start.origin.kind, start.origin))
+            ahead.endings = [_RETRACED if each is CLOSED else each for each in ahead.endings]
         for number, ending in enumerate(ahead.endings if start.origin is None else ()):
             if ending.code in (CLOSED.code, *STOPPED_EARLY):
                 back.end(ahead.ends == number, ending)

@@ -14,7 +14,7 @@ from continuation.engine.cursor import Cursor
 from continuation.engine.state import Mode
 from continuation.runs.kind import Ending, Kind, Start
 from continuation.runs.rows import Rows
-from systems.tolerances import DOUBLE_ROOT
+from systems.tolerances import DOUBLE_ROOT, MULTIPLE_ROOT
 
 CLOSED = Ending("closed", "The curve is closed.")
 
@@ -111,7 +111,16 @@ def _advance(
         if (way_on := _stalled(kind, cursor[np.array([k])], legs, lanes[k : k + 1])) is not None:
             yield lanes[k : k + 1], way_on  # It may have another mesh.
     if len(going := np.flatnonzero(goes_on & ~is_spent & (mode < Mode.BOUND))):
+        if cursor.is_homeless and _is_under_way(cursor, fresh):
+            cursor.make_home(fresh.position[-1:])
         yield lanes[going], cursor[going]
+
+
+def _is_under_way(cursor: Cursor, fresh: Rows) -> bool:
+    """Whether its one lane has just ended a step that is far longer than its error."""
+    if len(cursor) > 1 or len(fresh) < 2 or cursor.state.passed_event[0]:
+        return False
+    return fresh.gaps(-1, -2) > 10 * cursor.controls.slack + MULTIPLE_ROOT
 
 
 def _land(kind: Kind, cursor: Cursor, legs: Legs, lanes: np.ndarray, bound: int) -> None:

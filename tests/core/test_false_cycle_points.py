@@ -1,14 +1,17 @@
-"""Where a test on cycles may change sign at no bifurcation."""
+"""Where a test on cycles changes sign at no bifurcation, or rounding leads a curve astray."""
 
 import models
 import numpy as np
+import pytest
 from pytest import approx
 from scipy.integrate import simpson, solve_ivp
 
 import continuation as ct
 from continuation import framing
+from continuation.coordinates.sampling import frame_of
 from continuation.kinds.cycle import Cycle
 from continuation.kinds.shared import floquet_tests
+from continuation.runs.guess import sampled_orbit
 
 
 def jacobian(system, x):
@@ -74,3 +77,70 @@ def test_a_doubled_branch_that_closes_on_a_second_doubling_has_no_fold_there():
         assert min(simulated_multipliers(inner[0]).real) == approx(-1, abs=1e-3)
         branch = ct.follow(max(inner, key=lambda point: point["mu"]), "cycle", window)
     assert [point.kind for point in branch.points()] == ["PD"] * 4 and not branch.warnings
+
+
+def test_the_tips_of_pitchforks_are_no_folds_and_the_symmetric_branch_is_whole():
+    system = ct.System.from_text("x' = l*y - 2*x - y*z; y' = x; z' = y^2 - z; par l=2")  # Rucklidge
+    box = {"x": (-12, 12), "y": (-7, 7), "z": (-1, 20)}
+    diagram = ct.explore(system, {"l": (-1, 5.5)}, box)
+    crossings = sorted(point["l"] for point in diagram.points("BPC"))
+    assert crossings == approx([3.389497, 4.01275], abs=1e-5)
+    assert [point["l"] for point in diagram.points("LPC")] == approx([3.383456] * 2, abs=1e-5)
+    # By shooting over half a period, a symmetric cycle of period 23 lies at this value.
+    cycles = [c for b in diagram.branches("cycle") for c in ct.locate(b, "l", 3.3842633)]
+    (symmetric,) = [c for c in cycles if abs(c["max y"] + c["min y"]) < 1e-4]
+    assert symmetric.period == approx(23, abs=1e-2)
+
+
+@pytest.mark.parametrize(("shift", "end", "laps"), [(0, "BPC", 0.5), (0.5, "retraced", 1)])
+def test_a_loop_of_cycles_from_a_branch_point_is_not_followed_again(shift, end, laps):
+    # Those with w other than 0 lie on w^2 = a (1 - a). With no shift, w = 0 is a face in the box.
+    system = ct.System.from_text(f"""
+        g = 1 - x^2 - y^2; w = z - {shift}
+        x' = g*x - y; y' = g*y + x; z' = 0.1*w*(a*(1 - a) - w^2)
+        par a=-0.2
+    """)
+    cycle = models.circle(system, dict.fromkeys("xyz", (-2, 2)), 1, [shift])
+    window = {"a": (-0.5, 1.5)}
+    loop = ct.follow(ct.follow(cycle, "cycle", window).points("BPC")[0], "cycle", window)
+    assert models.ends(loop) == ["BPC", end] and not loop.warnings
+    assert (loop["max z"] - shift) ** 2 == approx(loop["a"] * (1 - loop["a"]), abs=1e-5)
+    assert laps - 0.01 < np.abs(np.diff(loop["a"])).sum() / 2 < laps + 0.5
+
+
+def test_a_cycle_stays_in_a_face_from_which_rounding_would_grow_by_many_decades():
+    system = ct.System.from_text("""
+        eaten = n*(s + i)/(0.1 + n)
+        n' = 0.5*n*(1 - n) - eaten; s' = eaten - 0.2*s - b*s*i; i' = b*s*i - 2.2*i
+        par b=24
+    """)
+    diagram = ct.explore(system, {"b": (16, 26)}, {"n": (0, 1.2), "s": (0, 1), "i": (0, 1)})
+    (branch,) = diagram.branches("cycle")
+    assert set(branch.stability) == {"sink"} and not branch["max i"].any()
+    assert not branch.points() and not diagram.warnings
+
+    def without_disease(t, logs):
+        n, s = np.exp(logs)
+        return 0.5 * (1 - n) - s / (0.1 + n), n / (0.1 + n) - 0.2
+
+    options = {"events": lambda t, logs: logs[1] + 3, "rtol": 1e-10, "atol": 1e-10}
+    times = solve_ivp(without_disease, (0, 500), [-1, -1], "DOP853", **options).t_events[0]
+    assert branch.periods == approx(times[-1] - times[-3], rel=1e-5)
+
+
+def test_a_torus_curve_of_long_cycles_does_not_run_on_beyond_its_resonance():
+    system = ct.System.from_text("""
+        x' = 0.25*(F - x) - y^2 - z^2; y' = x*y - 4*x*z - y + G; z' = 4*x*y + x*z - z
+        par F=3.3809674277, G=0.9319662230
+    """)
+    box, period = dict.fromkeys("xyz", (-3, 3)), 14.9368893
+    options = {"rtol": 1e-11, "atol": 1e-12, "t_eval": np.linspace(0, period, 2000)}
+    start = [2.0171260619, -0.4889701146, 0.0655392819]
+    path = solve_ivp(lambda t, x: system.rhs(x), (0, period), start, "DOP853", **options)
+    orbit = sampled_orbit(frame_of(system, {}, box), path.t, path.y.T)
+    known = {"multipliers": np.exp([2.9916j, -2.9916j]), "coefficients": {"theta": 2.9916}}
+    torus = ct.Point("NS", system, orbit=orbit, period=period, box=box, **known)
+    curve = ct.follow(torus, "torus", {"G": (0.3, 1.2), "F": (3, 5)})
+    assert sorted(end.code for end in curve.ends) == ["R1", "R2"]
+    # By Liouville's formula, with the divergence 2 x - 2.25.
+    assert (2 * curve["mean x"] - 2.25) * curve.periods == approx(0, abs=2e-3)

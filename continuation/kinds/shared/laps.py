@@ -125,5 +125,6 @@ def _twice_round(kind: Any, rows: Rows, point: Point) -> Rows:
     last.rates[...], last.real[...], last.imag[...] = 0.0, values.real, values.imag
     y = np.vstack([y[:-1], y + kind.frame.winding(y)])
     y = np.pad(y, ((0, 0), (0, kind.curve.components.size - y.shape[1])))
-    rows.snapshot[-1], rows.events[-1] = Piece(z, np.append(edges[:-1], edges + 0.5), y), 0
+    piece = Piece(z, np.append(edges[:-1], edges + 0.5), y, last.snapshot.own)
+    rows.snapshot[-1], rows.events[-1] = piece, 0
     return rows

@@ -94,6 +94,9 @@ class PeriodicCurve(FreeTimeCurve):
         """Between the ends of the orbit, which may wind round an angle."""
         return wrapped(last.y - first.y, chart.turns, jnp)
 
+    def multipliers(self, chart: Chart, mesh: Mesh, z: Any, values: Array) -> Multipliers:
+        return multipliers(self.flow(chart, z), mesh, values)
+
     def crossings(self, found: Multipliers, z: Any) -> dict[str, Array]:
         """The tests that rest on the multipliers."""
         return {}
@@ -101,7 +104,7 @@ class PeriodicCurve(FreeTimeCurve):
     def observe(
         self, chart: Chart, mesh: Mesh, z: Any, values: Array, rates: Any, survey: Survey
     ) -> Observation:
-        found = multipliers(self.flow(chart, z), mesh, values[:, :, : self.model.size])
+        found = self.multipliers(chart, mesh, z, values[:, :, : self.model.size])
         noise = multiplier_noise(mesh.tolerance, found.check, jnp)
         columns = {"log_amplitude": jnp.log(survey.amplitude), "mean": survey.mean}
         share = jnp.where(survey.growth < 0, MAX_SHRINK, 2.0)

@@ -36,6 +36,17 @@ def closed():
     return only(ct.explore(system, {"a": (-1, 1)}, LINE).branches()), {}
 
 
+def retraced():
+    # The cycles with w other than 0 lie on w^2 = a (1 - a).
+    system = ct.System.from_text("""
+        g = 1 - x^2 - y^2; w = z - 0.5
+        x' = g*x - y; y' = g*y + x; z' = w*(a*(1 - a) - w^2)
+        par a=-0.2
+    """)
+    cycle, window = circle(system, dict.fromkeys("xyz", (-2, 2)), 1, [0.5]), {"a": (-0.5, 1.5)}
+    return ct.follow(ct.follow(cycle, "cycle", window).points("BPC")[0], "cycle", window), {}
+
+
 def unbounded():
     system = SCALAR.with_parameters({"h": 1, "c": 0})  # x = -1/r.
     return only(ct.explore(system, {"r": (-2, 0)}).branches()), {"r": 0}
@@ -85,7 +96,7 @@ def time_budget():
     return interrupted(OutOfTime)
 
 
-PROPER = [bound, closed, unbounded, unfolds, infinite_period]
+PROPER = [bound, closed, retraced, unbounded, unfolds, infinite_period]
 FAULTS = [point_budget, step_too_small, singular, unexplained_end, interrupted, time_budget]
 
 

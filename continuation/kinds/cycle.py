@@ -119,7 +119,8 @@ def _only_touches(kind: Cycle, pair: Rows) -> bool:
 
 def _is_tip(kind: Cycle, pair: Rows) -> bool:
     """The same, from further off. The mesh breaks the symmetry, which makes a fold of the tip."""
-    sides = either_side(kind, pair, _CLEAR_OF_TIP) if kind.frame.size > 2 else None
+    may_be = kind.frame.size > 2 and floquet.is_near(1.0)(kind, pair).all()
+    sides = either_side(kind, pair, _CLEAR_OF_TIP) if may_be else None
     if sides is None or np.prod(kind.rates(sides)[:, 0]) >= 0:
         return False
     # Across a fold this changes sign. Across a tip it is the same, since the sides are mirrored.

@@ -144,3 +144,14 @@ def test_a_torus_curve_of_long_cycles_does_not_run_on_beyond_its_resonance():
     assert sorted(end.code for end in curve.ends) == ["R1", "R2"]
     # By Liouville's formula, with the divergence 2 x - 2.25.
     assert (2 * curve["mean x"] - 2.25) * curve.periods == approx(0, abs=2e-3)
+
+
+def test_a_turn_by_rounding_beside_a_loop_is_no_tip_of_a_pitchfork():
+    system = ct.System({"x": "y", "y": "z", "z": "-z - b*y + c*x - x^2"}, {"b": 0.3, "c": 0.2})
+    window, box = (
+        {"b": [0.02, 0.6], "c": [0.02, 0.7]},
+        {"x": [-0.3, 1.5], "y": [-0.6, 0.6], "z": [-0.6, 0.6]},
+    )
+    diagram = ct.explore(system, window, box)
+    assert [branch.kind for branch in diagram.branches()] == ["hopf", "homoclinic"]
+    assert not diagram.warnings

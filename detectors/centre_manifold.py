@@ -9,7 +9,7 @@ from math import factorial, prod
 
 import numpy as np
 
-from detectors.forms import Derivatives, combined, multilinear
+from detectors.forms import Derivatives, multilinear, weighted_sum
 from detectors.modes import JordanChain, Mode, dot, shifted, solve, solve_bordered
 
 #: The exponents of a monomial in the normal form's variables.
@@ -103,7 +103,7 @@ class CentreManifold:
             vectors = np.array([[self.shape(*factor) for factor in factors] for factors in group])
             weights = [1 / prod(map(factorial, Counter(factors).values())) for factors in group]
             forms = multilinear(self._derivatives, self._y, *vectors.swapaxes(0, 1))
-            total = total + combined(np.array(weights), forms)
+            total = total + weighted_sum(np.array(weights), forms)
         return total
 
     def _from_flow(self, powers: Powers) -> np.ndarray:

@@ -49,9 +49,9 @@ def multilinear(derivatives: Derivatives, points: np.ndarray, *vectors: np.ndarr
     # The identity cancels terms of the size of the longest vector, so give all one length.
     lengths = np.linalg.norm(stacked, axis=-1, keepdims=True)
     signs, weights = _polarisation(order)
-    directions = combined(signs, stacked / np.where(lengths > 0, lengths, 1.0))
+    directions = weighted_sum(signs, stacked / np.where(lengths > 0, lengths, 1.0))
     terms = _diagonal(derivatives, points, directions, order)
-    return combined(weights, terms) * lengths.prod(axis=0)
+    return weighted_sum(weights, terms) * lengths.prod(axis=0)
 
 
 @cache
@@ -74,7 +74,7 @@ def _half_turn(order: int, conjugates: int) -> tuple[np.ndarray, np.ndarray]:
     return turns.conj(), turns ** (order - 2 * conjugates) / share
 
 
-def combined(weights: np.ndarray, terms: np.ndarray) -> np.ndarray:
+def weighted_sum(weights: np.ndarray, terms: np.ndarray) -> np.ndarray:
     """np.tensordot(weights, terms, 1), without BLAS, whose threads cost more than so few terms."""
     summed = np.einsum("...k,kn->...n", weights, terms.reshape(len(terms), -1))
     return summed.reshape(weights.shape[:-1] + terms.shape[1:])
@@ -91,7 +91,7 @@ def _diagonal(
     if directions.dtype.kind == "c" and directions.imag.any():
         turns, weights = _half_turn(order, conjugates)
         real_directions = np.multiply.outer(turns, directions).real
-        return combined(weights, _diagonal(derivatives, points, real_directions, order))
+        return weighted_sum(weights, _diagonal(derivatives, points, real_directions, order))
     if order > _EXACT:
         return _by_differences(derivatives, points, directions.real, order - _EXACT)
     return derivatives.taylor(points, directions.real, order)

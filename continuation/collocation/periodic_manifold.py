@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from continuation.collocation.variational import FloquetMode, Variational
+from continuation.collocation.variational import FloquetMode, Variational, each
 from detectors.centre_manifold import CentreManifold, Powers, divisors
 from detectors.modes import Mode
 from systems.tolerances import ON_BOUND
@@ -29,7 +29,7 @@ class PeriodicManifold(CentreManifold):
     """
 
     def __init__(
-        self, cycle: Variational, modes: Sequence[tuple[float, FloquetMode]], is_chain: bool = False
+        self, cycle: Variational, modes: Sequence[tuple[Any, FloquetMode]], is_chain: bool = False
     ) -> None:
         self._cycle, self._is_chain = cycle, is_chain
         variables = []
@@ -46,7 +46,7 @@ class PeriodicManifold(CentreManifold):
         super().__init__(
             cycle.derivatives, cycle.points, blank, [Mode(None, v, blank) for v in functions]
         )
-        self._angles = np.array(angles)
+        self._angles = np.stack(np.broadcast_arrays(*angles), axis=-1)
         pairs = np.flatnonzero([np.iscomplexobj(v) for v in functions]).reshape(-1, 2)
         self._conjugates = np.arange(len(functions))
         self._conjugates[pairs] = pairs[:, ::-1]
@@ -57,14 +57,16 @@ class PeriodicManifold(CentreManifold):
         self.shape(*powers)
         return np.asarray(self._rates[powers])
 
-    def amplitude(self, *powers: int) -> float:
+    def amplitude(self, *powers: int) -> np.ndarray:
         """The coefficient of a monomial in the equations for the moduli of the variables."""
         parts = zip(powers, self._is_pair, strict=True)
         whole = (k for n, is_pair in parts for k in ([(n + 1) // 2, n // 2] if is_pair else [n]))
-        return float(self.coefficient(*whole).real)
+        return self.coefficient(*whole).real
 
     def _driven(self, powers: Powers) -> int | None:
-        matches = np.abs(np.exp(1j * (self._angles - self._angles @ powers)) - 1) < ON_BOUND
+        gaps = np.abs(np.exp(1j * (self._angles - each(self._angles @ powers))) - 1)
+        # An angle that is NaN, or resonant by chance, leaves the other cycles as they are.
+        matches = np.fmax.reduce(np.atleast_2d(gaps)) < ON_BOUND
         return int(np.flatnonzero(matches)[-1]) if matches.any() else None
 
     def _solved(self, powers: Powers) -> np.ndarray:
@@ -74,9 +76,9 @@ class PeriodicManifold(CentreManifold):
             rest = tuple(np.subtract(powers, slower).tolist())
             if any(rest):
                 self.shape(*slower)
-                if delay := self._delays[slower]:
+                if np.any(delay := self._delays[slower]):
                     rate = self._cycle.apply_jacobian(self.shape(*rest)) + self._from_field(rest)
-                    forcing = forcing + delay * rate
+                    forcing = forcing + each(delay) * rate
         mirrored = tuple(powers[k] for k in self._conjugates)
         forcing = forcing.real if mirrored == powers else forcing
         ends = () if driven is None else (driven, 0 if self._is_chain else driven)
@@ -87,12 +89,13 @@ class PeriodicManifold(CentreManifold):
         return found[0]
 
     def _bordered(
-        self, angle: float, forcing: np.ndarray, *borders: np.ndarray
+        self, angle: Any, forcing: np.ndarray, *borders: np.ndarray
     ) -> tuple[np.ndarray, Any, Any]:
         """h, G and rho. The borders are v, and the function to which h is normal."""
         multiplier = np.exp(1j * angle)
-        multiplier = round(multiplier.real) if abs(multiplier.imag) < ON_BOUND else multiplier
-        flow = [self._cycle.flow] * int(multiplier == 1)
+        if np.fmax.reduce(np.abs(multiplier.imag), axis=None) < ON_BOUND:
+            multiplier = np.fmax.reduce(multiplier.real.round(), axis=None)
+        flow = [self._cycle.flow] * int(np.all(multiplier == 1))
         columns, rows = [*flow, *borders[:1]], [*flow, *(row.conj() for row in borders[1:])]
         h, amounts = self._cycle.solve_bordered(forcing, multiplier, columns, rows)
         return h, -amounts[-1] if borders else 0.0, amounts[0] if flow else 0.0

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
@@ -20,11 +20,15 @@ from detectors.spectra import without_lapack
 from systems.errors import InputError
 
 DEVICES = ("cpu", "gpu")
-# Lanes in a call, for each device. A CPU device runs them in turn, and a GPU side by side.
-_LANES = {"cpu": 8, "gpu": 256}
+# Lanes in a call, for each CPU device, which runs them in turn.
+_CPU_LANES = 8
+# A GPU runs all side by side in one call. It has room for so many, or four times as many, and so
+# on, since each size is a kernel to compile.
+_FEWEST_GPU_LANES = 256
 # One core takes at most so many lanes in a call, and no more numbers than the second figure.
 _MOST_LANES, _MOST_NUMBERS = 64, 2**14
 
+_gpu_lanes: dict[Hashable, int] = {}
 _devices: ContextVar[Devices | None] = ContextVar("devices", default=None)
 
 
@@ -124,7 +128,12 @@ class Devices:
     def __call__(self, function: kernels.Kernel, subject: Any, shared: tuple, lanes: tuple) -> Any:
         if self.kind == "cpu" and len(self.devices) == 1:
             return _on_cores(function, subject, shared, lanes)
-        count, size = len(jax.tree.leaves(lanes)[0]), _LANES[self.kind] * len(self.devices)
+        count, each = len(jax.tree.leaves(lanes)[0]), _CPU_LANES
+        if self.kind == "gpu":  # The last few lanes of a curve stay in the kernel of them all.
+            each = _gpu_lanes.get(work := (function, repr(subject)), _FEWEST_GPU_LANES)
+            while each * len(self.devices) < count:
+                each = _gpu_lanes[work] = 4 * each
+        size = each * len(self.devices)
         batch = sharded(self.kind, function, subject, Mesh(np.array(self.devices), ("lanes",)))
         lanes = jax.tree.map(lambda a: a.astype(np.int32) if a.dtype.kind == "i" else a, lanes)
         leaves, tree = jax.tree.flatten(_in_calls(lanes, size))

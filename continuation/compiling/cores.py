@@ -17,24 +17,26 @@ def cores() -> int:
 
 
 _helpers = ThreadPoolExecutor(cores(), thread_name_prefix="continuation-lanes")
-# Seconds. Threads lose more than this a lane in passing the interpreter's lock to and fro.
-_BRIEF = 2.5e-4
-_is_brief: dict[Hashable, bool] = {}
+# Seconds: what it costs to wake a thread, and what each lane holds the interpreter's lock for.
+_WAKING, _LOCKED = 2e-4, 3e-5
+_lane_times: dict[Hashable, float] = {}
 _are_busy: ContextVar[bool] = ContextVar("are_busy", default=False)
 
 
 def on_all_cores(call: Callable[[Any], Any], lanes: Any, work: Hashable) -> list[Any]:
-    """For a call that runs mostly outside the interpreter's lock. Other threads help unless the
-    lanes of this sort of `work` were too brief the last time."""
+    """For a call that runs mostly outside the interpreter's lock. As many threads help as would
+    have paid on the last lanes of this sort of `work`."""
     if len(lanes) < 2 or _are_busy.get():
         return list(map(call, lanes))
-    started, is_brief = time.perf_counter(), _is_brief.get(work, False)
-    results = list(map(call, lanes)) if is_brief else _shared(call, lanes)
-    _is_brief[work] = time.perf_counter() - started < _BRIEF * len(lanes)
+    seconds, started = _lane_times.get(work, 1.0), time.perf_counter()
+    threads = int(min(cores(), len(lanes), seconds / _LOCKED, 1 + seconds * len(lanes) / _WAKING))
+    results = _shared(call, lanes, threads - 1) if threads > 1 else list(map(call, lanes))
+    spent = time.perf_counter() - started - _WAKING / 2 * (threads > 1)
+    _lane_times[work] = spent * max(threads, 1) / len(lanes)
     return results
 
 
-def _shared(call: Callable[[Any], Any], lanes: Any) -> list[Any]:
+def _shared(call: Callable[[Any], Any], lanes: Any, count: int) -> list[Any]:
     """The caller takes lanes too, so it never waits for a helper that has not woken yet."""
     results: list[Any] = [None] * len(lanes)
     waiting = iter(range(len(lanes)))
@@ -43,8 +45,7 @@ def _shared(call: Callable[[Any], Any], lanes: Any) -> list[Any]:
         for lane in waiting:
             results[lane] = call(lanes[lane])
 
-    count = min(cores(), len(lanes)) - 1
-    token = _are_busy.set(len(lanes) > count)
+    token = _are_busy.set(True)
     helpers = [_helpers.submit(copy_context().run, drain) for _ in range(count)]
     try:
         drain()

@@ -163,9 +163,8 @@ def run_lanes(
     )
     tapes: list = tape.filled(segments, executable.resident) if tape else [()]
     calls = list(zip(matrix, cycle(tapes)))
-    results = on_all_cores(
-        lambda call: executable(call[0], *call[1]), calls, (function, type(subject).__name__)
-    )
+    work = function, type(subject).__name__, packing.size
+    results = on_all_cores(lambda call: executable(call[0], *call[1]), calls, work)
     return unpack(results[0][None] if len(results) == 1 else np.stack(results), result_packing)
 
 

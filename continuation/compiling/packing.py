@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import accumulate
 from typing import Any
 
@@ -12,6 +12,8 @@ import jax
 import numpy as np
 
 _TYPES = {"f": None, "i": "int32", "u": "int32", "b": "bool"}
+# In numbers: a cache line, and the shortest vector whose copy costs more than aligning it.
+_LINE, _WORTH_ALIGNING = 8, 4000
 
 
 @dataclass(frozen=True)
@@ -28,9 +30,12 @@ class Packing:
             for k, (shape, kind) in enumerate(self.leaves)
         ]
 
-    @property
+    @cached_property
     def size(self) -> int:
         return self.places[-1][0].stop
+
+
+_packing = lru_cache(maxsize=512)(Packing)
 
 
 def pack(value: Any, xp: Any = np) -> tuple[Any, Packing]:
@@ -45,13 +50,25 @@ def pack_lanes(shared: tuple, lanes: tuple) -> tuple[np.ndarray, Packing]:
     leaves, tree = jax.tree.flatten((*shared, *lanes))
     arrays, first = list(map(np.asarray, leaves)), len(leaves) - len(jax.tree.leaves(lanes))
     kinds = tuple([(a.shape[k >= first :], a.dtype.kind) for k, a in enumerate(arrays)])
-    count = len(arrays[-1]) if lanes else 1
+    count, packing = len(arrays[-1]) if lanes else 1, _packing(tree, kinds)
+    matrix = _aligned(count, packing.size)
     if count == 1:
-        return np.concatenate(arrays, axis=None, dtype="float64")[None], Packing(tree, kinds)
-    common = np.tile(np.concatenate([[], *arrays[:first]], axis=None), (count, 1))
-    return np.hstack([common, *(a.reshape(count, -1) for a in arrays[first:])]), Packing(
-        tree, kinds
-    )
+        np.concatenate(arrays, axis=None, out=matrix[0])
+    else:
+        common = np.concatenate([[], *arrays[:first]], axis=None)
+        parts = (a.reshape(count, -1) for a in arrays[first:])
+        np.concatenate([np.broadcast_to(common, (count, len(common))), *parts], 1, out=matrix)
+    return matrix, packing
+
+
+def _aligned(count: int, size: int) -> np.ndarray:
+    """Empty rows. XLA takes one without a copy if it begins on a cache line."""
+    if size < _WORTH_ALIGNING:
+        return np.empty((count, size))
+    stride = -(-size // _LINE) * _LINE
+    buffer = np.empty(count * stride + _LINE)
+    first = -(buffer.ctypes.data // buffer.itemsize) % _LINE
+    return buffer[first : first + count * stride].reshape(count, stride)[:, :size]
 
 
 def unpack(vector: Any, packing: Packing) -> Any:

@@ -32,8 +32,8 @@ class Cursor:
         return len(self.state.mode)
 
     def __getitem__(self, lanes: np.ndarray) -> Cursor:
-        """Some lanes, by their rising numbers."""
-        if len(lanes) == len(self):
+        """Some lanes, by their numbers."""
+        if len(lanes) == len(self) and np.all(lanes[1:] > lanes[:-1]):
             return replace(self)
         state = jax.tree.map(lambda leaf: leaf[lanes], self.state)
         return replace(self, chart=self.chart.lanes(lanes), state=state)

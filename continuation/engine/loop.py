@@ -45,6 +45,7 @@ class _Solve(NamedTuple):
     point: Array  # The solution and its tangent, scaled to advance the arclength by 1.
     stretch: Array  # The length of that tangent.
     sound: Array
+    is_stale: Array  # Whether the tangent is that of the predictor's guess.
     growth: Array  # The factor for the next step.
     reading: Reading
 
@@ -74,7 +75,8 @@ def _solve(curve: Curve, chart: Any, controls: Controls, state: State) -> _Solve
     stretch = jnp.sqrt(jnp.sum(weights * tangent**2))
     turn = jnp.sqrt(jnp.sum(weights * (tangent - state.origin[1]) ** 2))
     moved = jnp.sqrt(jnp.sum(weights * (found.u - guess) ** 2))
-    near = (turn < MAX_TURN) & (moved < MAX_CORRECTION * jnp.abs(reach) + controls.slack)
+    span = jnp.where(state.mode == Mode.STEP, state.step, jnp.abs(reach))
+    near = (turn < MAX_TURN) & (moved < MAX_CORRECTION * span + controls.slack)
     sound = found.converged & (stretch < SINGULAR_STRETCH) & (near | starting)
     point = jnp.where(sound, jnp.stack([found.u, tangent]), jnp.stack([guess, state.anchor[1]]))
     stretch = jnp.where(sound, stretch, 1.0)
@@ -84,7 +86,8 @@ def _solve(curve: Curve, chart: Any, controls: Controls, state: State) -> _Solve
     sound &= (state.mode != Mode.STEP) | state.passed_event | (reading.strain < 1)
     demand = jnp.maximum(turn / controls.turn, jnp.sqrt(found.contraction / USUAL_CONTRACTION))
     demand = jnp.maximum(demand, jnp.sqrt(reading.strain / USUAL_STRAIN))
-    return _Solve(point, stretch, sound, jnp.clip(1 / demand, MIN_GROWTH, MAX_GROWTH), reading)
+    growth, is_stale = jnp.clip(1 / demand, MIN_GROWTH, MAX_GROWTH), found.iterations == 1
+    return _Solve(point, stretch, sound, is_stale & (reach != 0), growth, reading)
 
 
 def _from_origin(state: State, step: Array, low: Array, at_low: Array) -> State:
@@ -188,11 +191,13 @@ def _trip(
     following = _choose(
         bracketing, _bracketing(state, solve, tests, crossed, is_bound, controls.slack), following
     )
+    # Beside a branch point a stale tangent may give a test the wrong sign. So solve once more.
+    doubtful = bracketing & stepping & solve.is_stale
+    following = _choose(doubtful, state._replace(anchor_at=state.aim), following)
     following = _choose(accept, _accepted(controls, state, solve, tests, noise), following)
     fitted = (solve.point[1] - state.origin[1]) / (2 * state.step)
-    bend = jnp.where(
-        solve.sound & stepping, fitted, jnp.where(bracketing | at_event, state.bend, 0)
-    )
+    bend = jnp.where(solve.sound & stepping, fitted, jnp.where(bracketing, state.bend, 0))
+    bend = jnp.where(at_event, state.first_bend, bend)
 
     def move_origin() -> tuple[Any, Array, Array]:
         vectors = jnp.stack([solve.point[0], solve.point[1] / solve.stretch, bend])
@@ -205,7 +210,10 @@ def _trip(
 
     aux, origin, bend = lax.cond(accept, move_origin, lambda: (state.aux, state.origin, bend))
     anchor = jnp.where(bracketing, jnp.where(solve.sound, solve.point, state.anchor), origin)
-    following = following._replace(aux=aux, origin=origin, anchor=anchor, bend=bend)
+    first_bend = jnp.where(bracketing, state.first_bend, bend)
+    following = following._replace(
+        aux=aux, origin=origin, anchor=anchor, bend=bend, first_bend=first_bend
+    )
     return following, row, accept | (found > 0)
 
 

@@ -55,7 +55,8 @@ class State(NamedTuple):
     """A step leaves `origin` (point and unit tangent) and solves in planes normal to it.
 
     anchor, anchor_at: the last solution in this step with its tangent, and its arclength.
-    bend: half the second derivative, for the predictor.
+    bend: half the second derivative, for the predictor. `first_bend` is that with which the step
+        set out. Past an event it finds the step's end again, by a solve that cannot fail.
     aim: the arclength of the next solve. `step` is that of the step's end.
     signs: of each test, when last it had one. `first_signs` are the first that it had.
     passed_event: whether this step has already given a row, so that it cannot be undone.
@@ -68,6 +69,7 @@ class State(NamedTuple):
     anchor: Data
     anchor_at: Data
     bend: Data
+    first_bend: Data
     aim: Data
     step: Data
     bracket: Bracket
@@ -101,7 +103,8 @@ def first_state(
         origin=origin,
         anchor=origin,
         anchor_at=zero,
-        bend=np.zeros_like(u),
+        bend=(straight := np.zeros_like(u)),
+        first_bend=straight,
         aim=zero,
         step=zero + step,
         bracket=Bracket(zero, zero, blank, blank, blank > 0),

@@ -59,7 +59,7 @@ class Line:
 
     def __init__(self, frame: Frame, settings: Settings, kinds: Collection[str], density: int):
         self.frame, self.kinds, self.density = frame, kinds, density
-        self.worklist = Worklist(frame, settings, {"equilibrium", *kinds})
+        self.worklist = Worklist(frame, settings, {"equilibrium", *kinds}, density == 1)
         self.singular: list[Branch] = []
         self.connections: list[Point] = []
         self._starts = settings.starts * density // DENSITY

@@ -59,6 +59,7 @@ class Worklist:
     frame: Frame
     settings: Settings
     kinds: Collection[str]
+    is_slice: bool = False
     known: KnownCurves = field(init=False)
     warnings: list[Notice] = field(default_factory=list)
     #: Each special point met, with its depth.
@@ -72,7 +73,7 @@ class Worklist:
     def __post_init__(self) -> None:
         self.known = KnownCurves(self.frame, self.settings)
         self._kinds = [
-            kind(self.frame, self.settings)
+            kind(self.frame, self.settings, is_scout=self.is_slice)
             for name, kind in all_kinds(self.frame.system.time).items()
             if name in self.kinds and BRANCH_KINDS[name].parameters == len(self.frame.vary)
         ]

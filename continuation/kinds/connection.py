@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from typing import Any, ClassVar
 
@@ -25,11 +25,10 @@ from continuation.kinds.shared.free_time import PERIOD, REACH, FreeTimeKind, thr
 from continuation.kinds.shared.legs import fitted, inner_passage
 from continuation.kinds.shared.saddle_nodes import beside_saddle_node, is_fold
 from continuation.kinds.shared.small_cycles import local_probe
-from continuation.runs.coefficients import judged
 from continuation.runs.guess import IDLE_SLOT, Guess
 from continuation.runs.kind import Bounds, Ending, NoSuchCurve, Seed, Start, Starter, Zero
-from continuation.runs.orbit_points import OrbitPoint, finer, located, solved_point
-from continuation.runs.orbits import Piece
+from continuation.runs.orbit_points import OrbitPoint, OrbitPoints, finer, located
+from continuation.runs.pieces import Piece, Pieces
 from continuation.runs.rows import Rows
 from continuation.settings import Settings
 from detectors import predictors
@@ -165,18 +164,17 @@ class Connection(FreeTimeKind):
         gaps = self.gaps(z, offsets)
         return piece._replace(own=Ends(is_loop(point.orbit), unstable, gaps, metrics, offsets))
 
-    def seed(self, piece: Piece) -> Seed:
+    def first_drift(self, edges: np.ndarray, values: np.ndarray, counts: np.ndarray) -> np.ndarray:
         """A small error in a slow tail shifts the whole pulse, so the mesh may move with it."""
-        seed, edges, widths = super().seed(piece), piece.edges, np.diff(piece.edges)
-        speeds = np.linalg.norm(np.diff(piece.values[::STRIDE], axis=0), axis=1) / widths
-        pulse = edges[np.clip(np.argmax(speeds), 1, len(widths) - 1)]
+        widths = np.where(np.arange(edges.shape[1] - 1) < counts[:, None], np.diff(edges), np.inf)
+        speeds = np.linalg.norm(np.diff(values[:, :, 0], axis=1), axis=2) / widths
+        pulse = edges[np.arange(len(edges)), speeds.argmax(axis=1).clip(1, counts - 1), None]
         tent = np.minimum(edges / pulse, (1 - edges) / (1 - pulse))
-        seed.aux.drift[: len(edges)] = tent / np.sqrt(np.mean((np.diff(tent) / widths) ** 2))
-        return seed
+        return tent / np.sqrt(np.sum((np.diff(tent) / widths) ** 2, axis=1) / counts)[:, None]
 
-    def rehearse(self, *own: Any) -> None:
-        offsets = np.zeros((2, n := self.frame.size))
-        super().rehearse(Ends(True, 1, np.zeros(2), np.zeros((2, n, n)), offsets))
+    def blank_own(self) -> Ends:
+        n = self.frame.size
+        return Ends(True, 1, np.zeros(2), np.zeros((2, n, n)), np.zeros((2, n)))
 
     def refined(self, start: Start, direction: np.ndarray) -> Start | None:
         found = super().refined(start, direction)
@@ -277,21 +275,16 @@ class Connection(FreeTimeKind):
     def equilibria(self, rows: Rows) -> np.ndarray:
         return self.frame.to_state(rows.saddles[..., 0, :])
 
-    def ends_of(self, pieces: Sequence[Piece], z: Any) -> tuple[np.ndarray, ...]:
+    def ends_of(self, pieces: Pieces, z: Any) -> tuple[np.ndarray, ...]:
         saddles = self.frame.onto_turn(self.frame.onto_faces(z.saddles.swapaxes(0, 1)))
         source, target = self.frame.to_state(saddles, z.q)
-        return source, source if pieces[0].own.homoclinic else target
+        return source, source if pieces.own.homoclinic[0] else target
 
-    def point(self, name: str, row: Rows, **parts: Any) -> Point:
-        return super().point(name, row, eigenvalues=row.real + 1j * row.imag, **parts)
-
-    def coefficients(self, special: Any, sharp: Rows, rough: Rows) -> dict[str, Any]:
-        if special.normal_form is None:
-            return {}
-        return judged(special.normal_form(self, sharp), special.normal_form(self, rough), ())
+    def point_fields(self, rows: Rows) -> dict[str, Any]:
+        return {"eigenvalues": rows.real + 1j * rows.imag}
 
     def parts(self, rows: Rows) -> dict[str, Any]:
-        return super().parts(rows) | {"eigenvalues": rows.real + 1j * rows.imag}
+        return super().parts(rows) | self.point_fields(rows)
 
 
 class Homoclinic(Connection):
@@ -344,5 +337,5 @@ def connection_near(
         rough = kind.settle(guess, kind.seeded(Guess(guess, [IDLE_SLOT], drift=drift)))
     except ConvergenceError:
         return None
-    sharp = finer(rough.kind, rough.first[0])
-    return sharp and solved_point(sharp.kind, guess.kind, sharp.first[0], rough.first[0])
+    sharp, plain = finer(rough.kind, rough.first), OrbitPoint(guess.kind, located("neutral"))
+    return sharp and OrbitPoints(plain, sharp.kind, sharp.first, rough.first)[0]

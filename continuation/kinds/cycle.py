@@ -1,4 +1,4 @@
-"""Branches of limit cycles, with their folds, period doublings, tori and branch points."""
+"""Branches of limit cycles: what starts them, and where they end."""
 
 from __future__ import annotations
 
@@ -6,168 +6,38 @@ from collections.abc import Collection, Iterator
 from dataclasses import replace
 from typing import Any, ClassVar
 
-import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from branches.point import Point
-from continuation.collocation import normal_forms
-from continuation.collocation.floquet import Field, Multipliers, diagonal_integrals, multipliers
-from continuation.collocation.mesh import Mesh
-from continuation.coordinates.chart import Chart
 from continuation.coordinates.frame import Frame
-from continuation.engine.curve import declared
 from continuation.kinds.hopf import H
 from continuation.kinds.shared import floquet_tests as floquet
-from continuation.kinds.shared.floquet_tests import form_of
+from continuation.kinds.shared.cycle_curve import CycleCurve
+from continuation.kinds.shared.cycle_points import BPC, FLAT, LPC, NS, PD, TIP, moves_on, passes
 from continuation.kinds.shared.free_time import through
 from continuation.kinds.shared.laps import (
     ARRIVED,
     end_when_twice_round,
     first_lap,
     is_nearly_twice_round,
-    is_twice_round,
 )
-from continuation.kinds.shared.periodic import PeriodicCurve, PeriodicKind, multiplier_noise
+from continuation.kinds.shared.periodic import PeriodicKind, multiplier_noise
 from continuation.kinds.shared.small_cycles import (
     from_floquet_function,
     from_hopf,
     from_loop,
     waves,
 )
-from continuation.numerics.layout import Layout
 from continuation.runs.guess import Guess
 from continuation.runs.kind import Ending, Starter, Zero
-from continuation.runs.orbit_points import OrbitPoint, either_side, located, on_other_curve
-from continuation.runs.orbits import Piece
+from continuation.runs.orbit_points import on_other_curve
+from continuation.runs.pieces import Piece
 from continuation.runs.rows import Rows
 from continuation.stability import NONHYPERBOLIC, UNKNOWN, audit, stability_codes, suspects
-from detectors.spectra import passing
 from systems.tolerances import MULTIPLE_ROOT, RESOLUTION
 
-# The parameter's rate along the branch has no sign below this.
-_FLAT = RESOLUTION
 # The branch through a PD or a BPC is picked up this share of the window away from it.
 _ASIDE = 1e-3
-# At this distance along a branch from a tip, the mesh's error no longer decides on which side of 1
-# the multiplier is.
-_CLEAR_OF_TIP = 3e-3
-
-
-class CycleCurve(PeriodicCurve):
-    """The mesh's `own` marks the populations that are absent. Rounding in one may grow by many
-    decades within a period, so it is taken out of the equations."""
-
-    @declared
-    def record(self) -> Layout:
-        return super().record + Layout(turn=())
-
-    @declared
-    def tests(self) -> Layout:
-        """Where a real multiplier passes 1 or -1, and where any crosses the unit circle."""
-        n = self.model.size
-        return Layout(plus=n - 1) if n <= 2 else Layout(plus=(), minus=(), circle=n - 1)
-
-    def pointwise(self, chart: Chart, own: Any, y: Any, z: Any, near: Any, slope: Any) -> Array:
-        flow = self._in_faces(self.flow(chart, z), self.absent(own), -1.0)
-        return jnp.append(flow(y.y), self.phase(y, near, slope))
-
-    def absent(self, own: Any) -> Array:
-        return own
-
-    def _in_faces(self, flow: Field, absent: Array, rates: Any) -> Field:
-        if self.model.size <= 2:
-            return flow
-        return lambda y: jnp.where(absent, rates * y, flow(jnp.where(absent, 0.0, y)))
-
-    def multipliers(self, chart: Chart, mesh: Mesh, z: Any, values: Array) -> Multipliers:
-        """An absent population grows at its mean rate, which gives the same multiplier."""
-        flow, absent = self.flow(chart, z), self.absent(mesh.own)
-        needed = mesh._replace(count=mesh.count * absent.any())
-        rates = diagonal_integrals(flow, needed, values) if self.model.size > 2 else 0.0
-        return multipliers(self._in_faces(flow, absent, rates), mesh, values)
-
-    def crossings(self, found: Multipliers, z: Any) -> dict[str, Array]:
-        if self.model.size <= 2:
-            return {"plus": found.log_modulus}
-        return {
-            "plus": passing(found.real, found.imag, 1),
-            "minus": passing(found.real, found.imag, -1),
-            "circle": found.log_modulus,
-        }
-
-
-def _has_one(kind: Cycle, pair: Rows) -> Any:
-    """In the plane the multiplier is an integral, which is right however stiff the cycle."""
-    return np.ravel((located("plus") if kind.frame.size == 2 else floquet.has(1.0))(kind, pair))
-
-
-def _moves_on(kind: Cycle, rows: Rows) -> np.ndarray:
-    return (np.abs(kind.rates(rows)[:, 0]) > _FLAT) & (not kind.frame.is_planar)
-
-
-def _is_crossing(kind: Cycle, pair: Rows) -> bool:
-    before, after = kind.rates(pair)[:, 0]
-    return bool(_moves_on(kind, pair).all() and abs(before - after) < abs(before + after) / 10)
-
-
-def _only_touches(kind: Cycle, pair: Rows) -> bool:
-    """At the tip of a pitchfork's side branch, the parameter does not move the cycle off."""
-    cycle, mode = floquet.modes(kind, pair, 1.0)[0]
-    return abs(mode.exponent) * cycle.period < RESOLUTION / 10 and np.prod(_has_one(kind, pair)) > 0
-
-
-def _is_tip(kind: Cycle, pair: Rows) -> bool:
-    """The same, from further off. The mesh breaks the symmetry, which makes a fold of the tip."""
-    may_be = kind.frame.size > 2 and floquet.is_near(1.0)(kind, pair).all()
-    sides = either_side(kind, pair, _CLEAR_OF_TIP) if may_be else None
-    if sides is None or np.prod(kind.rates(sides)[:, 0]) >= 0:
-        return False
-    # Across a fold this changes sign. Across a tip it is the same, since the sides are mirrored.
-    offsets = kind.multipliers(sides) - 1
-    before, after = offsets.prod(axis=1).real
-    noise = multiplier_noise(kind.settings.orbit_tolerance, sides.trivial_error)
-    return bool(np.all(np.abs(offsets).min(axis=1) > noise) and 0.5 < before / after < 2)
-
-
-def _is_fold(kind: Cycle, pair: Rows) -> bool:
-    return not (_is_crossing(kind, pair) or is_twice_round(kind, pair[0]) or _is_tip(kind, pair))
-
-
-def _form_at_one(function: Any) -> Any:
-    return lambda cycle, kind, row: function(cycle, kind.frame.is_forced)
-
-
-def _torus(cycle: Any, kind: Cycle, row: Rows) -> dict[str, float]:
-    return normal_forms.torus(cycle, floquet.angle(kind, row))
-
-
-LPC = OrbitPoint(
-    "LPC",
-    _has_one,
-    _form_at_one(normal_forms.cycle_fold),
-    ("b_unit",),
-    _is_fold,
-)
-BPC = OrbitPoint(
-    "BPC",
-    _has_one,
-    _form_at_one(normal_forms.cycle_branch_point),
-    holds=lambda kind, pair: _is_crossing(kind, pair) and not is_twice_round(kind, pair[0]),
-    is_crossing=True,
-)
-TIP = replace(
-    BPC,
-    test=lambda kind, pair: kind.rates(pair)[:, 0],
-    holds=lambda *at: _only_touches(*at) or _is_tip(*at),
-)
-PD = OrbitPoint("PD", floquet.has(-1.0), form_of(normal_forms.period_doubling), ("c",))
-NS = OrbitPoint("NS", floquet.has_pair, _torus, ("d",))
-
-
-def passes(test: str, multiplier: float) -> Any:
-    """Two real multipliers that cross together leave the test for that value its sign."""
-    return lambda kind, rows: rows.crossed(test) | floquet.is_near(multiplier)(kind, rows)
 
 
 def _through(kind: Cycle, point: Point, which: int) -> list[Guess]:
@@ -218,9 +88,9 @@ class Cycle(PeriodicKind):
         Starter(("PD",), _beside, depth=lambda depth: max(depth - 1, 0)),
         Starter(("BPC",), _onward, curves=lambda point: 3),
     )
-    signed = {"turn": _FLAT}
+    signed = {"turn": FLAT}
     zeros: ClassVar[tuple[Zero, ...]] = (
-        Zero(BPC, ("plus", "circle"), ("PD",), lambda *at: _moves_on(*at) & passes("plus", 1)(*at)),
+        Zero(BPC, ("plus", "circle"), ("PD",), lambda *at: moves_on(*at) & passes("plus", 1)(*at)),
         Zero(LPC, ("plus", "circle"), ("BPC", "PD"), passes("plus", 1)),
         Zero(PD, ("minus", "circle"), when=passes("minus", -1)),
         Zero(NS, ("circle",), when=floquet.is_near_pair),
@@ -235,8 +105,8 @@ class Cycle(PeriodicKind):
     def completed(self, point: Point, piece: Piece) -> Piece | None:
         return piece._replace(own=self.absent(piece))
 
-    def rehearse(self, *own: Any) -> None:
-        super().rehearse(np.zeros(self.frame.size, bool))
+    def blank_own(self) -> np.ndarray:
+        return np.zeros(self.frame.size, bool)
 
     def critical(self, rows: Rows) -> list:
         return []
@@ -267,7 +137,7 @@ class Cycle(PeriodicKind):
             return replace(cycle, orbit=replace(cycle.orbit, values=values))
 
         if not self.frame.chart.states.log[entry]:
-            rows.snapshot[-1].values[:, entry] = self.frame.box_bounds[side, entry]
+            rows[-1].piece.values[:, entry] = self.frame.box_bounds[side, entry]
         return ending._replace(candidates=(on_other_curve(Cycle, BPC, MULTIPLE_ROOT, flattened),))
 
     def measure(self, rows: Rows) -> None:

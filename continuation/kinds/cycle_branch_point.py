@@ -25,7 +25,7 @@ from continuation.kinds.shared.small_cycles import from_hopf
 from continuation.numerics.layout import Layout
 from continuation.runs.guess import Guess
 from continuation.runs.kind import Bounds, Ending, NoSuchCurve, Seed, Starter
-from continuation.runs.orbits import Piece
+from continuation.runs.pieces import Piece
 from continuation.runs.rows import Rows
 
 # The mesh itself breaks a symmetry that shifts time, by up to this many of its tolerances.

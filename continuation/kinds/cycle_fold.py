@@ -38,7 +38,7 @@ from continuation.numerics.linalg import value_and_jacobian
 from continuation.runs.guess import Guess
 from continuation.runs.kind import Ending, Starter, Zero
 from continuation.runs.orbit_points import OrbitPoint, on_other_curve
-from continuation.runs.orbits import Piece
+from continuation.runs.pieces import Piece
 from continuation.runs.rows import Rows
 from detectors.spectra import norm
 from systems.tolerances import ORBIT_ERROR
@@ -96,14 +96,14 @@ class CycleFoldCurve(PeriodicCurve):
         return seen._replace(tests={**seen.tests, "forward": (forward, ORBIT_ERROR)}, own=heading)
 
 
-def _quadratic(kind: PeriodicKind, pair: Rows) -> list[float]:
+def _quadratic(kind: PeriodicKind, pairs: Rows) -> np.ndarray:
     """The normal form's coefficient, without the divisor that gives it poles."""
-    found = floquet.modes(kind, pair, 1.0)
-    return [mode.overlap(normal_forms.quadratic_forcing(cycle, mode)).real for cycle, mode in found]
+    cycles, modes = floquet.modes(kind, pairs, 1.0)
+    return modes.overlap(normal_forms.quadratic_forcing(cycles, modes)).real
 
 
-def _cusp(cycle: Any, kind: PeriodicKind, row: Rows) -> dict[str, float]:
-    return normal_forms.cycle_fold(cycle, kind.frame.is_forced) | codimension_two.cusp(cycle)
+def _cusp(cycles: Any, kind: PeriodicKind, rows: Rows) -> dict[str, Any]:
+    return normal_forms.cycle_fold(cycles, kind.frame.is_forced) | codimension_two.cusp(cycles)
 
 
 CPC = OrbitPoint("CPC", _quadratic, _cusp, ("c",))

@@ -17,16 +17,18 @@ from continuation.coordinates.chart import Chart, Model
 from continuation.coordinates.frame import Frame
 from continuation.coordinates.probe import balanced_jacobian, linearise
 from continuation.engine.curve import Tests, declared
-from continuation.kinds import cycle, equilibrium
+from continuation.kinds import equilibrium
+from continuation.kinds.cycle import Cycle
 from continuation.kinds.period_doubling import PeriodDoubling
-from continuation.kinds.shared import floquet_tests as floquet
+from continuation.kinds.shared.cycle_curve import CycleCurve
+from continuation.kinds.shared.cycle_points import BPC, LPC, PD, passes
 from continuation.kinds.shared.free_time import through
 from continuation.kinds.shared.laps import ARRIVED, end_when_twice_round, first_lap
 from continuation.kinds.shared.periodic import PeriodicKind
 from continuation.numerics.layout import Layout
 from continuation.runs.kind import Ending, Kind, NoSuchCurve, Seed, Starter, Zero
 from continuation.runs.orbit_points import OrbitPoint, on_other_curve
-from continuation.runs.orbits import Piece
+from continuation.runs.pieces import Piece
 from continuation.runs.rows import Rows
 from continuation.settings import Settings
 from systems.clock import CLOCK
@@ -119,7 +121,7 @@ class EqualValue(equilibrium.Equilibrium):
         return super().parts(rows) | {"level": self.of}
 
 
-class EqualPeriodCurve(cycle.CycleCurve):
+class EqualPeriodCurve(CycleCurve):
     """The mesh's `own` also holds the logarithm of the period."""
 
     def absent(self, own: Any) -> Array:
@@ -134,25 +136,26 @@ class EqualPeriodCurve(cycle.CycleCurve):
 
 def _is_unmoved(kind: EqualPeriod, pair: Rows) -> bool:
     """At a branch point, unlike a fold, no parameter forces the critical Floquet function."""
-    orbit, mode = floquet.modes(kind, pair, 1.0)[0]
+    orbit = kind.variational(pair[0].piece)
+    mode = orbit.mode(1.0, orbit.mode(1.0))
     by_q = np.moveaxis(linearise(kind.frame, orbit.points, pair.q[0])[2], -1, 0)
     forced = [abs(mode.overlap(part)) for part in by_q]
     return kind.frame.size > 2 and max(forced) < 10 * MULTIPLE_ROOT * np.abs(by_q).max()
 
 
-_FOLD = replace(cycle.LPC, holds=lambda kind, pair: not _is_unmoved(kind, pair))
-_CROSSING = replace(cycle.BPC, holds=_is_unmoved, is_crossing=False)
+_FOLD = replace(LPC, holds=lambda kind, pair: not _is_unmoved(kind, pair))
+_CROSSING = replace(BPC, holds=_is_unmoved, is_crossing=False)
 
 
-class EqualPeriod(cycle.Cycle):
+class EqualPeriod(Cycle):
     name, is_sought = "level", False
     equations = EqualPeriodCurve
     starters = (Starter(("LC", "LPC", "PD", "NS", "CPC", "GPD", "CH"), through),)
     signed = {}
     zeros = (
-        Zero(_FOLD, ("plus", "circle"), ("PD",), cycle.passes("plus", 1)),
-        Zero(_CROSSING, ("plus", "circle"), ("LPC", "PD"), cycle.passes("plus", 1)),
-        *(zero for zero in cycle.Cycle.zeros if zero.special.name in ("PD", "NS")),
+        Zero(_FOLD, ("plus", "circle"), ("PD",), passes("plus", 1)),
+        Zero(_CROSSING, ("plus", "circle"), ("LPC", "PD"), passes("plus", 1)),
+        *(zero for zero in Cycle.zeros if zero.special.name in ("PD", "NS")),
     )
 
     def completed(self, point: Point, piece: Piece) -> Piece:
@@ -165,7 +168,7 @@ class EqualPeriod(cycle.Cycle):
     def end_at_limit(self, rows: Rows, fresh: int) -> tuple[Rows, Ending] | None:
         """Doubled cycles end on the curve of doublings, where its cycle has half their period."""
         half = rows.log_time[0] - np.log(2)
-        doubling: OrbitPoint = replace(cycle.PD, test=lambda kind, pair: pair.log_time - half)
+        doubling: OrbitPoint = replace(PD, test=lambda kind, pair: pair.log_time - half)
         at_doubling = on_other_curve(PeriodDoubling, doubling, ARRIVED, first_lap)
         return end_when_twice_round(self, rows, fresh, at_doubling)
 

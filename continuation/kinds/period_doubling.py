@@ -14,16 +14,16 @@ from continuation.collocation import codimension_two, normal_forms
 from continuation.collocation.floquet import Multipliers
 from continuation.coordinates.chart import Chart
 from continuation.engine.curve import declared
-from continuation.kinds.cycle import PD
 from continuation.kinds.hopf import HH
 from continuation.kinds.shared import floquet_tests as floquet
+from continuation.kinds.shared.cycle_points import PD
 from continuation.kinds.shared.floquet_tests import form_of
 from continuation.kinds.shared.free_time import through
 from continuation.kinds.shared.periodic import PeriodicCurve, PeriodicKind, without
 from continuation.numerics.layout import Layout
 from continuation.runs.kind import Starter, Zero
 from continuation.runs.orbit_points import OrbitPoint
-from continuation.runs.orbits import Piece
+from continuation.runs.pieces import Piece
 from continuation.runs.rows import Rows
 
 
@@ -88,8 +88,8 @@ class PeriodDoubling(PeriodicKind):
         v = normal_forms.floquet_function(self.variational(piece), -1.0)
         return piece._replace(values=np.hstack([piece.values, v]))
 
-    def floquet_functions(self, row: Rows) -> dict[complex, np.ndarray]:
-        return {-1.0: self.curve.components(row.snapshot.values).v}
+    def floquet_function(self, rows: Rows, components: Any) -> tuple[Any, np.ndarray]:
+        return -1.0, components.v
 
     def measure(self, rows: Rows) -> None:
         rows.c[...] = self.sure_coefficient(PD.normal_form, "c", rows)

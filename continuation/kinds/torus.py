@@ -31,7 +31,7 @@ from continuation.numerics.layout import Layout
 from continuation.runs.guess import Guess
 from continuation.runs.kind import Bounds, Ending, NoSuchCurve, Seed, Start, Starter, Zero
 from continuation.runs.orbit_points import OrbitPoint, located, on_other_curve
-from continuation.runs.orbits import Piece
+from continuation.runs.pieces import Piece
 from continuation.runs.rows import Rows
 from detectors import predictors
 from systems.tolerances import MULTIPLE_ROOT, ORBIT_ERROR
@@ -133,8 +133,8 @@ def _from_resonance(kind: Torus, point: Point, which: int) -> list[Guess]:
     ]
 
 
-def _cubic(cycle: Any, kind: Torus, row: Rows) -> dict[str, float]:
-    return normal_forms.torus(cycle, float(row.theta))
+def _cubic(cycles: Any, kind: Torus, rows: Rows) -> dict[str, Any]:
+    return normal_forms.torus(cycles, rows.theta)
 
 
 R3 = OrbitPoint("R3", located("third"), form_of(codimension_two.third_turn), ("b", "c"))
@@ -180,9 +180,8 @@ class Torus(PeriodicKind):
     def critical(self, rows: Rows) -> list:
         return [np.exp(1j * rows.theta), np.exp(-1j * rows.theta)]
 
-    def floquet_functions(self, row: Rows) -> dict[complex, np.ndarray]:
-        w = self.curve.components(row.snapshot.values).w
-        return {np.exp(1j * float(row.theta)): w[:, 0] + 1j * w[:, 1]}
+    def floquet_function(self, rows: Rows, components: Any) -> tuple[Any, np.ndarray]:
+        return np.exp(1j * rows.theta), components.w[..., 0, :] + 1j * components.w[..., 1, :]
 
     def measure(self, rows: Rows) -> None:
         # At R3 the imaginary part of the coefficient has a pole, which drowns the real part.

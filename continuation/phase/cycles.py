@@ -91,7 +91,7 @@ def polished(frame: Frame, guess: Point, settings: Settings) -> Point | None:
     except ConvergenceError:
         return None
     (code,) = start.kind.parts(start.first)["stability_codes"]
-    cycle = start.kind.point("LC", start.first[0], stability=STABILITIES[code])
+    cycle = replace(start.kind.point("LC", start.first[0]), stability=STABILITIES[code])
     if (lap := shortest(frame, guess, cycle)) is not None:
         return polished(frame, lap, settings)
     is_same = 1 / _SAME_SIZE < _size(frame, cycle) / _size(frame, guess) < _SAME_SIZE

@@ -18,25 +18,14 @@ def judged(
     sharp: Mapping[str, Any],
     rough: Mapping[str, Any],
     leading: Collection[str],
-    negligible: Mapping[str, float] | None = None,
+    negligible: Mapping[str, Any] | None = None,
 ) -> dict[str, Any]:
-    """The fields of a Point that hold its coefficients, of which `leading` ones must not vanish.
+    """The fields of points that hold their coefficients, with marks for where each `leading` one
+    vanishes.
 
     Where the two may also differ by the error of a mesh, only `negligible` values count as zero,
     and any other that is unsure is no sign of a degenerate point.
     """
-    each = judged_each(sharp, rough, leading, negligible)
-    fields = {k: {name: part.item() for name, part in parts.items()} for k, parts in each.items()}
-    return fields | {"degenerate": tuple(k for k, is_so in fields["degenerate"].items() if is_so)}
-
-
-def judged_each(
-    sharp: Mapping[str, Any],
-    rough: Mapping[str, Any],
-    leading: Collection[str],
-    negligible: Mapping[str, float] | None = None,
-) -> dict[str, dict[str, np.ndarray]]:
-    """The same for arrays of points, with marks for where each leading one is degenerate."""
     values, errors, degenerate = {}, {}, {}
     for name in sharp:
         value, other = np.asarray(sharp[name], float), np.asarray(rough[name], float)

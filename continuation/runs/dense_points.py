@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple, cast
@@ -11,7 +11,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from branches.point import Point
 from continuation import roots
 from continuation.compiling.native import native_if
 from continuation.coordinates import taped
@@ -20,10 +19,11 @@ from continuation.coordinates.frame import Frame
 from continuation.coordinates.probe import Probe, linearise
 from continuation.numerics.linalg import SMALL, product, solve, value_and_jacobian
 from continuation.numerics.newton import DAMPED_LENGTH, Update, newton
-from continuation.runs.coefficients import judged_each
+from continuation.runs.coefficients import judged
 from continuation.runs.dense import DenseCurve
 from continuation.runs.kind import Ending, Kind, Solved
 from continuation.runs.rows import Rows
+from continuation.runs.solved_points import SolvedPoints
 from systems.tolerances import (
     MULTIPLE_ROOT,
     NEWTON_ERROR,
@@ -208,26 +208,23 @@ class VanishingCoefficient(DensePoint):
 
 
 @dataclass(frozen=True)
-class DensePoints(Sequence[Point]):
-    """Solved points as arrays. Each becomes a Point when it is asked for."""
-
+class DensePoints(SolvedPoints):
     special: Any
     frame: Frame
     places: np.ndarray
     errors: np.ndarray
     tangents: np.ndarray | None = None
 
-    def __len__(self) -> int:
-        return len(self.errors)
+    @property
+    def name(self) -> str:
+        return self.special.name
 
     @property
-    def are_plain(self) -> bool:
-        """Whether `arrays` is all that tells one from another, but for the parameters."""
-        return not (self.frame.motion.iterates or self.frame.model.affine)
+    def where(self) -> tuple[Frame, np.ndarray]:
+        return self.frame, self._split[0]
 
-    @property
-    def q(self) -> np.ndarray:
-        return self._split[0]
+    def shared(self, k: int) -> dict[str, Any]:
+        return {"stability": "nonhyperbolic"}
 
     @cached_property
     def _split(self) -> list[np.ndarray]:
@@ -252,7 +249,6 @@ class DensePoints(Sequence[Point]):
 
     @cached_property
     def arrays(self) -> dict[str, Any]:
-        """The fields of the Points, with an entry for each. `degenerate` holds marks."""
         frame, (q, y) = self.frame, self._split
         sharp, rough = ({n: pair[i] for n, pair in self.coefficients.items()} for i in (0, 1))
         if "omega" in sharp:  # Where several waves leave, each has coefficients of its own.
@@ -264,13 +260,5 @@ class DensePoints(Sequence[Point]):
             "eigenvalues": self.eigenvalues,
             "errors": frame.errors(self.errors, q, y),
             **({} if self.tangents is None else {"tangent": self.tangents}),
-            **judged_each(sharp, rough, self.special.leading),
+            **judged(sharp, rough, self.special.leading),
         }
-
-    def __getitem__(self, k: Any) -> Any:
-        q, own = self.q[k], {}
-        for name, part in self.arrays.items():
-            is_named = isinstance(part, dict)
-            own[name] = {n: each[k].item() for n, each in part.items()} if is_named else part[k]
-        own["degenerate"] = tuple(name for name, is_so in own["degenerate"].items() if is_so)
-        return self.frame.lanes(k).point(self.special.name, q, stability="nonhyperbolic", **own)

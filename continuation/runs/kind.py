@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar, NamedTuple, Protocol, Self, cast
 
 import jax
@@ -44,7 +44,7 @@ class Solved(NamedTuple):
     name: str
     rows: np.ndarray
     places: np.ndarray
-    errors: np.ndarray
+    errors: Any
     points: Sequence[Point]
 
 
@@ -172,7 +172,7 @@ class Seed:
         count = len(np.atleast_2d(chart.parameters))
         aux = jax.tree.map(lambda a: np.asarray(a)[None].repeat(count, 0), self.aux)
         u = np.broadcast_to(self.u, (count, self.u.shape[-1]))
-        curve, controls = kind.curve_with(self.aux), kind.controls(self)
+        curve, controls = kind.curve_with(self.aux), kind.controls(kind.bounds(self))
         cursor = Cursor(curve, chart, controls, nothing)
         return Start(kind, cursor, nothing, np.arange(len(u)), self.origin).again(u, direction, aux)
 
@@ -183,6 +183,8 @@ class Kind:
 
     frame: Frame
     settings: Settings
+    #: Whether its special points only start other curves, as those of a slice do.
+    is_scout: bool = field(default=False, kw_only=True)
 
     #: Every subclass that has a name, by its sort of time and that.
     by_name: ClassVar[dict[tuple[str, str], type[Kind]]] = {}
@@ -285,8 +287,8 @@ class Kind:
         """The longest and the shortest step, Newton's tolerance and the slack."""
         raise NotImplementedError
 
-    def controls(self, seed: Seed) -> Controls:
-        bounds, position = self.bounds(seed), self.curve.position
+    def controls(self, bounds: Bounds) -> Controls:
+        position = self.curve.position
         lower, upper = (
             position.fill({name: pair[side] for name, pair in bounds.items()}, blank=blank)
             for side, blank in enumerate((-np.inf, np.inf))

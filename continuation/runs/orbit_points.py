@@ -2,25 +2,31 @@
 
 The further equation is a function of the solution, so the secant method along the curve solves
 the whole system with the curve's own kernel. A zero that moves with the mesh is the mesh's error.
+
+All zeros of a test go through this together. Their `pairs` are rows on either side of each in turn.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from functools import partial
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
+import jax
 import numpy as np
 
+from branches.orbit import Orbit
 from branches.point import Point
-from continuation.collocation.mesh import capacity_for
+from branches.storage.fields import Subgroup
 from continuation.compiling.cores import on_all_cores
+from continuation.coordinates.frame import Frame
 from continuation.runs.kind import Solved, Start
-from continuation.runs.orbits import OrbitKind, Piece
+from continuation.runs.orbits import OrbitKind, make_room
+from continuation.runs.pieces import Pieces
 from continuation.runs.rows import Rows
+from continuation.runs.solved_points import SolvedPoints
 from systems.errors import ConvergenceError
-from systems.piecewise import interpolate, node_times, resampled
 from systems.tolerances import FINER, RESOLUTION
 
 # The zero is interpolated between two solutions this far to either side of it. So it is never
@@ -33,49 +39,76 @@ _SECANTS, _LONGEST_SECANT, _MOST_MESHES = 16, 0.04, 2
 ALONG_OTHER_CURVE = 0.3
 
 
-def _corrected(kind: OrbitKind, piece: Piece, row: Rows) -> Start | None:
-    """In a plane across the curve, as far as the row's rates show where that goes."""
-    seed, y = kind.seed(piece), piece.values[:, : kind.frame.size]
-    outward = (y - y.mean(axis=0)) / np.linalg.norm(y.std(axis=0))
-    return seed.corrected(kind.direction(seed, row.rates, row.growth * outward))
+def _corrected(kind: OrbitKind, pieces: Pieces, rows: Rows, room: int) -> Start | None:
+    """In planes across the curve, as far as the rows' rates show where that goes."""
+    y = pieces.values[..., : kind.frame.size]
+    spokes = (y - pieces.by_edge(pieces.means(y))[:, None]) * pieces.is_node[..., None]
+    growth = rows.growth / np.sqrt(pieces.means(spokes**2).sum(axis=1))
+    return kind.corrected(pieces, rows.rates, pieces.by_edge(growth)[:, None, None] * spokes, room)
 
 
 def either_side(kind: OrbitKind, pair: Rows, distance: float) -> Rows | None:
     """The solutions at a distance before and beyond two neighbouring rows on one mesh."""
-    (a, b), sides = pair.snapshot, []
+    (a, b), both = (pair[k].piece for k in (0, 1)), pair[[0, 0]].pieces
     length = np.sqrt(np.sum((pair.q[1] - pair.q[0]) ** 2) + np.mean((b.values - a.values) ** 2))
-    z, values = (b.z - a.z) / length, (b.values - a.values) / length
-    for step in (-distance, distance):
-        seed = kind.seed(a._replace(z=a.z + step * z, values=a.values + step * values))
-        if (start := seed.corrected(kind.direction(seed, z, values))) is None:
-            return None
-        sides.append(start.first)
-    return Rows.joined(sides)
+    z, values = (b.z - a.z) / length, (pair[[1, 1]].pieces.values - both.values) / length
+    steps = np.array([[-distance], [distance]])
+    moved = both.values + both.by_edge(steps)[..., None] * values
+    sides = replace(both, z=both.z + steps * z, values=moved)
+    start = kind.corrected(sides, z, values, kind.room_for(pair, both.counts))
+    return start.first if start and len(start.first) == 2 else None
 
 
-def finer(kind: OrbitKind, row: Rows) -> Start | None:
-    """A row solved again on a mesh with up to twice its intervals."""
-    piece, count = row.snapshot, len(row.snapshot.edges) - 1
-    more = min(2 * count, capacity_for(int(1.25 * count)))  # More room is a kernel to compile.
-    edges = resampled(piece.edges, more)
-    values = interpolate(piece.edges, piece.values, node_times(edges))
+def finer(kind: OrbitKind, rows: Rows) -> Start | None:
+    """Solved again on meshes with up to twice their intervals."""
+    pieces = rows.pieces
+    room = kind.room_for(rows, 1.25 * pieces.counts)  # More room is a kernel to compile.
     tolerance = kind.settings.orbit_tolerance / FINER
-    settings = replace(kind.settings, orbit_tolerance=tolerance, max_intervals=capacity_for(more))
-    return _corrected(
-        replace(kind, settings=settings), piece._replace(edges=edges, values=values), row
-    )
+    settings = replace(kind.settings, orbit_tolerance=tolerance, max_intervals=room)
+    more = pieces.resampled(np.minimum(2 * pieces.counts, room))
+    return _corrected(replace(kind, settings=settings), more, rows, room)
 
 
-def solved_point(kind: OrbitKind, name: str, sharp: Rows, rough: Rows, **parts: Any) -> Point:
-    """With the difference between the two as its error."""
-    errors = np.maximum(np.abs(sharp.snapshot.z - rough.snapshot.z), _ASIDE**2)
-    q, point = kind.curve.scalars(errors).q, kind.point(name, sharp, **parts)
-    named = kind.frame.errors(q[: len(kind.frame.vary)], sharp.q)
-    if point.period is not None:
-        named["period"] = max(
-            abs(point.period - kind.orbit(rough).times[-1]), point.period * _ASIDE**2
-        )
-    return replace(point, errors=named)
+@dataclass(frozen=True)
+class OrbitPoints(SolvedPoints):
+    """Each from its rows on two meshes, whose difference is its error."""
+
+    special: OrbitPoint
+    kind: OrbitKind
+    sharp: Rows
+    rough: Rows
+
+    @property
+    def name(self) -> str:
+        return self.special.name
+
+    @property
+    def where(self) -> tuple[Frame, np.ndarray]:
+        return self.kind.frame, self.sharp.q
+
+    @cached_property
+    def arrays(self) -> dict[str, Any]:
+        kind, sharp, rough = self.kind, self.sharp, self.rough
+        fields = kind.point_fields(sharp) | kind.coefficients(self.special, sharp, rough)
+        gaps = np.maximum(np.abs(sharp.q - rough.q), _ASIDE**2)
+        errors = kind.frame.errors(gaps[:, : len(kind.frame.vary)].T, sharp.q)
+        if (periods := fields.get("period")) is not None:
+            gaps = np.abs(periods - kind.point_fields(rough)["period"])
+            errors["period"] = np.maximum(gaps, periods * _ASIDE**2)
+        return fields | {
+            "errors": errors,
+            "coefficients": fields["coefficients"] | {"error": sharp.error},
+        }
+
+    @cached_property
+    def _orbits(self) -> list[Orbit]:
+        return self.kind.orbits(self.sharp.pieces).each()
+
+    def shared(self, k: int) -> dict[str, Any]:
+        return {"orbit": self._orbits[k], "stability": self.kind.point_stability}
+
+    def joined_orbits(self, which: np.ndarray) -> Subgroup:
+        return self.kind.lanes(which).orbits(self.sharp[which].pieces).record()
 
 
 @dataclass(frozen=True)
@@ -97,100 +130,189 @@ class EachRow:
         return Solved(self.name, np.array([*found], int), places, errors, [*found.values()])
 
 
+class _Zeros(NamedTuple):
+    """Some of those that were sought, by their numbers, and how far each lay from its start."""
+
+    which: np.ndarray
+    rows: Rows
+    pairs: Rows
+    moved: np.ndarray
+
+
+class _Confirmed(NamedTuple):
+    which: np.ndarray
+    sharp: Rows
+    rough: Rows
+
+
 @dataclass(frozen=True)
 class OrbitPoint:
     """A kind of special point.
 
-    test: the further equation, at two neighbouring rows.
-    holds: whether two rows on either side of the zero meet the point's inequalities.
+    test: the further equation, at each row of pairs.
+    holds: whether one pair meets the point's inequalities.
     is_crossing: whether another curve crosses there, while q moves on along this one.
     ratios: the coefficients that are divided by a leading one, and so undefined if that vanishes.
     """
 
     name: str
     test: Callable[[Any, Rows], Any]
-    normal_form: Callable[..., dict[str, float]] | None = None
+    normal_form: Callable[..., dict[str, Any]] | None = None
     leading: tuple[str, ...] = ()
     holds: Callable[[Any, Rows], bool] | None = None
     is_crossing: bool = False
     ratios: tuple[str, ...] = ()
 
     def solve(self, kind: OrbitKind, rows: Rows, reach: float | None) -> Solved:
-        return EachRow(self.name, partial(self._from_row, reach=reach)).solve(kind, rows, reach)
-
-    def _from_row(self, kind: OrbitKind, row: Rows, reach: float | None) -> Point | None:
-        if reach is not None:
-            return self.near(_corrected(kind, row.snapshot, row), reach)
-        beside = replace(row, values=row.values.copy())
-        if self.is_crossing:  # The tangent at the row itself may be either curve's.
-            beside.rates[...], beside.growth[...] = kind.curve.scalars.fill({"q": 1.0}), 0.0
-            beside.snapshot = row.snapshot._replace(z=row.snapshot.z + _ASIDE / 2 * beside.rates)
-        return self._sharpened(kind, row, beside)
+        found = [
+            part._replace(which=some[part.which])
+            for some in kind.batches(rows)
+            for part in self._from_rows(kind.lanes(some), rows[some], reach)
+        ]
+        if not found:
+            return Solved(self.name, np.zeros(0, int), np.zeros((0, kind.varied + 1)), [], [])
+        numbers, *meshes = zip(*found, strict=True)
+        order = np.argsort(which := np.concatenate(numbers))
+        sharp, rough = (Rows.joined(parts)[order] for parts in meshes)
+        periods = kind.point_fields(sharp).get("period", np.ones(len(sharp)))
+        places = np.column_stack([sharp.q, np.log(periods)])
+        points = OrbitPoints(self, kind.lanes(which[order]), sharp, rough)
+        return Solved(self.name, which[order], places, np.full(len(order), _ASIDE / 10), points)
 
     def near(self, start: Start | None, reach: float) -> Point | None:
-        """The point within a distance along the curve."""
-        found = start and self._zero(start, reach)
-        return self._sharpened(start.kind, found[0], found[1][0]) if start and found else None
+        """The point within a distance along the curve, from one lane."""
+        for _, sharp, rough in self._near(start, reach):
+            assert start is not None
+            return OrbitPoints(self, start.kind, sharp, rough)[0]
+        return None
 
-    def _sharpened(self, kind: OrbitKind, rough: Rows, beside: Rows) -> Point | None:
+    def _from_rows(self, kind: OrbitKind, rows: Rows, reach: float | None) -> Iterator[_Confirmed]:
+        pieces, beside = rows.pieces, rows
+        if reach is not None:
+            start = _corrected(kind, pieces, rows, kind.room_for(rows, pieces.counts))
+            for part in self._near(start, reach):
+                assert start is not None
+                yield part._replace(which=start.lanes[part.which])
+            return
+        if self.is_crossing:  # The tangent at the row itself may be either curve's.
+            beside = Rows.joined([rows])
+            beside.rates[...], beside.growth[...] = kind.curve.scalars.fill({"q": 1.0}), 0.0
+            beside.snapshot = replace(pieces, z=pieces.z + _ASIDE / 2 * beside.rates).references
+        yield from self._sharpened(kind, np.arange(len(rows)), rows, beside)
+
+    def _near(self, start: Start | None, reach: float) -> Iterator[_Confirmed]:
+        if start and (zeros := self._zeros(start, reach)):
+            kind = start.kind.lanes(zeros.which)
+            yield from self._sharpened(kind, zeros.which, zeros.rows, zeros.pairs[::2])
+
+    def _sharpened(
+        self, kind: OrbitKind, which: np.ndarray, rough: Rows, beside: Rows
+    ) -> Iterator[_Confirmed]:
         for _ in range(_MOST_MESHES):
             start = finer(kind, beside)
-            found = start and self._zero(start, 10 * _SETTLED)
-            if not start or not found:
-                break
-            kind, (sharp, pair, moved) = start.kind, found
-            if moved < _SETTLED:
-                if self.holds is not None and not self.holds(kind, pair):
-                    break
-                parts = kind.coefficients(self, sharp, rough)
-                return solved_point(kind, self.name, sharp, rough, **parts)
-            rough, beside = sharp, pair[0]
-        return None
+            if not start or not (zeros := self._zeros(start, 10 * _SETTLED)):
+                return
+            kept, kind = start.lanes[zeros.which], start.kind.lanes(zeros.which)
+            which, rough, has_settled = which[kept], rough[kept], zeros.moved < _SETTLED
+            good = np.flatnonzero(has_settled)
+            if self.holds is not None:
+                good = good[[self.holds(kind.lanes(k), _pair(zeros.pairs, k)) for k in good]]
+            if len(good):
+                yield _Confirmed(which[good], zeros.rows[good], rough[good])
+            if not len(left := np.flatnonzero(~has_settled)):
+                return
+            kind, which = kind.lanes(left), which[left]
+            rough, beside = zeros.rows[left], zeros.pairs[2 * left]
 
-    def _zero(self, start: Start, reach: float) -> tuple[Rows, Rows, float] | None:
-        """The zero, the rows on either side of it, and its distance from the start."""
-        aside = _ASIDE if self.is_crossing else _ASIDE / 5
-        base, at, travelled = start.at(np.zeros(2, int)), 0.0, 0.0
+    def _zeros(self, start: Start, reach: float) -> _Zeros | None:
+        """From each lane, by the secant method."""
+        aside, count = _ASIDE if self.is_crossing else _ASIDE / 5, len(start.first)
+        base, live, found = start._replace(cursor=replace(start.cursor)), np.arange(count), []
+        at, travelled = np.zeros((2, count))
         for tries in range(_SECANTS):
-            u, tangent = base.cursor.u, base.cursor.tangent
-            found = base.again(u + (at + np.array([[-aside], [aside]])) * tangent, tangent)
-            if found is None or len(pair := found.first) < 2:
-                if abs(at := at / 3) < aside:
-                    break
-                continue
-            before, after = np.asarray(self.test(start.kind, pair), float)
-            share = before / (before - after)
-            # Noise in a very flat test can keep the zero from ever lying between the two.
-            if abs(2 * share - 1) <= 1 + 10 * (tries > _SECANTS / 2):
-                return _between(start.kind, pair, share, aside), pair, abs(travelled + at)
-            if abs(at) > _SETTLED:  # The mesh must follow.
-                base, travelled, at = (
-                    found.at(np.zeros(1, int)).at(np.zeros(2, int)),
-                    travelled + at - aside,
-                    aside,
+            make_room(base.cursor)
+            solved, pairs = _pairs_along(base, live, at[live], aside)
+            failed = np.setdiff1d(live, solved)
+            at[failed] /= 3
+            live = failed[np.abs(at[failed]) >= aside]
+            if pairs is not None:
+                tests = np.asarray(self.test(pairs.kind, pairs.first), float)
+                shares = tests[::2] / (tests[::2] - tests[1::2])
+                # Noise in a very flat test can keep the zero from ever lying between the two.
+                is_there = np.abs(2 * shares - 1) <= 1 + 10 * (tries > _SECANTS / 2)
+                if len(lanes := solved[is_there]):
+                    rows = pairs.first[is_there.repeat(2)]
+                    zeros = _between(pairs.kind, rows, shares[is_there], aside)
+                    found.append(_Zeros(lanes, zeros, rows, np.abs(travelled + at)[lanes]))
+                is_far = ~is_there & (np.abs(at[solved]) > _SETTLED)
+                if len(lanes := solved[is_far]):  # The mesh must follow.
+                    _move(base, lanes, pairs.at(2 * np.flatnonzero(is_far)))
+                    travelled[lanes], at[lanes] = (travelled + at - aside)[lanes], aside
+                steps = np.clip((2 * shares - 1) * aside, -_LONGEST_SECANT, _LONGEST_SECANT)
+                at[solved] += steps
+                live = np.union1d(
+                    live, solved[~is_there & (np.abs(travelled + at)[solved] < reach)]
                 )
-            at += np.clip((2 * share - 1) * aside, -_LONGEST_SECANT, _LONGEST_SECANT)
-            if not abs(travelled + at) < reach:
+            if not len(live):
                 break
-        return None
+        if len(found) < 2:
+            return found[0] if found else None
+        which, rows, around, moved = zip(*found, strict=True)
+        parts = np.concatenate(which), Rows.joined(rows), Rows.joined(around)
+        return _Zeros(*parts, np.concatenate(moved))
 
 
-def _between(kind: OrbitKind, pair: Rows, share: float, aside: float) -> Rows:
+def _pair(pairs: Rows, k: Any) -> Rows:
+    return pairs[2 * k : 2 * k + 2]
+
+
+def _pairs_along(
+    base: Start, lanes: np.ndarray, distances: np.ndarray, aside: float
+) -> tuple[np.ndarray, Start | None]:
+    """On either side of a distance along the tangents: the lanes that have both, and those."""
+    both = base.at(lanes.repeat(2))._replace(lanes=np.arange(2 * len(lanes)))
+    offsets = np.add.outer(distances, [-aside, aside]).reshape(-1, 1)
+    found = both.again(both.cursor.u + offsets * both.cursor.tangent, both.cursor.tangent)
+    if found is None:
+        return lanes[:0], None
+    is_whole = np.bincount(found.lanes // 2, minlength=len(lanes)) == 2
+    return lanes[is_whole], found.where(is_whole[found.lanes // 2])
+
+
+def _move(base: Start, lanes: np.ndarray, to: Start) -> None:
+    def replaced(old: np.ndarray, new: np.ndarray) -> np.ndarray:
+        (part := old.copy())[lanes] = new
+        return part
+
+    base.cursor.state = jax.tree.map(replaced, base.cursor.state, to.cursor.state)
+
+
+def _between(kind: OrbitKind, pairs: Rows, shares: np.ndarray, aside: float) -> Rows:
     """The records are the nearer row's, since sorted values may change places between the two."""
-    row, (a, b) = Rows.joined([pair])[int(share > 0.5)], pair.snapshot
-    row.position[...] = pair.position[0] + share * (pair.position[1] - pair.position[0])
-    z, edges, values = (x + share * (y - x) for x, y in zip(a[:3], b[:3], strict=True))
+    rows = pairs.taken(2 * np.arange(len(shares)) + (shares > 0.5))
+    before, after, share = pairs[::2], pairs[1::2], shares[:, None]
+    rows.position[...] = before.position + share * (after.position - before.position)
+    a, b = before.pieces, after.pieces
     # The scalars follow the bend of the curve, which their rates show.
-    z += share * (1 - share) * aside * (pair.rates[0] - pair.rates[1])
+    z = a.z + share * (b.z - a.z) + share * (1 - share) * aside * (before.rates - after.rates)
     for name in kind.curve.scalars.shapes.keys() & kind.curve.position.shapes.keys():
-        getattr(row, name)[...] = kind.curve.scalars.block(z, name)
-    row.snapshot = Piece(z, edges, values, a.own)
-    return row
+        getattr(rows, name)[...] = kind.curve.scalars.block(z, name)
+    edges = a.edges + a.by_edge(shares) * (b.edges - a.edges)
+    values = a.values + a.by_edge(share)[..., None] * (b.values - a.values)
+    rows.snapshot = replace(a, z=z, edges=edges, values=values).references
+    return rows
 
 
 def located(test: str) -> Callable[[OrbitKind, Rows], np.ndarray]:
     """One of the curve's own tests, as the equation of a point."""
-    return lambda kind, pair: kind.curve.tests.block(pair.tests, test)
+    return lambda kind, pairs: kind.curve.tests.block(pairs.tests, test)
+
+
+def each_pair(test: Callable[[Any, Rows], Any]) -> Callable[[OrbitKind, Rows], np.ndarray]:
+    """A test that takes one pair at a time."""
+    return lambda kind, pairs: np.ravel(
+        [test(kind.lanes(2 * k), _pair(pairs, k)) for k in range(len(pairs) // 2)]
+    )
 
 
 def on_other_curve(
@@ -208,7 +330,7 @@ def on_other_curve(
         point = kind.point(other.starters[0].points[0], row)
         point = point if guess is None else guess(kind.frame.plain, point)
         try:
-            start = other(kind.frame.plain, kind.settings).settle(point)
+            start = other(kind.frame.plain, kind.settings, is_scout=kind.is_scout).settle(point)
         except ConvergenceError:
             return None
         found = special.near(start, ALONG_OTHER_CURVE)

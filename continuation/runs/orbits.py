@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator
 from dataclasses import replace
-from typing import Any, ClassVar, NamedTuple
+from itertools import pairwise, starmap
+from typing import Any, ClassVar, NamedTuple, cast
 
 import jax
 import numpy as np
@@ -12,10 +13,20 @@ import numpy as np
 from branches.branch import Branch
 from branches.orbit import Orbit
 from branches.point import Point
-from continuation.collocation.mesh import MIN_INTERVALS, Mesh, capacity_for, is_cramped
+from branches.storage.fields import Subgroup
+from continuation.collocation.mesh import (
+    MIN_INTERVALS,
+    SHORT_CAPACITY,
+    Mesh,
+    capacity_for,
+    is_cramped,
+)
+from continuation.coordinates import taped
 from continuation.engine.cursor import Cursor
+from continuation.runs.coefficients import judged
 from continuation.runs.guess import Guess
 from continuation.runs.kind import Kind, Seed, Start
+from continuation.runs.pieces import Piece, Pieces
 from continuation.runs.rows import Rows
 from systems.errors import InputError
 from systems.piecewise import STRIDE, node_times
@@ -33,25 +44,38 @@ _REFINEMENTS = 8
 _USUAL_EXCESS = 3.0
 # A curve that stalls is taken up again with a tolerance down to this share of the given one.
 _FINEST = 5e-3
-# The room that a batch has if its meshes are short, and the factor by which they may then grow.
-_SHORT_MESH, _SPARE = 56, 1.3
+# The factor by which short meshes may grow in a batch.
+_SPARE = 1.3
+# Orbits are solved for together until their unknowns are so many.
+_AT_ONCE = 2**17
 # An error this many times the tolerance earns a warning.
 _TOO_COARSE = 300.0
 
 
-class Piece(NamedTuple):
-    """One solution: its scalars, its mesh on [0, 1], its values at the nodes, the mesh's `own`."""
+class Orbits(NamedTuple):
+    """End to end, as a file holds them. `ends` are the sources and the targets of connections."""
 
-    z: np.ndarray
-    edges: np.ndarray
+    names: tuple[str, ...]
+    offsets: np.ndarray
+    times: np.ndarray
     values: np.ndarray
-    own: Any = np.zeros(0)
+    ends: tuple[np.ndarray, ...]
+
+    def each(self) -> list[Orbit]:
+        parts = zip(starmap(slice, pairwise(self.offsets.tolist())), *self.ends, strict=True)
+        return [Orbit(self.names, self.times[at], self.values[at], *ends) for at, *ends in parts]
+
+    def record(self) -> Subgroup:
+        ends = dict(zip(("source", "target"), self.ends, strict=False))
+        return Subgroup(offsets=self.offsets, times=self.times, values=self.values, **ends)
 
 
 class OrbitKind(Kind):
     """Its frame follows populations in their logarithms, once a guess shows which are alive."""
 
     resolution: ClassVar = (100 * RESOLUTION, ORBIT_ERROR / 10)
+    #: That of its special points.
+    point_stability: ClassVar[str | None] = None
 
     def check_size(self) -> None:
         if (size := self.curve.components.size) > MAX_DIMENSION:
@@ -72,7 +96,7 @@ class OrbitKind(Kind):
         """With the kind's further unknowns, and its `own`."""
         return piece
 
-    def ends_of(self, pieces: Sequence[Piece], z: Any) -> tuple[np.ndarray, ...]:
+    def ends_of(self, pieces: Pieces, z: Any) -> tuple[np.ndarray, ...]:
         """The equilibria that the orbits join."""
         return ()
 
@@ -90,29 +114,62 @@ class OrbitKind(Kind):
             yield replace(seed, directions=directions, origin=guess.origin, drift=guess.drift)
 
     def seed(self, piece: Piece) -> Seed:
-        count = len(piece.edges) - 1
-        capacity = capacity_for(count)
-        values = np.zeros(((capacity + 1) * STRIDE, piece.values.shape[1]))
-        values[: len(piece.values)] = piece.values
-        mesh = Mesh(
-            edges=np.append(piece.edges, np.ones(capacity - count)),
-            drift=np.zeros(capacity + 1),
-            count=count,
-            reference=values.reshape(capacity + 1, STRIDE, -1),
-            tolerance=self.settings.orbit_tolerance,
-            most=self.settings.max_intervals,
-            expected=1.0,
-            size=1.0,
-            parameter_step=self.settings.max_step,
-            own=piece.own,
-        )
-        return Seed(self, np.concatenate([piece.z, [0.0], values.ravel()]), mesh)
+        u, mesh = self._unknowns(Pieces.of(piece), capacity_for(len(piece.edges) - 1))
+        return Seed(self, u[0], jax.tree.map(lambda part: part[0], mesh))
 
-    def rehearse(self, *own: Any) -> None:
-        """Runs its kernel on no orbit at all, so that it is ready. A kind adds any `own`."""
+    def _unknowns(self, pieces: Pieces, room: int) -> tuple[np.ndarray, Mesh]:
+        """With a lane for each."""
+        edges, values = pieces.padded(room, pieces.edges, 1.0), pieces.padded(room, pieces.values)
+        settings, each = self.settings, np.ones(len(pieces), int)
+        mesh = Mesh(
+            edges=edges,
+            drift=self.first_drift(edges, values, pieces.counts),
+            count=pieces.counts,
+            reference=values,
+            tolerance=each * settings.orbit_tolerance,
+            most=each * settings.max_intervals,
+            expected=each * 1.0,
+            size=each * 1.0,
+            parameter_step=each * settings.max_step,
+            own=pieces.own,
+        )
+        return np.column_stack([pieces.z, 0 * each, values.reshape(len(pieces), -1)]), mesh
+
+    def first_drift(self, edges: np.ndarray, values: np.ndarray, counts: np.ndarray) -> np.ndarray:
+        """How each of these meshes may move while its guess is corrected."""
+        return np.zeros_like(edges)
+
+    def corrected(self, pieces: Pieces, z: np.ndarray, y: np.ndarray, room: int) -> Start | None:
+        """Those that converge, each in the plane normal to its own scalars and states."""
+        (u, mesh), n, nothing = self._unknowns(pieces, room), self.frame.size, cast(Any, None)
+        curve, normals = replace(self.curve, capacity=room), np.zeros_like(u)
+        scalars, values = curve.split(normals)
+        scalars[:, :-1], values[..., :n] = z, pieces.padded(room, y[..., :n])
+        cursor = Cursor(curve, self.frame.chart, self.controls({}), nothing)
+        return Start(self, cursor, nothing, np.arange(len(u))).again(u, normals, mesh)
+
+    def room_for(self, rows: Rows, counts: np.ndarray) -> int:
+        """For meshes of so many intervals, in a kernel that these rows have used if one will do."""
+        is_short = rows.curve.capacity == SHORT_CAPACITY >= counts.max()
+        is_short &= taped.is_batch(self.frame.chart)
+        return SHORT_CAPACITY if is_short else capacity_for(int(counts.max()))
+
+    def batches(self, rows: Rows) -> list[np.ndarray]:
+        """The numbers of the rows, in groups that are small enough to work on at once."""
+        if not len(rows):
+            return []
+        size = self.room_for(rows, rows.pieces.counts) * STRIDE * self.curve.components.size
+        return np.array_split(np.arange(len(rows)), -(-len(rows) // max(_AT_ONCE // size, 1)))
+
+    def rehearse(self) -> None:
+        """Runs its kernel on no orbit at all, so that it is ready."""
         values = np.zeros((STRIDE * MIN_INTERVALS + 1, self.curve.components.size))
         z, edges = np.zeros(self.curve.scalars.size), np.linspace(0, 1, MIN_INTERVALS + 1)
-        (seed := self.seed(Piece(z, edges, values, *own))).corrected(seed.u)
+        (seed := self.seed(Piece(z, edges, values, self.blank_own()))).corrected(seed.u)
+
+    def blank_own(self) -> Any:
+        """Of the shapes that the mesh's `own` has."""
+        return np.zeros(0)
 
     def _normal(self, seed: Seed, orbit: Orbit, hold: tuple | np.ndarray) -> np.ndarray:
         if isinstance(hold, tuple):
@@ -140,22 +197,21 @@ class OrbitKind(Kind):
         return *steps, _NEWTON_SHARE * error, _SLACK_FACTOR * error
 
     def advance(self, cursor: Cursor, budgets: np.ndarray) -> tuple[Rows, np.ndarray]:
-        if is_cramped(cursor.state.aux).any():
-            _enlarge(cursor)
-        rows, counts = super().advance(cursor, budgets)
-        leaves, tree = jax.tree.flatten(cursor.state.aux.own)
-        owns = [jax.tree.unflatten(tree, own) for own in zip(*map(np.copy, leaves), strict=True)]
-        lanes = np.arange(len(counts)).repeat(counts).tolist()
-        found = _pieces(cursor.curve, rows.snapshot, [owns[lane] for lane in lanes])
-        return Rows(cursor.curve, rows.values.copy(), rows.events, found), counts
+        make_room(cursor)
+        output, counts = cursor.advance(budgets)
+        lanes, steps = np.nonzero(np.arange(output.events.shape[1]) < counts[:, None])
+        own = jax.tree.map(lambda part: part[lanes], cursor.state.aux.own)
+        pieces = _pieces(cursor.curve, output.snapshot, lanes, steps, own)
+        values, events = output.values[lanes, steps], output.events[lanes, steps]
+        return Rows(cursor.curve, values, events, pieces.references), counts
 
     def in_room_for(self, seed: Seed, direction: np.ndarray, like: Branch) -> tuple[Seed, Any]:
         """Most of a short mesh's time goes on the unused room of its arrays."""
         mesh, counts = seed.aux, [len(orbit.mesh) for orbit in like.orbits]
-        if max(mesh.count, _SPARE * np.quantile(counts, 0.8)) > _SHORT_MESH:
+        if max(mesh.count, _SPARE * np.quantile(counts, 0.8)) > SHORT_CAPACITY:
             return seed, direction
-        size = len(seed.u) - mesh.reference[_SHORT_MESH + 1 :].size
-        short = {k: getattr(mesh, k)[: _SHORT_MESH + 1] for k in ("edges", "drift", "reference")}
+        size = len(seed.u) - mesh.reference[SHORT_CAPACITY + 1 :].size
+        short = {k: getattr(mesh, k)[: SHORT_CAPACITY + 1] for k in ("edges", "drift", "reference")}
         return replace(seed, u=seed.u[:size], aux=mesh._replace(**short)), direction[:size]
 
     def refined(self, start: Start, direction: np.ndarray) -> Start | None:
@@ -186,48 +242,45 @@ class OrbitKind(Kind):
         start = start and self.refined(start, np.zeros(0))
         return None if start is None else (start, [])
 
-    def orbits(self, pieces: Sequence[Piece]) -> list[Orbit]:
-        """All in one pass, and each a view of the result."""
-        z = self.curve.scalars(np.array([piece.z for piece in pieces]))
-        counts = [len(piece.edges) for piece in pieces]
-        edges = np.concatenate([piece.edges for piece in pieces]) * self.durations(z).repeat(counts)
-        values = np.concatenate([piece.values for piece in pieces])
-        y, sizes = (
-            self.frame.onto_faces(values[:, : self.frame.size]),
-            [len(p.values) for p in pieces],
-        )
-        if self.frame.has_angles:  # So that the middle of each lies in the box.
-            middles = np.array(
-                [piece.values[:, : self.frame.size].mean(axis=0) for piece in pieces]
-            )
-            y = y + (self.frame.onto_turn(middles) - middles).round().repeat(sizes, axis=0)
-        if self.frame.model.affine:
-            parts = zip(np.split(y, np.cumsum(sizes)[:-1]), z.q, strict=True)
-            states = np.concatenate([self.frame.to_state(*part) for part in parts])
+    def orbits(self, pieces: Pieces) -> Orbits:
+        frame, z, nodes = self.frame, self.curve.scalars(pieces.z), STRIDE * pieces.counts + 1
+        y, used = pieces.values[..., : frame.size], np.flatnonzero(pieces.is_node)
+        if frame.has_angles:  # So that the middle of each lies in the box.
+            middles = pieces.means(y)
+            y = y + pieces.by_edge((frame.onto_turn(middles) - middles).round())[:, None]
+        y = frame.onto_faces(y.reshape(-1, frame.size).take(used, axis=0))
+        offsets = np.append(0, np.cumsum(nodes))
+        if frame.model.affine:
+            parts = enumerate(np.split(y, offsets[1:-1]))
+            states = np.concatenate([frame.lanes(k).to_state(part, z.q[k]) for k, part in parts])
         else:
-            states = self.frame.to_state(y)
-        times = node_times(edges)
-        orbits, first_time, first_state = [], 0, 0
-        for count, *ends in zip(counts, *self.ends_of(pieces, z), strict=True):
-            nodes = STRIDE * (count - 1) + 1
-            own = times[first_time:][:nodes], states[first_state:][:nodes]
-            orbits.append(Orbit(self.frame.system.states, *own, *ends))
-            first_time, first_state = first_time + STRIDE * count, first_state + nodes
-        return orbits
+            states = frame.to_state(y)
+        times = node_times(pieces.edges * pieces.by_edge(self.durations(z)))[used]
+        return Orbits(frame.system.states, offsets, times, states, self.ends_of(pieces, z))
 
     def orbit(self, row: Rows) -> Orbit:
-        return self.orbits([row.snapshot])[0]
+        return self.orbits(row[None].pieces).each()[0]
 
-    def point(self, name: str, row: Rows, **parts: Any) -> Point:
-        parts["coefficients"] = {**parts.get("coefficients", {}), "error": float(row.error)}
-        return self.frame.point(name, row.q, orbit=self.orbit(row), **parts)
-
-    def coefficients(self, special: Any, sharp: Rows, rough: Rows) -> dict[str, Any]:
-        """The fields of a special point that hold its normal form, from its rows on two meshes."""
+    def point_fields(self, rows: Rows) -> dict[str, Any]:
+        """Those that the columns give, of one row or of each."""
         return {}
 
+    def point(self, name: str, row: Rows) -> Point:
+        fields = {k: v if np.ndim(v) else float(v) for k, v in self.point_fields(row).items()}
+        fields |= {"coefficients": {"error": float(row.error)}, "stability": self.point_stability}
+        return self.frame.point(name, row.q, orbit=self.orbit(row), **fields)
+
+    def coefficients(self, special: Any, sharp: Rows, rough: Rows) -> dict[str, Any]:
+        """The fields of special points that hold their normal forms, from rows on two meshes."""
+        if special.normal_form is None or self.is_scout:
+            return judged({}, {}, ())
+        return self.judged_forms(special, sharp, rough)
+
+    def judged_forms(self, special: Any, sharp: Rows, rough: Rows) -> dict[str, Any]:
+        return judged(special.normal_form(self, sharp), special.normal_form(self, rough), ())
+
     def parts(self, rows: Rows) -> dict[str, Any]:
-        return {"orbits": self.orbits(rows.snapshot), "measures": {"error": rows.error}}
+        return {"orbits": self.orbits(rows.pieces), "measures": {"error": rows.error}}
 
     def suspects(self, rows: Rows, codes: Any, explained: np.ndarray) -> np.ndarray:
         is_coarse = rows.error > _TOO_COARSE * self.settings.orbit_tolerance
@@ -249,26 +302,30 @@ class OrbitKind(Kind):
         return next(places), next(places), self.scaled(self.frame.chart.window, slot, value)
 
 
-def _pieces(curve: Any, snapshots: np.ndarray, owns: list) -> np.ndarray:
-    """Views of one copy, which leaves out the room that none of them uses."""
-    counts = snapshots[:, 0].astype(int).tolist()
-    most, (z, values) = max(counts, default=0), curve.split(snapshots[:, curve.capacity + 2 :])
-    values = np.array(values[:, : most + 1]).reshape(-1, STRIDE * (most + 1), values.shape[-1])
-    parts = zip(
-        z[:, :-1].copy(), snapshots[:, 1 : most + 2].copy(), values, counts, owns, strict=True
-    )
-    pieces = (Piece(z, t[: n + 1], y[: STRIDE * n + 1], own) for z, t, y, n, own in parts)
-    return np.fromiter(pieces, object, len(counts))
+def _pieces(
+    curve: Any, snapshots: np.ndarray, lanes: np.ndarray, steps: np.ndarray, own: Any
+) -> Pieces:
+    """Of these rows of the lanes' buffers, without the room that they do not use."""
+    counts, room = snapshots[lanes, steps, 0].astype(int), curve.capacity + 1
+    z, values = curve.split(snapshots[..., 1 + room :])
+    rows, edge = np.nonzero(np.arange(room) <= counts[:, None])
+    used = lanes[rows], steps[rows], edge
+    return Pieces(z[lanes, steps, :-1], counts, snapshots[..., 1:][used], values[used], own)
 
 
-def _enlarge(cursor: Cursor) -> None:
+def make_room(cursor: Cursor) -> None:
+    """Enlarges the arrays of all lanes, if any mesh would outgrow them."""
+
     def padded(array: np.ndarray, more: int, axis: int, value: float = 0.0) -> np.ndarray:
         widths = [(0, more * (k == axis)) for k in range(array.ndim)]
         return np.pad(array, widths, constant_values=value)
 
-    state, mesh, more = cursor.state, cursor.state.aux, 3 * cursor.curve.capacity
+    state, mesh, room = cursor.state, cursor.state.aux, cursor.curve.capacity
+    if not is_cramped(mesh).any():
+        return
+    more = capacity_for(room + 1) - room
     extra = more * mesh.reference[0, 0].size
-    cursor.curve = replace(cursor.curve, capacity=4 * cursor.curve.capacity)
+    cursor.curve = replace(cursor.curve, capacity=room + more)
     cursor.state = state._replace(
         aux=mesh._replace(
             edges=padded(mesh.edges, more, 1, 1.0),
@@ -278,4 +335,5 @@ def _enlarge(cursor: Cursor) -> None:
         origin=padded(state.origin, extra, 2),
         anchor=padded(state.anchor, extra, 2),
         bend=padded(state.bend, extra, 1),
+        first_bend=padded(state.first_bend, extra, 1),
     )

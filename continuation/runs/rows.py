@@ -8,10 +8,15 @@ from typing import Any
 
 import numpy as np
 
+from continuation.runs.pieces import Piece, Pieces
+
 
 @dataclass
 class Rows:
-    """`rows.q` is the column that the curve declares under that name. One row has no first axis."""
+    """`rows.q` is the column that the curve declares under that name. One row has no first axis.
+
+    On a curve of orbits, `snapshot` holds references to the solutions.
+    """
 
     curve: Any
     values: np.ndarray
@@ -30,6 +35,15 @@ class Rows:
     @property
     def position(self) -> np.ndarray:
         return self.values[..., : self.curve.position.size]
+
+    @property
+    def piece(self) -> Piece:
+        """The solution of one row."""
+        return self.snapshot[0][self.snapshot[1]]
+
+    @property
+    def pieces(self) -> Pieces:
+        return Pieces.gathered(self.snapshot)
 
     def crossed(self, *tests: str) -> np.ndarray:
         """Marks the rows that are zeros of any of these tests."""

@@ -12,7 +12,8 @@ import numpy as np
 from branches.kinds import POINT_KINDS
 from continuation.runs.kind import Ending, Kind, Solved, Special, Zero
 from continuation.runs.rows import Rows
-from systems.tolerances import ON_BOUND, ORBIT_ERROR
+from continuation.runs.stepping import CLOSED
+from systems.tolerances import MULTIPLE_ROOT, ON_BOUND, ORBIT_ERROR
 
 # A measure changes sign between two rows, which are at most about this far apart.
 _WITHIN_A_STEP = 0.15
@@ -21,7 +22,8 @@ _FURTHER = 50
 
 
 def _coincide(a: Solved, these: Any, b: Solved, those: Any) -> np.ndarray:
-    gaps = np.abs(a.places[these] - b.places[those]).max(axis=1)
+    shared = slice(min(a.places.shape[1], b.places.shape[1]))
+    gaps = np.abs(a.places[these, shared] - b.places[those, shared]).max(axis=1)
     return gaps < ON_BOUND + 10 * np.maximum(a.errors[these], b.errors[those])
 
 
@@ -99,10 +101,13 @@ class Locator:
             return
         is_measure = zero.tests[0] in self.kind.signed
         solved = self._solve(zero.special, rows, _WITHIN_A_STEP if is_measure else reach)
-        # Sought from further off, a zero may lead to a listed point, and so explain nothing.
-        repeating = self._repeating_lanes(solved) if reach else []
-        if len(repeating):
-            self._locate(zero, rows[~np.isin(self.lane(rows), repeating)], reach)
+        # A zero may lead to the point of another, and so explain nothing.
+        if reach:
+            is_idle = np.isin(self.lane(rows), self._repeating_lanes(solved, zero.yields_to))
+        else:
+            is_idle = np.isin(rows, self._strays(solved) if not is_measure else [])
+        if is_idle.any():
+            self._locate(zero, rows[~is_idle], reach)
             return
         # Rounding can give a zero twice. But two rows far apart are two points, however alike.
         is_new = np.ones(len(solved.rows), bool)
@@ -113,9 +118,19 @@ class Locator:
             )
         self._keep(solved, is_new, False)
 
-    def _repeating_lanes(self, solved: Solved) -> list[int]:
+    def _strays(self, solved: Solved) -> np.ndarray:
+        """The rows that lie off their points, which a neighbouring row has found too."""
+        rows, varied = solved.rows, self.kind.varied
+        if len(rows) < 2:
+            return rows[:0]
+        is_off = np.abs(self.rows.q[rows] - solved.places[:, :varied]).max(axis=1) > MULTIPLE_ROOT
+        repeats = _coincide(solved, slice(1, None), solved, slice(-1))
+        repeats &= (np.diff(self.lane(rows)) == 0) & (is_off[1:] != is_off[:-1])
+        return np.where(is_off[1:], rows[1:], rows[:-1])[repeats]
+
+    def _repeating_lanes(self, solved: Solved, rivals: Collection[str]) -> list[int]:
         lanes, repeating = self.lane(solved.rows), []
-        for other in (found for found, _, _ in self.found if found.name == solved.name):
+        for other in (found for found, _, _ in self.found if found.name in (solved.name, *rivals)):
             ours, theirs = np.nonzero(lanes[:, None] == self.lane(other.rows))
             repeating += lanes[ours[_coincide(solved, ours, other, theirs)]].tolist()
         return repeating
@@ -138,7 +153,15 @@ class Locator:
         flips = (values[clear[:-1]] * values[clear[1:]] < 0) & (np.diff(self.lane(clear)) == 0)
         pairs = zip(clear[:-1][flips], clear[1:][flips], strict=True)
         sizes = np.where(self.rows.events != 0, -1.0, np.abs(values))
-        return np.array([a + np.nanargmin(sizes[a : b + 1]) for a, b in pairs], int)
+        found = [a + np.nanargmin(sizes[a : b + 1]) for a, b in pairs]
+        # A closed curve that began at a zero has it between its last row and its first.
+        is_closed = np.array([ending is CLOSED for ending in self.endings])[self.reasons[:, 1]]
+        for first, last in self.ends[is_closed].tolist():
+            own = clear[slice(*np.searchsorted(clear, [first, last]))]
+            if len(own) and values[own[0]] * values[own[-1]] < 0:
+                seam = np.r_[own[-1] : last, first : own[0] + 1]
+                found.append(seam[np.nanargmin(sizes[seam])])
+        return np.unique(np.array(found, int))
 
     def _near(self, these: np.ndarray, those: np.ndarray) -> np.ndarray:
         is_close = self.rows.gaps(these, those) < self.kind.resolution[0]

@@ -14,11 +14,10 @@ import numpy as np
 
 from branches.branch import Branch
 from branches.storage.fields import Subgroup
-from branches.storage.writer import joined_orbits
 from branches.sweeps.ragged import Field, Ragged
 from branches.sweeps.records import SIDES, branch_row, flat, point_row
-from continuation.runs.dense_points import DensePoints
 from continuation.runs.run import Run
+from continuation.runs.solved_points import SolvedPoints
 
 Row = dict[str, np.ndarray]
 
@@ -44,6 +43,20 @@ def _row_of(branch: Branch, earlier: int) -> Row:
 def _with(words: Row, numbers: Row, members: np.ndarray) -> Ragged:
     shared = {k: np.tile(row, (len(members), 1)) for k, row in words.items() if k not in numbers}
     return Ragged.even(members, shared | numbers)
+
+
+def _by_member(members: np.ndarray, row: Row, counts: np.ndarray) -> Ragged:
+    """From fields that have entries for so many rows of each member, or for their orbits' nodes."""
+    fields = {}
+    for name, values in row.items():
+        has_nodes = name in ("orbits.times", "orbits.values")
+        own = (
+            np.add.reduceat(row["orbits.nodes"], np.cumsum(counts) - counts)
+            if has_nodes
+            else counts
+        )
+        fields[name] = Field(values, own * (len(values) // own.sum()))
+    return Ragged(members, fields)
 
 
 class Lanes:
@@ -90,7 +103,7 @@ class Lanes:
         codes = self._parts.get("stability_codes", np.zeros(len(self._rows), int))
         vanishing = np.zeros(special.shape[:2], int)
         for number, (solved, _, _) in enumerate(located.found):
-            if isinstance(solved.points, DensePoints):
+            if isinstance(solved.points, SolvedPoints):
                 for marks in solved.points.arrays["degenerate"].values():
                     is_own = special[..., 2] == number
                     vanishing[is_own] = 2 * vanishing[is_own] + marks[special[is_own, 3]]
@@ -120,19 +133,14 @@ class Lanes:
     @cached_property
     def _along(self) -> Ragged:
         """The fields that have entries for each row."""
-        parts, first = self._parts, self._ends[:, 0]
+        parts = self._parts
         record = {name: parts.get(name) for name in ("eigenvalues", "multipliers")} | {
             "columns": Subgroup(self._columns),
             "measures": Subgroup(parts["measures"]),
             "stability": parts.get("stability_codes"),
-            "orbits": joined_orbits(parts["orbits"]) if "orbits" in parts else None,
+            "orbits": parts["orbits"].record() if "orbits" in parts else None,
         }
-        row, fields = flat(record), {}
-        for name, values in row.items():
-            has_nodes = name in ("orbits.times", "orbits.values")
-            counts = np.add.reduceat(row["orbits.nodes"], first) if has_nodes else self._counts
-            fields[name] = Field(values, counts * (len(values) // counts.sum()))
-        return Ragged(self._members, fields)
+        return _by_member(self._members, flat(record), self._counts)
 
     def _table(
         self, lanes: np.ndarray, branch: Branch, earlier: int, points: list[Ragged]
@@ -159,12 +167,15 @@ class Lanes:
     def _points(self, lanes: np.ndarray, slot: int, example: Any) -> Ragged:
         members, (numbers, which) = self._members[lanes], self._special[lanes, slot, 2:].T
         points = self._located.found[numbers[0]][0].points
-        if not (isinstance(points, DensePoints) and points.are_plain):
+        if not (isinstance(points, SolvedPoints) and points.are_plain):
             rows = (point_row(points[k], True, False) for k in which)
             return Ragged.of(list(zip(members, rows, strict=True)))
-        arrays = {"parameters": points.frame.parameters_at(points.q)}
+        arrays = {"parameters": points.where[0].parameters_at(points.where[1])}
         for name, part in points.arrays.items():
             is_named = isinstance(part, dict)
             arrays |= {f"{name}.{key}": part[key] for key in part} if is_named else {name: part}
         words = point_row(example, True, False)
-        return _with(words, {k: arrays[k][which] for k in arrays if k in words}, members)
+        orbits = _by_member(members, flat({"orbit": points.joined_orbits(which)}), 0 * which + 1)
+        words = {name: words[name] for name in words if name not in orbits.fields}
+        rest = _with(words, {k: arrays[k][which] for k in arrays if k in words}, members)
+        return Ragged(members, {**rest.fields, **orbits.fields})

@@ -37,7 +37,8 @@ from systems.tracing import MOST_SCALAR_STATES
 #: Beyond this, the lists of members and of their special points no longer fit in memory.
 MAX_MEMBERS = 10**6
 # A block of tracked members is held in memory, and is lost if the sweep is killed meanwhile.
-_BLOCK_BYTES, _BLOCK_MEMBERS = 24 * 2**20, 4096
+# A GPU takes as long over a few lanes as over many, so its blocks are larger.
+_BLOCK_BYTES, _BLOCK_MEMBERS = {"cpu": 24 * 2**20, "gpu": 192 * 2**20}, 8192
 
 
 class FailedMembers(UserWarning):
@@ -145,7 +146,7 @@ def _compute(
                 yield Search(plan, each)
                 continue
             anchors = {member: journal.block_of(member) for member in each.anchors}
-            fitting = _BLOCK_BYTES // max(tables.nbytes for tables in anchors.values())
+            fitting = _BLOCK_BYTES[device] // max(tables.nbytes for tables in anchors.values())
             blocks = math.ceil(len(each.members) / np.clip(fitting, 1, _BLOCK_MEMBERS))
             for members in np.array_split(each.members, blocks):
                 yield Track(plan, members, anchors, device)

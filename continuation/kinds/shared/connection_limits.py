@@ -58,7 +58,7 @@ def _chain(kind: Any, row: Rows) -> Point | None:
     legs = [_settled(kind, point, leg) for leg in _legs(kind, point)]
     if len(legs) != 2 or legs[0] is None or legs[1] is None:
         return None
-    if (other := finer(legs[1].kind, legs[1].first[0])) is None:
+    if (other := finer(legs[1].kind, legs[1].first)) is None:
         return None
     both, rates = other.at(np.zeros(2, int)), kind.curve.scalars(other.cursor.tangent[0]).q
     normal = np.pad(rates, (0, both.cursor.u.shape[1] - len(rates)))
@@ -95,9 +95,10 @@ def _without_slow_tails(kind: Any, q: np.ndarray, orbit: Orbit) -> Orbit:
     )
 
 
-def _weakest(kind: Any, pair: Rows) -> np.ndarray:
-    leading = pair.leading.reshape(2, -1)
-    return leading[:, np.argmin(leading[0])]
+def _weakest(kind: Any, pairs: Rows) -> np.ndarray:
+    """The same rate in both rows of a pair."""
+    leading = pairs.leading.reshape(len(pairs), -1)
+    return leading[np.arange(len(pairs)), leading[::2].argmin(axis=1).repeat(2)]
 
 
 #: NCH, from an orbit that takes a finite time.

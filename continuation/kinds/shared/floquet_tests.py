@@ -14,22 +14,27 @@ from continuation.runs.rows import Rows
 _NEAR = 0.3
 
 
-def modes(kind: Any, pair: Rows, *multipliers: complex) -> list[tuple[Variational, FloquetMode]]:
-    """At two neighbouring rows, for one multiplier or one for each. From different starts they
-    could differ by more than the rows do, even in sign."""
-    cycles = list(map(kind.variational, pair.snapshot))
-    start = cycles[0].mode(multipliers[0])
-    return [(cycles[k], cycles[k].mode(multipliers[k], start)) for k in (0, -1)]
+def modes(kind: Any, pairs: Rows, multiplier: Any) -> tuple[Variational, FloquetMode]:
+    """For one multiplier or one for each row. From different starts, those of a pair could differ
+    by more than its rows do, even in sign."""
+    cycles, firsts = kind.variationals(pairs), np.arange(0, len(pairs), 2)
+    start = cycles.taken(firsts).mode(multiplier[firsts] if np.ndim(multiplier) else multiplier)
+    return cycles, cycles.mode(multiplier, start.taken(firsts.repeat(2) // 2))
 
 
-def has(multiplier: float) -> Callable[[Any, Rows], list[float]]:
+def has(multiplier: float) -> Callable[[Any, Rows], np.ndarray]:
     """Vanishes where the cycle has this multiplier, besides the trivial one."""
-    return lambda kind, pair: [mode.miss.real for _, mode in modes(kind, pair, multiplier)]
+    return lambda kind, pairs: modes(kind, pairs, multiplier)[1].miss.real
 
 
-def has_double(multiplier: float) -> Callable[[Any, Rows], list[float]]:
+def has_double(multiplier: float) -> Callable[[Any, Rows], np.ndarray]:
     """Vanishes where that multiplier, which it has, is one of a Jordan chain."""
-    return lambda kind, pair: [m.overlap(m.inner).real for _, m in modes(kind, pair, multiplier)]
+
+    def test(kind: Any, pairs: Rows) -> np.ndarray:
+        found = modes(kind, pairs, multiplier)[1]
+        return found.overlap(found.inner).real
+
+    return test
 
 
 def others(kind: Any, rows: Rows) -> np.ndarray:
@@ -45,19 +50,25 @@ def _off_circle(values: np.ndarray) -> np.ndarray:
     return np.where(values.imag > 0, np.abs(np.abs(values) - 1), np.inf)
 
 
-def angle(kind: Any, row: Rows) -> float:
+def _nearest_circle(values: np.ndarray) -> np.ndarray:
+    """The angles of each row's complex pairs, that nearest the unit circle first."""
+    return np.angle(np.take_along_axis(values, np.argsort(_off_circle(values)), axis=1))
+
+
+def angles(kind: Any, rows: Rows) -> np.ndarray:
     """Of the further complex pair that is nearest the unit circle."""
-    values = others(kind, row)
-    return float(np.angle(values[np.argmin(_off_circle(values))]))
+    return _nearest_circle(others(kind, rows))[:, 0]
 
 
-def has_pair(kind: Any, pair: Rows) -> list[float]:
+def has_pair(kind: Any, pairs: Rows) -> np.ndarray:
     """Vanishes where a further complex pair is on the unit circle."""
-    if not is_near_pair(kind, pair).all():
-        return [np.nan] * 2
-    # Each at its own angle, which on a long cycle differs much from one row to the next.
-    found = modes(kind, pair, *(np.exp(1j * angle(kind, pair[k])) for k in (0, 1)))
-    return [mode.exponent.real for _, mode in found]
+    tests = np.full(len(pairs), np.nan)
+    near = np.flatnonzero(is_near_pair(kind, pairs).reshape(-1, 2).all(axis=1).repeat(2))
+    if len(near):
+        # Each at its own angle, which on a long cycle differs much from one row to the next.
+        turns = np.exp(1j * angles(kind, pairs[near]))
+        tests[near] = modes(kind.lanes(near), pairs[near], turns)[1].exponent.real
+    return tests
 
 
 def is_near_pair(kind: Any, rows: Rows) -> np.ndarray:
@@ -72,8 +83,7 @@ def form_of(function: Callable[..., Any], pairs: int = 0) -> Callable[..., Any]:
     """A normal form as a special point takes it. It is given the angles of so many complex pairs
     of multipliers: those nearest the unit circle."""
 
-    def at_row(cycle: Variational, kind: Any, row: Rows) -> Any:
-        values = kind.multipliers(row)
-        return function(cycle, *np.angle(values[np.argsort(_off_circle(values))[:pairs]]))
+    def at_rows(cycles: Variational, kind: Any, rows: Rows) -> Any:
+        return function(cycles, *_nearest_circle(kind.multipliers(rows)).T[:pairs])
 
-    return at_row
+    return at_rows

@@ -18,7 +18,7 @@ import numpy as np
 from continuation.collocation.flags import Passage, carried
 from continuation.coordinates.probe import linearise
 from continuation.runs.kind import Zero
-from continuation.runs.orbit_points import OrbitPoint, located
+from continuation.runs.orbit_points import OrbitPoint, each_pair, located
 from continuation.runs.rows import Rows
 from systems.piecewise import STRIDE
 from systems.tolerances import DOUBLE_ROOT, ON_BOUND, RESOLUTION
@@ -38,27 +38,25 @@ MEASURES = {
 }
 
 
-def _unstable(rows: Rows) -> np.ndarray:
-    return np.array([piece.own.unstable for piece in np.atleast_1d(rows.snapshot)], int)
+def _ends(rows: Rows) -> Any:
+    """Of the first. What it says of the saddles holds for all rows."""
+    return rows[0].piece.own
 
 
 def _leading(kind: Any, rows: Rows, side: str) -> np.ndarray:
     """The three eigenvalues nearest the axis on one side, with NaN for those that it lacks."""
     values = rows.real + 1j * rows.imag
-    if side == "inward" and not rows.snapshot[0].own.homoclinic:
+    if side == "inward" and not _ends(rows).homoclinic:
         values = np.linalg.eigvals(linearise(kind.frame, rows.saddles[:, 1], rows.q)[1])
         values = np.take_along_axis(values, np.argsort(-values.real), axis=1)
     padded = np.pad(values + 0j, ((0, 0), (3, 3)), constant_values=np.nan)
     places = [2, 1, 0] if side == "outward" else [3, 4, 5]
-    return np.take_along_axis(padded, _unstable(rows)[:, None] + places, axis=1)
+    return padded[:, _ends(rows).unstable + np.array(places)]
 
 
-def _rate(side: str, kind: Any, row: Rows) -> dict[str, float]:
+def _rate(side: str, kind: Any, rows: Rows) -> dict[str, np.ndarray]:
     """It tells on which side of the imaginary axis the point's condition holds."""
-    pieces = np.empty(1, object)
-    pieces[0] = row.snapshot
-    rows = Rows(row.curve, row.values[None], np.zeros(1, int), pieces)
-    return {"leading": _leading(kind, rows, side)[0, 0].real}
+    return {"leading": _leading(kind, rows, side)[:, 0].real}
 
 
 def _real_against_pair(side: str, kind: Any, rows: Rows) -> np.ndarray:
@@ -101,9 +99,10 @@ def _at_saddles(kind: Any, rows: Rows) -> _Flags:
 def _at_middles(kind: Any, rows: Rows, ends: _Flags) -> tuple[_Flags, _Flags, np.ndarray]:
     """The tangents from the source and the adjoints from the target, the logarithms of what they
     have grown more than at the saddle, and the flow's direction."""
-    passages, middles, middle = [], [], 0
-    for k, (piece, span) in enumerate(zip(rows.snapshot, np.exp(rows.log_time), strict=True)):
-        if k == 0 or len(rows) > 2 or len(piece.edges) != len(rows.snapshot[0].edges):
+    passages, middles, middle, pieces = [], [], 0, rows.pieces
+    for k, span in enumerate(np.exp(rows.log_time)):
+        piece = pieces[k]
+        if k == 0 or len(rows) > 2 or pieces.counts[k] != pieces.counts[0]:
             lengths = np.linalg.norm(np.diff(piece.values[::STRIDE], axis=0), axis=1).cumsum()
             middle = int(np.clip(np.searchsorted(lengths, lengths[-1] / 2), 1, len(lengths) - 1))
         edges, y, node = span * piece.edges, piece.values, STRIDE * middle
@@ -139,7 +138,7 @@ def _flips(kind: Any, rows: Rows) -> dict[str, tuple[np.ndarray, np.ndarray]]:
     manifold, widened by the other's leading direction, is tangent to the other. Each test is an
     angle and the logarithm of its volume.
     """
-    k, found, defined = _unstable(rows)[0], {}, {}
+    k, found, defined = _ends(rows).unstable, {}, {}
     for side in _SIDES:
         first, second, _ = _leading(kind, rows, side).T
         is_simple = (first.imag == 0) & (np.abs(first - second).real > DOUBLE_ROOT * np.abs(first))
@@ -174,7 +173,8 @@ def _joined(values: np.ndarray, noise: float) -> np.ndarray:
 
 def are_too_stiff(rows: Rows) -> np.ndarray:
     """Marks the orbits along which no number of steps that can be afforded carries a subspace."""
-    widths = np.array([np.diff(piece.edges).max() for piece in rows.snapshot])
+    pieces = rows.pieces
+    widths = np.maximum.reduceat(np.diff(pieces.edges), pieces.firsts)
     return widths * np.exp(rows.log_time) * np.hypot(rows.real, rows.imag).max(axis=1) > _STIFFEST
 
 
@@ -218,7 +218,7 @@ OF_MEASURES = tuple(
     for side in _SIDES
     for name, measure, test in (
         ("ND", "divergence", partial(_divergence, side)),
-        ("OF", "orbit", partial(_flip, f"orbit_{side}")),
-        ("IF", "inclination", partial(_flip, f"inclination_{side}")),
+        ("OF", "orbit", each_pair(partial(_flip, f"orbit_{side}"))),
+        ("IF", "inclination", each_pair(partial(_flip, f"inclination_{side}"))),
     )
 )

@@ -19,7 +19,7 @@ from continuation.coordinates.frame import Frame
 from continuation.runs.guess import sampled_orbit, swings
 from continuation.runs.kind import Ending
 from continuation.runs.orbit_points import EachRow
-from continuation.runs.orbits import Piece
+from continuation.runs.pieces import Piece, Pieces
 from continuation.runs.rows import Rows
 from systems.tolerances import SAME_SHAPE
 
@@ -125,6 +125,6 @@ def _twice_round(kind: Any, rows: Rows, point: Point) -> Rows:
     last.rates[...], last.real[...], last.imag[...] = 0.0, values.real, values.imag
     y = np.vstack([y[:-1], y + kind.frame.winding(y)])
     y = np.pad(y, ((0, 0), (0, kind.curve.components.size - y.shape[1])))
-    piece = Piece(z, np.append(edges[:-1], edges + 0.5), y, last.snapshot.own)
-    rows.snapshot[-1], rows.events[-1] = piece, 0
+    piece = Piece(z, np.append(edges[:-1], edges + 0.5), y, last.piece.own)
+    rows.snapshot[-1:], rows.events[-1] = Pieces.of(piece).references, 0
     return rows

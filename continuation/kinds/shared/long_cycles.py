@@ -86,7 +86,7 @@ def _are_on_faces(kind: Any, saddles: np.ndarray) -> np.ndarray:
 
 
 def _distances(kind: Any, row: Rows, saddles: np.ndarray) -> np.ndarray:
-    y = kind.frame.plain.to_y(kind.frame.to_state(row.snapshot.values[:, : kind.frame.size]))
+    y = kind.frame.plain.to_y(kind.frame.to_state(row.piece.values[:, : kind.frame.size]))
     gaps = kind.frame.wrapped(y - saddles[:, None])
     return np.linalg.norm(gaps, axis=2).min(axis=1) / np.ptp(y, axis=0).max()
 

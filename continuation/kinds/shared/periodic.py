@@ -14,7 +14,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from branches.point import Point
 from continuation.collocation.floquet import LARGEST_LOG, Multipliers, multipliers
 from continuation.collocation.mesh import Mesh
 from continuation.collocation.problem import Observation, Survey
@@ -27,12 +26,12 @@ from continuation.kinds.shared.long_cycles import end_at_saddles, end_when_long
 from continuation.numerics.layout import Layout
 from continuation.runs.coefficients import judged
 from continuation.runs.kind import Bounds, Ending, Seed, Special
-from continuation.runs.orbits import Piece
+from continuation.runs.pieces import Piece, Pieces
 from continuation.runs.rows import Rows
 from continuation.stability import NONHYPERBOLIC
 from detectors.spectra import SMALL_SPECTRUM, descending
 from systems.periodicity import wrapped
-from systems.piecewise import node_times, resampled
+from systems.piecewise import STRIDE
 from systems.tolerances import DOUBLE_ROOT, MULTIPLE_ROOT, ORBIT_ERROR, ROUNDING
 
 #: With a larger error in the trivial multiplier, the others are noise.
@@ -118,6 +117,7 @@ class PeriodicCurve(FreeTimeCurve):
 
 class PeriodicKind(FreeTimeKind):
     met_on: ClassVar = ("cycle", "homoclinic")
+    point_stability = "nonhyperbolic"
     #: The amplitude at which the cycle has shrunk to its equilibrium, and what that may then be.
     smallest: ClassVar[float] = 1e-3
     shrinks_to: ClassVar[tuple[Special, ...]]
@@ -197,24 +197,46 @@ class PeriodicKind(FreeTimeKind):
         z, y = self.curve.scalars(piece.z), piece.values[:, : self.frame.size]
         return Variational(Probe(self.frame, z.q), piece.edges * np.exp(z.log_time), y)
 
-    def floquet_functions(self, row: Rows) -> dict[complex, np.ndarray]:
-        """Those among the curve's unknowns, by their multipliers, unless that is 1."""
-        return {}
+    def variationals(self, rows: Rows) -> Variational:
+        mesh, values = self._abreast(rows.pieces)
+        return Variational(Probe(self.frame, rows.q), mesh, values[..., : self.frame.size])
 
-    def normal_form(self, function: Any, row: Rows, parts: int = 1) -> dict[str, float]:
-        """In the user's coordinates, with each interval of the mesh cut into so many parts."""
-        orbit = self.orbit(row)
-        local = self.frame.plain.linear(orbit.values.mean(axis=0))
-        mesh = resampled(orbit.mesh, parts * (len(orbit.mesh) - 1))
-        y = local.to_y(orbit.values if parts == 1 else orbit.at(node_times(mesh)))
-        slopes = self.frame.chart.states.slope(orbit.values[:, local.kept])
-        to_local = slopes / local.chart.states.scale
-        known = {k: to_local * v for k, v in self.floquet_functions(row).items() if parts == 1}
-        return function(Variational(Probe(local, row.q), mesh, y, known), self, row)
+    def _abreast(self, pieces: Pieces) -> tuple[np.ndarray, np.ndarray]:
+        """The meshes in time and the values at their nodes, with the cycle as the second axis. A
+        short mesh ends in empty intervals, at which the cycle stays at its last point."""
+        most, periods = pieces.counts.max(), self.durations(self.curve.scalars(pieces.z))
+        mesh = pieces.edges[pieces.firsts + np.minimum.outer(np.arange(most + 1), pieces.counts)]
+        nodes = np.minimum.outer(np.arange(STRIDE * most + 1), STRIDE * pieces.counts)
+        values = pieces.values.reshape(-1, pieces.values.shape[2])
+        return mesh * periods, values.take(STRIDE * pieces.firsts + nodes, axis=0)
+
+    def floquet_function(self, rows: Rows, components: Any) -> tuple[Any, np.ndarray] | None:
+        """One that is among the curve's unknowns, after its multiplier, unless that is 1."""
+        return None
+
+    def _normal_form(self, function: Any, rows: Rows, parts: int) -> dict[str, np.ndarray]:
+        frame, pieces = self.frame, rows.pieces
+        mesh, values = self._abreast(
+            pieces.resampled(parts * pieces.counts) if parts > 1 else pieces
+        )
+        components = self.curve.components(values)
+        states = frame.to_state(frame.onto_faces(components.y), rows.q)
+        local = frame.plain.linear(states.mean(axis=0))
+        known = self.floquet_function(rows, components) if parts == 1 else None
+        if known is not None:
+            slopes = frame.chart.states.slope(states[..., local.kept])
+            known = known[0], known[1] * slopes / local.chart.states.scale
+        cycles = Variational(Probe(local, rows.q), mesh, local.to_y(states), known)
+        return function(cycles, self, rows)
+
+    def normal_forms(self, function: Any, rows: Rows, parts: int = 1) -> dict[str, np.ndarray]:
+        """In the user's coordinates, with each interval of the meshes cut into so many parts."""
+        batches = self.batches(rows)
+        forms = [self.lanes(k)._normal_form(function, rows[k], parts) for k in batches]
+        return {name: np.concatenate([form[name] for form in forms]) for name in forms[0]}
 
     def coefficient(self, function: Any, name: str, rows: Rows, parts: int = 1) -> np.ndarray:
-        forms = (self.lanes(k).normal_form(function, rows[k], parts) for k in range(len(rows)))
-        return np.array([form[name] for form in forms])
+        return self.normal_forms(function, rows, parts)[name] if len(rows) else np.zeros(0)
 
     def sure_coefficient(self, function: Any, name: str, rows: Rows) -> np.ndarray:
         """NaN where it is mere error: at a pole, which lies at an event or an end, or on a long
@@ -234,24 +256,24 @@ class PeriodicKind(FreeTimeKind):
             noise[~doubtful] = is_noise(~doubtful)
         return np.where(noise, np.nan, values)
 
-    def coefficients(self, special: Any, sharp: Rows, rough: Rows) -> dict[str, Any]:
-        if special.normal_form is None:
-            return {}
-        forms, orbit = (
-            [self.normal_form(special.normal_form, row) for row in (sharp, rough)],
-            self.orbit(sharp),
+    def judged_forms(self, special: Any, sharp: Rows, rough: Rows) -> dict[str, Any]:
+        both = self.lanes(np.tile(np.arange(len(sharp)), 2))
+        forms = both.normal_forms(special.normal_form, Rows.joined([sharp, rough]))
+        orbits, period = self.orbits(sharp.pieces), np.exp(sharp.log_time)
+        high, low = (
+            f.reduceat(orbits.values, orbits.offsets[:-1]) for f in (np.maximum, np.minimum)
         )
         # Against the rate at which a term of each order would change the cycle in one period.
-        period, size = orbit.times[-1], np.ptp(orbit.values, axis=0).max() * orbit.times[-1] ** 0.5
+        size = (high - low).max(axis=1) * period**0.5
         least = {name: MULTIPLE_ROOT / (period * size**order) for name, order in _ORDERS.items()}
-        fields = judged(forms[0], forms[1], special.leading, least)
-        if fields["degenerate"]:
-            fields["coefficients"] |= dict.fromkeys(special.ratios, np.nan)
+        halves = ({name: pair.reshape(2, -1)[k] for name, pair in forms.items()} for k in (0, 1))
+        fields = judged(next(halves), next(halves), special.leading, least)
+        for name in special.ratios:
+            fields["coefficients"][name][np.any([*fields["degenerate"].values()], axis=0)] = np.nan
         return fields
 
-    def point(self, name: str, row: Rows, **parts: Any) -> Point:
-        parts = {"stability": "nonhyperbolic", "multipliers": self.multipliers(row)} | parts
-        return super().point(name, row, period=float(np.exp(row.log_time)), **parts)
+    def point_fields(self, rows: Rows) -> dict[str, Any]:
+        return {"multipliers": self.multipliers(rows), "period": np.exp(rows.log_time)}
 
     def parts(self, rows: Rows) -> dict[str, Any]:
         parts = super().parts(rows)

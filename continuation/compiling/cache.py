@@ -13,6 +13,7 @@ import pickle
 import platform
 import sys
 import tempfile
+from collections.abc import Iterator
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -24,6 +25,8 @@ from continuation.compiling.executables import Executable, load
 from continuation.compiling.packing import Packing
 
 MAX_BYTES = 256 * 2**20
+# Seconds. The process that holds a lock may have been suspended.
+_LONGEST_WAIT = 60
 _DIGEST = hashlib.sha256().digest_size
 _SOURCE_FOLDERS = ("continuation", "detectors", "systems")
 
@@ -84,6 +87,21 @@ def fetch(key: str) -> Entry | None:
     with contextlib.suppress(OSError):
         path.touch()  # The least recently used entries are the first to go.
     return Entry(executable, *rest)
+
+
+@contextlib.contextmanager
+def turn_to_compile(key: str) -> Iterator[None]:
+    """Waits while another process compiles this kernel, which may then be fetched."""
+    from filelock import FileLock
+
+    with contextlib.ExitStack() as stack:
+        if path := _path(key):
+            with contextlib.suppress(OSError):
+                path.parent.mkdir(parents=True, exist_ok=True, mode=0o700)
+                # Kernels share a few hundred locks, whose files then need no evicting.
+                lock = path.parent / "locks" / path.name[:2]
+                stack.enter_context(FileLock(lock, timeout=_LONGEST_WAIT))
+        yield
 
 
 def store(key: str, entry: Entry) -> None:

@@ -109,9 +109,9 @@ def _build(function: Kernel, subject: Any, packing: Packing, blank: tuple) -> ca
             if _is_forked:
                 raise InputError(_FORKED)
             progress.explain(_FIRST_RUN)
-            with progress.doing("compiling", slow=True):
-                found = _compile(function, subject, packing, blank)
-            cache.store(key, found)
+            with progress.doing("compiling", slow=True), cache.turn_to_compile(key):
+                if (found := cache.fetch(key)) is None:
+                    cache.store(key, found := _compile(function, subject, packing, blank))
     return found
 
 

@@ -15,6 +15,7 @@ from continuation import roots
 from continuation.collocation.mesh import GAUSS_WEIGHTS, SLOPES
 from continuation.coordinates.frame import Frame
 from continuation.coordinates.probe import linearise
+from continuation.engine.curve import Event
 from continuation.kinds.double_zero import BT, MULTIPLE_BP
 from continuation.kinds.fold import CP, TRANSCRITICAL
 from continuation.kinds.hopf import ZH
@@ -234,7 +235,8 @@ class Connection(FreeTimeKind):
         rates, weakest = self.curve.scalars(rows.rates), rows.leading.min(axis=(1, 2))
         drifts = np.abs(rates.q).max(axis=1) / np.abs(rates.log_time)
         is_resting = ~(drifts > 100 * np.where(weakest < _WEAK, _NEARLY_AT_REST, _AT_REST))
-        return (is_resting & ~_is_shrinking(rows)) | (weakest < _FADED) | (self.frame.size > 2)
+        has_faded = (weakest < _FADED) & (rows.events & Event.BOUND == 0)
+        return (is_resting & ~_is_shrinking(rows)) | has_faded | (self.frame.size > 2)
 
     def end_at_limit(self, rows: Rows, fresh: int) -> tuple[Rows, Ending] | None:
         drifts, last = self.drift_while_slowing(rows, fresh), rows[-fresh:]

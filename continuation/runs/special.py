@@ -149,19 +149,19 @@ class Locator:
     def _sign_changes(self, measure: str) -> np.ndarray:
         """Between two rows of opposite sign, that of an event, or else of the least value."""
         values = getattr(self.rows, measure)
-        clear = np.flatnonzero(np.abs(values) > self.kind.signed[measure])
-        flips = (values[clear[:-1]] * values[clear[1:]] < 0) & (np.diff(self.lane(clear)) == 0)
-        pairs = zip(clear[:-1][flips], clear[1:][flips], strict=True)
-        sizes = np.where(self.rows.events != 0, -1.0, np.abs(values))
-        found = [a + np.nanargmin(sizes[a : b + 1]) for a, b in pairs]
-        # A closed curve that began at a zero has it between its last row and its first.
+        is_clear = np.abs(values) > self.kind.signed[measure]
         is_closed = np.array([ending is CLOSED for ending in self.endings])[self.reasons[:, 1]]
+        is_clear[self.ends[is_closed, 1]] = False
+        clear = np.flatnonzero(is_clear)
+        flips = (values[clear[:-1]] * values[clear[1:]] < 0) & (np.diff(self.lane(clear)) == 0)
+        spans = list(map(np.arange, clear[:-1][flips], clear[1:][flips] + 1))
+        # A closed curve's last row is its first, and a change of sign may lie across that seam.
         for first, last in self.ends[is_closed].tolist():
             own = clear[slice(*np.searchsorted(clear, [first, last]))]
             if len(own) and values[own[0]] * values[own[-1]] < 0:
-                seam = np.r_[own[-1] : last, first : own[0] + 1]
-                found.append(seam[np.nanargmin(sizes[seam])])
-        return np.unique(np.array(found, int))
+                spans.append(np.r_[own[-1] : last, first : own[0] + 1])
+        sizes = np.where(self.rows.events != 0, -1.0, np.abs(values))
+        return np.unique(np.array([span[np.nanargmin(sizes[span])] for span in spans], int))
 
     def _near(self, these: np.ndarray, those: np.ndarray) -> np.ndarray:
         is_close = self.rows.gaps(these, those) < self.kind.resolution[0]

@@ -11,7 +11,9 @@ from continuation.collocation.lanes import LANES
 from continuation.collocation.mesh import SLOPES
 from continuation.collocation.stages import across, stages, stages_by_blocks
 from continuation.runs.guess import cubic
+from continuation.runs.pieces import Piece, Pieces
 from detectors.spectra import left_basis
+from systems.piecewise import node_times
 
 
 def in_float64(function, *arguments):
@@ -88,3 +90,25 @@ def test_lapack_is_never_given_a_batch_on_which_two_kernels_could_deadlock():
         lowered = jax.jit(stages).lower(np.zeros((4, 13, 13, LANES)), np.zeros((4, 13, 2, LANES)))
     calls = [line for line in lowered.as_text().splitlines() if "@lapack_" in line]
     assert calls and all(": (tensor<52x52xf64>" in line for line in calls)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_quartics_stay_exact_when_gathered_in_any_order_and_put_on_other_meshes(seed):
+    rng = np.random.default_rng(seed)
+    quartics = rng.normal(size=(9, 5, 2))
+
+    def at(k, edges):
+        return np.vander(node_times(edges), 5) @ quartics[k]
+
+    def piece(k):
+        edges = np.cumsum([0, *rng.uniform(0.2, 1, rng.integers(3, 20))])
+        return Pieces.of(Piece(np.array([k]), edges / edges[-1], at(k, edges / edges[-1]), -k))
+
+    blocks = [Pieces.joined([piece(k) for k in some]) for some in np.split(np.arange(9), [1, 5])]
+    which, counts = rng.integers(9, size=12), rng.integers(2, 40, size=12)
+    references = np.concatenate([block.references for block in blocks])
+    found = Pieces.gathered(references[which]).resampled(counts)
+    for row, k in enumerate(which):
+        z, edges, values, own = found[row]
+        assert (z[0], own, len(edges) - 1, edges[0], edges[-1]) == (k, -k, counts[row], 0, 1)
+        assert values == approx(at(k, edges), abs=1e-9)

@@ -262,3 +262,16 @@ def test_a_cycle_run_many_times_is_the_same_cycle(laps):
     states = 0.5**0.5 * np.column_stack([np.cos(t), np.sin(t), 0 * t, 0 * t])
     cycle = frame.point("LC", frame.to_q(PAIR), orbit=sampled_orbit(frame, t, states), period=t[-1])
     assert shortest(frame, cycle, cycle).period == approx(2 * np.pi, rel=1e-3)
+
+
+def test_a_closed_curve_of_doublings_lists_the_point_at_which_it_began():
+    """The doublings lie on the circle a^2 + c^2 = 0.01, and are degenerate where c = 0."""
+    system = ct.System.from_text(BAND_TEXT.replace("rate = a +", "rate = a^2 + c^2 - 0.01 +"))
+    start = circle(system.with_parameters({"a": 0, "c": 0.05, "h": 10}))
+    doubling = only(ct.follow(start, "cycle", {"a": (-0.01, 0.2)}).points("PD"))
+    window = {"a": (-0.2, 0.2), "c": (-0.2, 0.2)}
+    for point in [doubling, *ct.follow(doubling, "period_doubling", window).points()]:
+        curve = ct.follow(point, "period_doubling", window)
+        assert ends(curve) == ["closed", "closed"] and not curve.warnings
+        places = sorted((p["a"], p["c"]) for p in curve.points("GPD"))
+        assert places == [approx((a, 0), abs=1e-5) for a in (-0.1, 0.1)]

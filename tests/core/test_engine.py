@@ -103,14 +103,15 @@ def in_new_process(folder, *arguments):
 
 
 def test_the_cache_skips_compiling_and_is_never_stale_or_fatal(tmp_path):
-    with ThreadPoolExecutor(2) as pool:  # Two processes fill it at once.
+    with ThreadPoolExecutor(2) as pool:  # Two processes share the compiling.
         first = list(pool.map(lambda _: in_new_process(tmp_path, "1", "follow"), range(2)))
-    assert [value for value, _ in first] == [1, 1] and max(count for _, count in first) > 0
+    assert [value for value, _ in first] == [1, 1]
+    assert sum(count for _, count in first) == len(list(tmp_path.glob("*.kernel"))) > 0
     assert in_new_process(tmp_path, "1", "follow") == (1, 0)
     assert in_new_process(tmp_path, "2") == (2, 0)  # Another model of that size.
     assert in_new_process(tmp_path, "2 + erf(y)") == (2, 2)  # These are inlined.
     assert in_new_process(tmp_path, "3 + erf(y)") == (3, 2)
-    for entry in tmp_path.iterdir():
+    for entry in tmp_path.glob("*.kernel"):
         entry.write_bytes(entry.read_bytes()[:-100])
     assert in_new_process(tmp_path, "2") == (2, 2)
 
@@ -128,8 +129,8 @@ def test_the_cache_is_bounded_optional_and_may_be_unwritable(tmp_path, monkeypat
     assert [entry.name for entry in tmp_path.iterdir()] == ["file"]
     monkeypatch.setenv("CONTINUATION_CACHE", str(tmp_path / "kernels"))
     kernels.run(doubled, 2, 3.0)
-    (entry,) = (tmp_path / "kernels").iterdir()
+    (entry,) = (tmp_path / "kernels").glob("*.kernel")
     monkeypatch.setattr(cache, "MAX_BYTES", 2.5 * entry.stat().st_size)
     for factor in (3, 4, 5):
         kernels.run(doubled, factor, 3.0)
-    assert len(list((tmp_path / "kernels").iterdir())) == 2 and not entry.exists()
+    assert len(list((tmp_path / "kernels").glob("*.kernel"))) == 2 and not entry.exists()

@@ -259,3 +259,14 @@ def test_an_edge_at_which_a_rate_is_zero_is_no_curve():
     threshold = only(diagram.branches("branch_point"))
     assert threshold["beta"] == approx(0.2 + threshold["mu"])
     assert any("value of mu the equilibria form a line" in w.message for w in diagram.warnings)
+
+
+def test_a_branch_passes_the_tip_of_a_pitchfork_with_no_fold_and_no_step_back():
+    """It is a = x^4 - b x^2."""
+    for b in np.linspace(0.05, 1, 40):
+        outer = ct.equilibria(QUINTIC.with_parameters({"a": 0.5, "b": b}), QUINTIC_BOX)[-1]
+        branch = ct.follow(outer, "equilibrium", {"a": (-1.1, 1)})
+        assert [point.kind for point in branch.points()] == ["LP", "BP", "LP"]
+        assert [point["a"] for point in branch.points()] == approx([-(b**2) / 4, 0, -(b**2) / 4])
+        steps = np.diff(branch["x"]) * np.sign(branch["x"][-1])
+        assert steps.min() > -1e-4 and not branch.warnings

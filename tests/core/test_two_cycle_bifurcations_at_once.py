@@ -56,3 +56,13 @@ def test_two_curves_of_tori_cross():
     assert (point.kind, point["a"], point["b"]) == ("NSNS", approx(0, abs=1e-7), approx(-0.5))
     angles = np.sort(np.angle(point.multipliers))[-2:]
     assert angles == approx(2 * np.pi * np.array([0.13, 0.2]), abs=1e-5)
+
+
+def test_a_point_is_not_listed_again_at_the_zero_beside_it():
+    """At PDNS s = 0.01, and its multiplier exp(-4 pi s) is already near the 1 of LPPD."""
+    line = {"a": (-0.35, -0.1)}
+    doubling = first("PD", line, b=-0.01)
+    curve = ct.follow(doubling, "period_doubling", line | {"e": (-0.1, 0.3)})
+    found = sorted((point.kind, point["e"], curve["e"][row]) for row, point in curve.special)
+    assert [kind for kind, *_ in found] == ["LPPD", "PDNS"] and not curve.warnings
+    assert [places for _, *places in found] == [approx([e, e], abs=1e-6) for e in (0, 1e-4)]

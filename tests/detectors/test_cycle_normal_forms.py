@@ -7,6 +7,7 @@ from pytest import approx
 from scipy.integrate import solve_ivp
 from scipy.optimize import fsolve
 
+from continuation.collocation import codimension_two
 from continuation.collocation import normal_forms as cycles
 from continuation.collocation.variational import Variational
 from systems.piecewise import node_times
@@ -202,3 +203,30 @@ def test_a_mode_says_how_far_its_exponent_is_from_the_circle(multiplier, rate):
 
     mode = HiddenCycle(transverse, 3, seed=1).cycle.mode(multiplier)
     assert mode.exponent == approx(rate, rel=1e-2)
+
+
+@pytest.mark.parametrize(
+    ("form", "transverse", "size", "angles"),
+    [
+        (cycles.cycle_fold, radial(-0.6, 1.0, beta=0.25), 2, ()),
+        (cycles.cycle_branch_point, radial(0.4, 1.0, beta=0.25), 2, ()),
+        (cycles.period_doubling, moebius(-0.8), 3, ()),
+        (cycles.torus, twisting(0.7, 1.1), 3, ([1.1, 1.12, 1.09],)),
+        (codimension_two.chenciner, twisting(0.7, 1.1), 3, ([1.1, 1.12, 1.09],)),
+    ],
+)
+def test_cycles_on_meshes_of_unequal_length_give_together_what_each_gives_alone(
+    form, transverse, size, angles
+):
+    """A cycle that is NaN leaves the others as they are."""
+    each = [HiddenCycle(transverse, size, 0, intervals=count) for count in (12, 30, 20)]
+    meshes = np.stack([np.pad(c.mesh, (0, 31 - len(c.mesh)), "edge") for c in each], axis=1)
+    values = [np.pad(c.values, ((0, 151 - len(c.values)), (0, 0)), "edge") for c in each]
+    values[2] = np.nan * values[2]
+    with np.errstate(all="ignore"):
+        all_three = Variational(each[0].derivatives(), meshes, np.stack(values, axis=1))
+    together = form(all_three, *map(np.array, angles))
+    for k in (0, 1):
+        alone = form(each[k].cycle, *(own[k] for own in angles))
+        assert {name: part[k] for name, part in together.items()} == approx(alone, rel=1e-4)
+    assert np.isnan([part[2] for part in together.values()]).all()

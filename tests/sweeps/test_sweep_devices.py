@@ -57,9 +57,23 @@ def test_a_sweep_is_spread_over_four_virtual_devices(tmp_path):
 def test_the_kernel_for_a_gpu_gives_the_same_on_a_cpu(tmp_path, monkeypatch):
     as_if_gpu = batches.Devices("gpu", tuple(jax.local_devices(backend="cpu")))
     monkeypatch.setattr(batches.Devices, "local", lambda kind: as_if_gpu)
-    swept = sweep_cusp(tmp_path / "side-by-side.h5", device="gpu")
-    assert swept.searched.sum() == 2
-    assert_cusps_are_exact(swept)
+    calls, sharded = [], batches.sharded
+
+    def counted(*key):
+        return lambda *arguments: (calls.append(key), sharded(*key)(*arguments))[1]
+
+    def trips(members):
+        calls.clear()
+        over = {"k": np.linspace(1, 1.1, members)}
+        swept = sweep_cusp(tmp_path / "side-by-side.h5", over, device="gpu")
+        assert swept.searched.sum() == 2
+        assert_cusps_are_exact(swept)
+        return len(calls)
+
+    monkeypatch.setattr(batches, "sharded", counted)
+    monkeypatch.setattr(batches, "_FEWEST_GPU_LANES", 16)
+    # The card is called a few times for a block, however many members that has.
+    assert 0 < trips(120) == trips(12) < 30
 
 
 def test_a_missing_gpu_is_named(tmp_path, monkeypatch):

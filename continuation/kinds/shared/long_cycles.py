@@ -27,6 +27,11 @@ _INVOLVED, _PASSING = 1e-3, 2e-2
 _MOVING, _NEAR_FOLD, _SQUARE_LAW = 0.05, 20 * ORBIT_ERROR, 0.25
 
 
+def may_be_long(q_rates: np.ndarray, period_rates: np.ndarray) -> np.ndarray:
+    """With a wide margin, since the rates at one row stand for the drift over several."""
+    return ~(np.log(LONGER) * np.abs(q_rates).max(axis=1) > 10 * _MOVING * np.abs(period_rates))
+
+
 def end_when_long(kind: Any, rows: Rows, fresh: int) -> tuple[Rows, Ending] | None:
     drifts, first = kind.drift_while_slowing(rows, fresh), len(rows) - fresh
     if not drifts.min() < _MOVING:

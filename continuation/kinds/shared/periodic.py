@@ -22,7 +22,7 @@ from continuation.coordinates.chart import Chart
 from continuation.coordinates.probe import Probe, linearise
 from continuation.engine.curve import declared
 from continuation.kinds.shared.free_time import REACH, FreeTimeCurve, FreeTimeKind
-from continuation.kinds.shared.long_cycles import end_at_saddles, end_when_long
+from continuation.kinds.shared.long_cycles import end_at_saddles, end_when_long, may_be_long
 from continuation.numerics.layout import Layout
 from continuation.runs.coefficients import judged
 from continuation.runs.kind import Bounds, Ending, Seed, Special
@@ -178,6 +178,10 @@ class PeriodicKind(FreeTimeKind):
         if block in ("mean", "log_amplitude"):
             return Ending.leaving("box", frame.system.states[frame.kept[entry]])
         return super().end_at(rows, block, side, entry)
+
+    def may_end(self, rows: Rows) -> np.ndarray:
+        rates = self.curve.scalars(rows.rates)
+        return may_be_long(rates.q, rates.log_time) | (not self.frame.is_planar)
 
     def end_at_limit(self, rows: Rows, fresh: int) -> tuple[Rows, Ending] | None:
         return end_when_long(self, rows, fresh)

@@ -44,7 +44,7 @@ class Solved(NamedTuple):
     name: str
     rows: np.ndarray
     places: np.ndarray
-    errors: Any
+    errors: np.ndarray
     points: Sequence[Point]
 
 

@@ -102,7 +102,7 @@ class OrbitPoints(SolvedPoints):
 
     @cached_property
     def _orbits(self) -> list[Orbit]:
-        return self.kind.orbits(self.sharp.pieces).each()
+        return list(self.kind.orbits(self.sharp.pieces))
 
     def shared(self, k: int) -> dict[str, Any]:
         return {"orbit": self._orbits[k], "stability": self.kind.point_stability}
@@ -170,7 +170,8 @@ class OrbitPoint:
             for part in self._from_rows(kind.lanes(some), rows[some], reach)
         ]
         if not found:
-            return Solved(self.name, np.zeros(0, int), np.zeros((0, kind.varied + 1)), [], [])
+            none = np.zeros(0, int)
+            return Solved(self.name, none, np.zeros((0, kind.varied + 1)), none, [])
         numbers, *meshes = zip(*found, strict=True)
         order = np.argsort(which := np.concatenate(numbers))
         sharp, rough = (Rows.joined(parts)[order] for parts in meshes)

@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import pairwise, starmap
-from typing import Any, ClassVar, NamedTuple, cast
+from typing import Any, ClassVar, cast
 
 import jax
 import numpy as np
@@ -52,7 +52,8 @@ _AT_ONCE = 2**17
 _TOO_COARSE = 300.0
 
 
-class Orbits(NamedTuple):
+@dataclass(frozen=True)
+class Orbits:
     """End to end, as a file holds them. `ends` are the sources and the targets of connections."""
 
     names: tuple[str, ...]
@@ -61,9 +62,9 @@ class Orbits(NamedTuple):
     values: np.ndarray
     ends: tuple[np.ndarray, ...]
 
-    def each(self) -> list[Orbit]:
+    def __iter__(self) -> Iterator[Orbit]:
         parts = zip(starmap(slice, pairwise(self.offsets.tolist())), *self.ends, strict=True)
-        return [Orbit(self.names, self.times[at], self.values[at], *ends) for at, *ends in parts]
+        return (Orbit(self.names, self.times[at], self.values[at], *ends) for at, *ends in parts)
 
     def record(self) -> Subgroup:
         ends = dict(zip(("source", "target"), self.ends, strict=False))
@@ -259,7 +260,7 @@ class OrbitKind(Kind):
         return Orbits(frame.system.states, offsets, times, states, self.ends_of(pieces, z))
 
     def orbit(self, row: Rows) -> Orbit:
-        return self.orbits(row[None].pieces).each()[0]
+        return next(iter(self.orbits(row[None].pieces)))
 
     def point_fields(self, rows: Rows) -> dict[str, Any]:
         """Those that the columns give, of one row or of each."""

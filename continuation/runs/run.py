@@ -92,7 +92,7 @@ def assembled(kind: Kind, rows: Rows, ends: Any, **parts: Any) -> Branch:
     frame, own = kind.frame, kind.parts(rows)
     columns = dict(zip(frame.vary, frame.to_parameters(rows.q).T, strict=True))
     columns |= own.pop("columns", {})
-    own |= {"orbits": own["orbits"].each()} if "orbits" in own else {}
+    own |= {"orbits": list(own["orbits"])} if "orbits" in own else {}
     return Branch(kind.name, frame.system, frame.vary, frame.box, columns, ends, **own, **parts)
 
 

@@ -14,8 +14,10 @@ import numpy as np
 
 from branches.branch import Branch
 from branches.storage.fields import Subgroup
+from branches.storage.writer import joined_orbits
 from branches.sweeps.ragged import Field, Ragged
 from branches.sweeps.records import SIDES, branch_row, flat, point_row
+from continuation.runs.orbits import Orbits
 from continuation.runs.run import Run
 from continuation.runs.solved_points import SolvedPoints
 
@@ -133,12 +135,14 @@ class Lanes:
     @cached_property
     def _along(self) -> Ragged:
         """The fields that have entries for each row."""
-        parts = self._parts
+        parts, orbits = self._parts, self._parts.get("orbits")
+        if orbits is not None:
+            orbits = orbits.record() if isinstance(orbits, Orbits) else joined_orbits(orbits)
         record = {name: parts.get(name) for name in ("eigenvalues", "multipliers")} | {
             "columns": Subgroup(self._columns),
             "measures": Subgroup(parts["measures"]),
             "stability": parts.get("stability_codes"),
-            "orbits": parts["orbits"].record() if "orbits" in parts else None,
+            "orbits": orbits,
         }
         return _by_member(self._members, flat(record), self._counts)
 

@@ -27,8 +27,6 @@ END = TO_POWERS.sum(axis=0)
 #: Meshes have room for this many intervals, or for four times as many, and so on. Each size is a
 #: kernel to compile, which costs far more than the unused room does.
 FIRST_CAPACITY = 200
-#: A batch has a kernel of its own anyway, and begins with this room if its meshes are short.
-SHORT_CAPACITY = 56
 #: Fewer would hide a new feature of the orbit from the error estimate.
 MIN_INTERVALS = 12
 # The error between mesh points is this times h^5 x^(5) / 4!: the largest value of the integral

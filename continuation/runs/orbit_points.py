@@ -1,9 +1,6 @@
 """Special points of orbits: a curve's equations and one more, solved on two meshes.
 
-The further equation is a function of the solution, so the secant method along the curve solves
-the whole system with the curve's own kernel. A zero that moves with the mesh is the mesh's error.
-
-All zeros of a test go through this together. Their `pairs` are rows on either side of each in turn.
+A zero that moves with the mesh is the mesh's error. All zeros of a test are solved for together.
 """
 
 from __future__ import annotations
@@ -13,7 +10,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
 from branches.orbit import Orbit
@@ -22,9 +18,11 @@ from branches.storage.fields import Subgroup
 from continuation.compiling.cores import on_all_cores
 from continuation.coordinates.frame import Frame
 from continuation.runs.kind import Solved, Start
-from continuation.runs.orbits import OrbitKind, make_room
+from continuation.runs.orbits import OrbitKind
 from continuation.runs.pieces import Pieces
+from continuation.runs.room import room_for
 from continuation.runs.rows import Rows
+from continuation.runs.secants import Test, Zeros, zeros_of
 from continuation.runs.solved_points import SolvedPoints
 from systems.errors import ConvergenceError
 from systems.tolerances import FINER, RESOLUTION
@@ -34,7 +32,7 @@ from systems.tolerances import FINER, RESOLUTION
 _ASIDE = 3 * RESOLUTION
 # A zero has settled once a finer mesh moves it less than this along the curve.
 _SETTLED = 100 * _ASIDE
-_SECANTS, _LONGEST_SECANT, _MOST_MESHES = 16, 0.04, 2
+_MOST_MESHES = 2
 #: Along another curve, the point may lie a few of the longest steps away.
 ALONG_OTHER_CURVE = 0.3
 
@@ -55,14 +53,14 @@ def either_side(kind: OrbitKind, pair: Rows, distance: float) -> Rows | None:
     steps = np.array([[-distance], [distance]])
     moved = both.values + both.by_edge(steps)[..., None] * values
     sides = replace(both, z=both.z + steps * z, values=moved)
-    start = kind.corrected(sides, z, values, kind.room_for(pair, both.counts))
+    start = kind.corrected(sides, z, values, room_for(kind.frame, pair, both.counts))
     return start.first if start and len(start.first) == 2 else None
 
 
 def finer(kind: OrbitKind, rows: Rows) -> Start | None:
     """Solved again on meshes with up to twice their intervals."""
     pieces = rows.pieces
-    room = kind.room_for(rows, 1.25 * pieces.counts)  # More room is a kernel to compile.
+    room = room_for(kind.frame, rows, 1.25 * pieces.counts)  # More room is a kernel to compile.
     tolerance = kind.settings.orbit_tolerance / FINER
     settings = replace(kind.settings, orbit_tolerance=tolerance, max_intervals=room)
     more = pieces.resampled(np.minimum(2 * pieces.counts, room))
@@ -130,15 +128,6 @@ class EachRow:
         return Solved(self.name, np.array([*found], int), places, errors, [*found.values()])
 
 
-class _Zeros(NamedTuple):
-    """Some of those that were sought, by their numbers, and how far each lay from its start."""
-
-    which: np.ndarray
-    rows: Rows
-    pairs: Rows
-    moved: np.ndarray
-
-
 class _Confirmed(NamedTuple):
     which: np.ndarray
     sharp: Rows
@@ -149,14 +138,14 @@ class _Confirmed(NamedTuple):
 class OrbitPoint:
     """A kind of special point.
 
-    test: the further equation, at each row of pairs.
+    test: the further equation.
     holds: whether one pair meets the point's inequalities.
     is_crossing: whether another curve crosses there, while q moves on along this one.
     ratios: the coefficients that are divided by a leading one, and so undefined if that vanishes.
     """
 
     name: str
-    test: Callable[[Any, Rows], Any]
+    test: Test
     normal_form: Callable[..., dict[str, Any]] | None = None
     leading: tuple[str, ...] = ()
     holds: Callable[[Any, Rows], bool] | None = None
@@ -190,7 +179,7 @@ class OrbitPoint:
     def _from_rows(self, kind: OrbitKind, rows: Rows, reach: float | None) -> Iterator[_Confirmed]:
         pieces, beside = rows.pieces, rows
         if reach is not None:
-            start = _corrected(kind, pieces, rows, kind.room_for(rows, pieces.counts))
+            start = _corrected(kind, pieces, rows, room_for(kind.frame, rows, pieces.counts))
             for part in self._near(start, reach):
                 assert start is not None
                 yield part._replace(which=start.lanes[part.which])
@@ -225,91 +214,20 @@ class OrbitPoint:
             kind, which = kind.lanes(left), which[left]
             rough, beside = zeros.rows[left], zeros.pairs[2 * left]
 
-    def _zeros(self, start: Start, reach: float) -> _Zeros | None:
-        """From each lane, by the secant method."""
-        aside, count = _ASIDE if self.is_crossing else _ASIDE / 5, len(start.first)
-        base, live, found = start._replace(cursor=replace(start.cursor)), np.arange(count), []
-        at, travelled = np.zeros((2, count))
-        for tries in range(_SECANTS):
-            make_room(base.cursor)
-            solved, pairs = _pairs_along(base, live, at[live], aside)
-            failed = np.setdiff1d(live, solved)
-            at[failed] /= 3
-            live = failed[np.abs(at[failed]) >= aside]
-            if pairs is not None:
-                tests = np.asarray(self.test(pairs.kind, pairs.first), float)
-                shares = tests[::2] / (tests[::2] - tests[1::2])
-                # Noise in a very flat test can keep the zero from ever lying between the two.
-                is_there = np.abs(2 * shares - 1) <= 1 + 10 * (tries > _SECANTS / 2)
-                if len(lanes := solved[is_there]):
-                    rows = pairs.first[is_there.repeat(2)]
-                    zeros = _between(pairs.kind, rows, shares[is_there], aside)
-                    found.append(_Zeros(lanes, zeros, rows, np.abs(travelled + at)[lanes]))
-                is_far = ~is_there & (np.abs(at[solved]) > _SETTLED)
-                if len(lanes := solved[is_far]):  # The mesh must follow.
-                    _move(base, lanes, pairs.at(2 * np.flatnonzero(is_far)))
-                    travelled[lanes], at[lanes] = (travelled + at - aside)[lanes], aside
-                steps = np.clip((2 * shares - 1) * aside, -_LONGEST_SECANT, _LONGEST_SECANT)
-                at[solved] += steps
-                live = np.union1d(
-                    live, solved[~is_there & (np.abs(travelled + at)[solved] < reach)]
-                )
-            if not len(live):
-                break
-        if len(found) < 2:
-            return found[0] if found else None
-        which, rows, around, moved = zip(*found, strict=True)
-        parts = np.concatenate(which), Rows.joined(rows), Rows.joined(around)
-        return _Zeros(*parts, np.concatenate(moved))
+    def _zeros(self, start: Start, reach: float) -> Zeros | None:
+        return zeros_of(self.test, start, reach, _ASIDE if self.is_crossing else _ASIDE / 5)
 
 
 def _pair(pairs: Rows, k: Any) -> Rows:
     return pairs[2 * k : 2 * k + 2]
 
 
-def _pairs_along(
-    base: Start, lanes: np.ndarray, distances: np.ndarray, aside: float
-) -> tuple[np.ndarray, Start | None]:
-    """On either side of a distance along the tangents: the lanes that have both, and those."""
-    both = base.at(lanes.repeat(2))._replace(lanes=np.arange(2 * len(lanes)))
-    offsets = np.add.outer(distances, [-aside, aside]).reshape(-1, 1)
-    found = both.again(both.cursor.u + offsets * both.cursor.tangent, both.cursor.tangent)
-    if found is None:
-        return lanes[:0], None
-    is_whole = np.bincount(found.lanes // 2, minlength=len(lanes)) == 2
-    return lanes[is_whole], found.where(is_whole[found.lanes // 2])
-
-
-def _move(base: Start, lanes: np.ndarray, to: Start) -> None:
-    def replaced(old: np.ndarray, new: np.ndarray) -> np.ndarray:
-        (part := old.copy())[lanes] = new
-        return part
-
-    base.cursor.state = jax.tree.map(replaced, base.cursor.state, to.cursor.state)
-
-
-def _between(kind: OrbitKind, pairs: Rows, shares: np.ndarray, aside: float) -> Rows:
-    """The records are the nearer row's, since sorted values may change places between the two."""
-    rows = pairs.taken(2 * np.arange(len(shares)) + (shares > 0.5))
-    before, after, share = pairs[::2], pairs[1::2], shares[:, None]
-    rows.position[...] = before.position + share * (after.position - before.position)
-    a, b = before.pieces, after.pieces
-    # The scalars follow the bend of the curve, which their rates show.
-    z = a.z + share * (b.z - a.z) + share * (1 - share) * aside * (before.rates - after.rates)
-    for name in kind.curve.scalars.shapes.keys() & kind.curve.position.shapes.keys():
-        getattr(rows, name)[...] = kind.curve.scalars.block(z, name)
-    edges = a.edges + a.by_edge(shares) * (b.edges - a.edges)
-    values = a.values + a.by_edge(share)[..., None] * (b.values - a.values)
-    rows.snapshot = replace(a, z=z, edges=edges, values=values).references
-    return rows
-
-
-def located(test: str) -> Callable[[OrbitKind, Rows], np.ndarray]:
+def located(test: str) -> Test:
     """One of the curve's own tests, as the equation of a point."""
     return lambda kind, pairs: kind.curve.tests.block(pairs.tests, test)
 
 
-def each_pair(test: Callable[[Any, Rows], Any]) -> Callable[[OrbitKind, Rows], np.ndarray]:
+def each_pair(test: Test) -> Test:
     """A test that takes one pair at a time."""
     return lambda kind, pairs: np.ravel(
         [test(kind.lanes(2 * k), _pair(pairs, k)) for k in range(len(pairs) // 2)]

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass, replace
-from itertools import pairwise, starmap
+from dataclasses import replace
 from typing import Any, ClassVar, cast
 
 import jax
@@ -13,20 +12,17 @@ import numpy as np
 from branches.branch import Branch
 from branches.orbit import Orbit
 from branches.point import Point
-from branches.storage.fields import Subgroup
 from continuation.collocation.mesh import (
     MIN_INTERVALS,
-    SHORT_CAPACITY,
     Mesh,
     capacity_for,
-    is_cramped,
 )
-from continuation.coordinates import taped
 from continuation.engine.cursor import Cursor
 from continuation.runs.coefficients import judged
 from continuation.runs.guess import Guess
 from continuation.runs.kind import Kind, Seed, Start
-from continuation.runs.pieces import Piece, Pieces
+from continuation.runs.pieces import Orbits, Piece, Pieces
+from continuation.runs.room import make_room, room_for, shortened
 from continuation.runs.rows import Rows
 from systems.errors import InputError
 from systems.piecewise import STRIDE, node_times
@@ -44,31 +40,10 @@ _REFINEMENTS = 8
 _USUAL_EXCESS = 3.0
 # A curve that stalls is taken up again with a tolerance down to this share of the given one.
 _FINEST = 5e-3
-# The factor by which short meshes may grow in a batch.
-_SPARE = 1.3
 # Orbits are solved for together until their unknowns are so many.
 _AT_ONCE = 2**17
 # An error this many times the tolerance earns a warning.
 _TOO_COARSE = 300.0
-
-
-@dataclass(frozen=True)
-class Orbits:
-    """End to end, as a file holds them. `ends` are the sources and the targets of connections."""
-
-    names: tuple[str, ...]
-    offsets: np.ndarray
-    times: np.ndarray
-    values: np.ndarray
-    ends: tuple[np.ndarray, ...]
-
-    def __iter__(self) -> Iterator[Orbit]:
-        parts = zip(starmap(slice, pairwise(self.offsets.tolist())), *self.ends, strict=True)
-        return (Orbit(self.names, self.times[at], self.values[at], *ends) for at, *ends in parts)
-
-    def record(self) -> Subgroup:
-        ends = dict(zip(("source", "target"), self.ends, strict=False))
-        return Subgroup(offsets=self.offsets, times=self.times, values=self.values, **ends)
 
 
 class OrbitKind(Kind):
@@ -149,17 +124,11 @@ class OrbitKind(Kind):
         cursor = Cursor(curve, self.frame.chart, self.controls({}), nothing)
         return Start(self, cursor, nothing, np.arange(len(u))).again(u, normals, mesh)
 
-    def room_for(self, rows: Rows, counts: np.ndarray) -> int:
-        """For meshes of so many intervals, in a kernel that these rows have used if one will do."""
-        is_short = rows.curve.capacity == SHORT_CAPACITY >= counts.max()
-        is_short &= taped.is_batch(self.frame.chart)
-        return SHORT_CAPACITY if is_short else capacity_for(int(counts.max()))
-
     def batches(self, rows: Rows) -> list[np.ndarray]:
         """The numbers of the rows, in groups that are small enough to work on at once."""
         if not len(rows):
             return []
-        size = self.room_for(rows, rows.pieces.counts) * STRIDE * self.curve.components.size
+        size = room_for(self.frame, rows, rows.pieces.counts) * STRIDE * self.curve.components.size
         return np.array_split(np.arange(len(rows)), -(-len(rows) // max(_AT_ONCE // size, 1)))
 
     def rehearse(self) -> None:
@@ -207,13 +176,7 @@ class OrbitKind(Kind):
         return Rows(cursor.curve, values, events, pieces.references), counts
 
     def in_room_for(self, seed: Seed, direction: np.ndarray, like: Branch) -> tuple[Seed, Any]:
-        """Most of a short mesh's time goes on the unused room of its arrays."""
-        mesh, counts = seed.aux, [len(orbit.mesh) for orbit in like.orbits]
-        if max(mesh.count, _SPARE * np.quantile(counts, 0.8)) > SHORT_CAPACITY:
-            return seed, direction
-        size = len(seed.u) - mesh.reference[SHORT_CAPACITY + 1 :].size
-        short = {k: getattr(mesh, k)[: SHORT_CAPACITY + 1] for k in ("edges", "drift", "reference")}
-        return replace(seed, u=seed.u[:size], aux=mesh._replace(**short)), direction[:size]
+        return shortened(seed, direction, like)
 
     def refined(self, start: Start, direction: np.ndarray) -> Start | None:
         """Solves again on each new mesh, until the error is met."""
@@ -312,29 +275,3 @@ def _pieces(
     rows, edge = np.nonzero(np.arange(room) <= counts[:, None])
     used = lanes[rows], steps[rows], edge
     return Pieces(z[lanes, steps, :-1], counts, snapshots[..., 1:][used], values[used], own)
-
-
-def make_room(cursor: Cursor) -> None:
-    """Enlarges the arrays of all lanes, if any mesh would outgrow them."""
-
-    def padded(array: np.ndarray, more: int, axis: int, value: float = 0.0) -> np.ndarray:
-        widths = [(0, more * (k == axis)) for k in range(array.ndim)]
-        return np.pad(array, widths, constant_values=value)
-
-    state, mesh, room = cursor.state, cursor.state.aux, cursor.curve.capacity
-    if not is_cramped(mesh).any():
-        return
-    more = capacity_for(room + 1) - room
-    extra = more * mesh.reference[0, 0].size
-    cursor.curve = replace(cursor.curve, capacity=room + more)
-    cursor.state = state._replace(
-        aux=mesh._replace(
-            edges=padded(mesh.edges, more, 1, 1.0),
-            drift=padded(mesh.drift, more, 1),
-            reference=padded(mesh.reference, more, 1),
-        ),
-        origin=padded(state.origin, extra, 2),
-        anchor=padded(state.anchor, extra, 2),
-        bend=padded(state.bend, extra, 1),
-        first_bend=padded(state.first_bend, extra, 1),
-    )

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise, starmap
 from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
+from branches.orbit import Orbit
+from branches.storage.fields import Subgroup
 from systems.piecewise import STRIDE, TO_POWERS, node_times
 
 
@@ -134,3 +137,25 @@ class Pieces:
         values = np.einsum("tk,tkd->td", weights, self.values[old]).reshape(len(edges), STRIDE, -1)
         values[np.cumsum(counts + 1) - 1] = self.values[lasts]
         return Pieces(self.z, counts, edges, values, self.own)
+
+
+@dataclass(frozen=True)
+class Orbits:
+    """In the user's units and end to end, as a file holds them.
+
+    `ends` are the sources and the targets of connections.
+    """
+
+    names: tuple[str, ...]
+    offsets: np.ndarray
+    times: np.ndarray
+    values: np.ndarray
+    ends: tuple[np.ndarray, ...]
+
+    def __iter__(self) -> Iterator[Orbit]:
+        parts = zip(starmap(slice, pairwise(self.offsets.tolist())), *self.ends, strict=True)
+        return (Orbit(self.names, self.times[at], self.values[at], *ends) for at, *ends in parts)
+
+    def record(self) -> Subgroup:
+        ends = dict(zip(("source", "target"), self.ends, strict=False))
+        return Subgroup(offsets=self.offsets, times=self.times, values=self.values, **ends)

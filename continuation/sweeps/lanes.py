@@ -17,7 +17,7 @@ from branches.storage.fields import Subgroup
 from branches.storage.writer import joined_orbits
 from branches.sweeps.ragged import Field, Ragged
 from branches.sweeps.records import SIDES, branch_row, flat, point_row
-from continuation.runs.orbits import Orbits
+from continuation.runs.pieces import Orbits
 from continuation.runs.run import Run
 from continuation.runs.solved_points import SolvedPoints
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from branches.branch import Branch
 from branches.kinds import BRANCH_KINDS
+from branches.orbit import Orbit
 from branches.point import Point
 from branches.sameness import same_point
 from continuation.coordinates.frame import Frame
@@ -18,7 +19,7 @@ from continuation.locating import points_at
 from continuation.runs.guess import cubic
 from continuation.settings import Settings
 from systems.errors import ConvergenceError
-from systems.tolerances import RESOLUTION
+from systems.tolerances import RESOLUTION, SAME_SHAPE
 
 # A curve strays from the chord between two rows by less than this share of the chord.
 _BULGE = 0.1
@@ -41,7 +42,7 @@ class KnownCurves:
 
     def add(self, branch: Branch) -> None:
         self.branches.append(branch)
-        self._sketches.append(self._sketch(branch))
+        self._sketches.append(self.sketch(branch))
 
     def of_kind(self, kind: str) -> list[Branch]:
         return [branch for branch in self.branches if branch.kind == kind]
@@ -57,7 +58,7 @@ class KnownCurves:
         columns = [(name, thing[name]) for name in (*self.frame.vary, *states)]
         return columns if period is None or not is_orbit else [*columns, ("period", period)]
 
-    def _sketch(self, thing: Branch | Point) -> np.ndarray:
+    def sketch(self, thing: Branch | Point) -> np.ndarray:
         count = len(self.frame.vary)
         rows = np.column_stack([np.atleast_1d(values) for _, values in self._columns(thing)])
         q = self.frame.window.to_scaled(rows[:, :count])
@@ -67,9 +68,25 @@ class KnownCurves:
             [q, self.frame.unwound(self.frame.chart.states.to_scaled(rows[:, count:]))]
         )
 
+    def extremes(self, orbits: Sequence[Orbit]) -> np.ndarray:
+        """A row for each, without angles. Those at the nodes cost a tenth of the true ones."""
+        frame = self.frame
+        sides = np.array([(orbit.values.min(axis=0), orbit.values.max(axis=0)) for orbit in orbits])
+        # By the box's width even on a logarithmic scale, on which a rare population is noise.
+        scaled = (sides / np.ptp(frame.spans, axis=1))[..., frame.kept]
+        return scaled[..., np.asarray(frame.chart.turns) == 0].reshape(len(orbits), -1)
+
+    def _may_be_mirrored(self, branch: Branch, row: int, point: Point) -> bool:
+        """Whether an orbit is further from two rows than they are apart. Its mirror image has the
+        same sketch, and beside a pitchfork a like shape."""
+        if point.orbit is None or self.frame.is_planar:
+            return False
+        ours, *theirs = self.extremes([point.orbit, *branch.orbits[row : row + 2]])
+        return bool(np.any(np.abs(ours - theirs) > np.ptp(theirs, axis=0) + SAME_SHAPE))
+
     def _gaps(self, sketch: np.ndarray, point: Point) -> tuple[np.ndarray, np.ndarray]:
         """From a point to each chord of a sketch, the short way round, and the chords."""
-        offsets, chords = self._sketch(point)[0] - sketch[:-1], np.diff(sketch, axis=0)
+        offsets, chords = self.sketch(point)[0] - sketch[:-1], np.diff(sketch, axis=0)
         if point.orbit is None:
             offsets[:, -self.frame.size :] = self.frame.wrapped(offsets[:, -self.frame.size :])
         shares = np.sum(offsets * chords, axis=1) / (np.sum(chords**2, axis=1) + 1e-300)
@@ -97,6 +114,8 @@ class KnownCurves:
         if len(sketch) < 4 or np.diff(lengths).min() < RESOLUTION:
             return False
         if branch.orbits and self.frame.is_iterated:  # All its cycles have the same period.
+            return False
+        if self._may_be_mirrored(branch, row, point):
             return False
         fine = cubic(lengths, sketch, np.linspace(lengths[1], lengths[2], 33))
         is_like = (
@@ -134,7 +153,7 @@ class KnownCurves:
         """Tried at thirds of its length, since its rows may crowd where it is least sure."""
         if not self.of_kind(branch.kind):
             return False
-        steps = np.linalg.norm(np.diff(self._sketch(branch), axis=0), axis=1)
+        steps = np.linalg.norm(np.diff(self.sketch(branch), axis=0), axis=1)
         length = np.cumsum([0.0, *steps])
         rows = set(np.searchsorted(length, length[-1] * np.array([1, 2]) / 3).tolist())
         return all(self.holds(branch.kind, branch.point(row)) for row in rows)

@@ -9,6 +9,7 @@ from numbers import Real
 
 import numpy as np
 
+from branches.branch import Branch
 from branches.diagram import Diagram
 from branches.kinds import BRANCH_KINDS, check_branch_kind
 from branches.notice import STOPPED_EARLY, Notice, merged
@@ -21,6 +22,7 @@ from continuation.coordinates.frame import Frame
 from continuation.explorer.iterated import IteratedLine, IteratedPlane
 from continuation.explorer.line import DENSITY, Line
 from continuation.explorer.plane import Plane, local_kinds
+from continuation.explorer.repeats import without_repeats
 from continuation.explorer.space import Space
 from continuation.forcing import is_forced, takes_forcing
 from continuation.interruption import answers_ctrl_c
@@ -128,6 +130,7 @@ def explored(
         else (plane if len(vary) == 2 else Space)(frame, settings, wanted)
     )
     checked: dict[str, int] = {}
+    found: list[Branch] | None = None
     with reporting.job(progress, time_budget):
         try:
             _compile_ahead(frame, settings, wanted)
@@ -140,6 +143,8 @@ def explored(
             checked = dict(search.audit())
             if not search.has_equilibria:
                 warnings.append(Notice("no_equilibrium", {}, str(framing.no_equilibrium(frame))))
+            found, repeated = without_repeats(frame, settings, search.branches)
+            warnings += repeated
         except reporting.INTERRUPTIONS as cause:
             if not any(w.code in STOPPED_EARLY for b in search.branches for w in b.warnings):
                 warnings.append(stopped_early(cause).notice({}))
@@ -148,8 +153,9 @@ def explored(
     if frame.box is None:
         message = "No box was given, so the search was local: it began at the initial values."
         warnings.append(Notice("local_search", {}, message))
-    branches = [b for b in search.branches if b.kind in wanted or b.ends[1].code in STOPPED_EARLY]
-    warnings += [w for b in search.branches for w in b.warnings]
+    found = search.branches if found is None else found
+    branches = [b for b in found if b.kind in wanted or b.ends[1].code in STOPPED_EARLY]
+    warnings += [w for b in found for w in b.warnings]
     return Diagram(
         sorted(branches, key=lambda branch: list(BRANCH_KINDS).index(branch.kind)),
         points=search.connections if isinstance(search, Line) else [],

@@ -80,6 +80,14 @@ class Sought:
         low, high = frame.window_bounds[:, 0]
         return point if low <= frame.to_q(point.system)[0] <= high else None
 
+    def warn_of_more(self, candidate: Candidate) -> None:
+        message = (
+            "A saddle's manifold winds ever longer on its way to another, so more heteroclinic "
+            "points are likely, between those listed and beyond. Raise max_winding, and narrow "
+            "the window."
+        )
+        self.worklist.warn(Notice("cap", self.worklist.frame.place(candidate.q), message))
+
 
 def connections(
     frame: Frame, sought: Sequence[Sought], samples: int
@@ -98,6 +106,8 @@ def connections(
                 yield number, point
         for number in sorted(search.crowded):
             sought[number].give_up(lines[number].arcs[-1].q.mean())
+        for number, candidate in search.accumulating():
+            sought[number].warn_of_more(candidate)
 
 
 def connections_between(

@@ -16,6 +16,7 @@ import numpy as np
 from continuation.coordinates.frame import Frame
 from continuation.explorer.saddles import BESIDE_ENDS, SaddleLine, Saddles
 from continuation.simulating import flow
+from systems.tolerances import ROUNDING
 
 #: How far the integrator may misplace a connection, as a share of the window.
 SHOOTING_ERROR = 3e-4
@@ -102,6 +103,15 @@ def _earliest_change(a: np.ndarray, b: np.ndarray) -> _Change:
     return _Change(target, passage, step, np.where(np.isinf(step), np.inf, nearest))
 
 
+def _turns(y: np.ndarray) -> float:
+    """How often an orbit turns round before its last approach, which may be a spiral."""
+    distances = np.linalg.norm(y - y[-1], axis=1)
+    chords = np.diff(y[: np.flatnonzero(distances >= distances.max() / 2)[-1] + 1], axis=0)
+    lengths = np.linalg.norm(chords, axis=1, keepdims=True)
+    headings = (chords / np.maximum(lengths, ROUNDING))[lengths[:, 0] > ROUNDING]
+    return float(np.linalg.norm(np.diff(headings, axis=0), axis=1).sum() / (2 * np.pi))
+
+
 def _first_values(frame: Frame, line: SaddleLine, count: int) -> np.ndarray:
     low, high = frame.window_bounds[:, line.slot]
     ends = [(arc.q[end], way) for arc in line.arcs for end, way in ((0, 1), (-1, -1))]
@@ -120,6 +130,8 @@ class ManifoldSearch:
     saddles: Saddles
     winding: int
     crowded: set[int] = field(default_factory=set)
+    # By line, source, side and target: the connections that reach another saddle at the first pass.
+    _families: dict[tuple[int, ...], list[Candidate]] = field(default_factory=dict)
 
     @property
     def frame(self) -> Frame:
@@ -224,6 +236,9 @@ class ManifoldSearch:
                         and nearest[k] < _CLOSE_ENOUGH * size
                         and self._beside(own)[change.target[k], change.passage[k]] > 2 * nearest[k]
                     ):
+                        if change.target[k] != left.source[k] and not change.passage[k]:
+                            key = left.line[k], left.source[k], left.side[k], change.target[k]
+                            self._families.setdefault(tuple(map(int, key)), []).append(found)
                         yield int(left.line[k]), found, int(change.passage[k])
                     else:
                         keep[k] = not narrowest[k] and nearest[k] < _PROMISING * size
@@ -231,6 +246,19 @@ class ManifoldSearch:
                 return
             before = np.tile(np.where(wide, np.inf, nearest)[chosen], _PARTS)
             left, right = self._divided(left.at(chosen), right.at(chosen))
+
+    def accumulating(self) -> Iterator[tuple[int, Candidate]]:
+        """After the search: the line and the longest of each family that is likely to go on.
+
+        A manifold that winds on its way meets its target once in each further turn. It comes near
+        only in ever narrower ranges of q, which samples miss, and at last outlasts its shot.
+        """
+        for (line, *_), family in self._families.items():
+            order = slice(None, None, int(self.saddles.sense))
+            turns = np.array([_turns(self.frame.to_y(each.states[order])) for each in family])
+            # Either they differ in winding, or one more turn would not fit into a shot.
+            if np.ptp(turns) > 1 / 2 or turns.max() > self.winding:
+                yield line, family[turns.argmax()]
 
     def _earliest(self, chosen: np.ndarray, line: np.ndarray, step: np.ndarray) -> np.ndarray:
         """As many of the chosen brackets as a line may have."""

@@ -115,7 +115,7 @@ class _Curve:
             found = points_at(frame, self.branch, name, value, settings, near=chord)
         except ConvergenceError:
             return False
-        return any(same_point(cycle, other) and _meet(frame, cycle, other) for other in found)
+        return any(same_point(cycle, other) and _coincide(frame, cycle, other) for other in found)
 
     def passes(self, crossing: Point) -> Iterator[int]:
         """The rows, other than its ends, at which it comes to a branch point."""
@@ -132,18 +132,20 @@ class _Curve:
                 yield row
 
 
-def _meet(frame: Frame, a: Point, b: Point) -> bool:
-    """Whether one cycle starts on the other. Waves that run opposite ways have equal extremes."""
+def _coincide(frame: Frame, a: Point, b: Point) -> bool:
+    """Whether two cycles are one but for their phase. Extremes do not tell that of bursts, nor of
+    waves that run opposite ways."""
     assert a.orbit is not None and b.orbit is not None
-    path = frame.to_y(b.orbit.values)
-    offsets, chords = (
-        frame.wrapped(frame.to_y(a.orbit.values[0]) - path[:-1]),
-        np.diff(path, axis=0),
-    )
-    squares = np.sum(chords**2, axis=1) + 1e-300
-    shares = (np.sum(offsets * chords, axis=1) / squares).clip(0, 1)
-    gaps = np.linalg.norm(offsets - shares[:, None] * chords, axis=1)
-    return bool(np.any(gaps < SAME_SHAPE * frame.swing(path) + np.sqrt(squares) / 4))
+    path, period = frame.to_y(b.orbit.values), b.orbit.times[-1]
+    points, times = frame.to_y(a.orbit.values), a.orbit.times * period / a.orbit.times[-1]
+    # The phase is sharpest where the cycle is fastest.
+    fastest = np.argmax(np.linalg.norm(np.diff(points, axis=0), axis=1) / np.diff(times))
+    offsets, chords = frame.wrapped(points[fastest] - path[:-1]), np.diff(path, axis=0)
+    shares = np.sum(offsets * chords, axis=1) / (np.sum(chords**2, axis=1) + 1e-300)
+    k = np.linalg.norm(offsets - shares.clip(0, 1)[:, None] * chords, axis=1).argmin()
+    shift = np.interp(k + shares[k], np.arange(len(path)), b.orbit.times) - times[fastest]
+    gaps = frame.wrapped(frame.to_y(b.orbit.at((times + shift) % period)) - points)
+    return bool(np.abs(gaps).max() < SAME_SHAPE * frame.swing(path))
 
 
 def _part(branch: Branch, first: int, last: int, cuts: dict[int, Point]) -> Branch:

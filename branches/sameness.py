@@ -69,6 +69,9 @@ def _same_course(a: Orbit, b: Orbit, system: System, slack: np.ndarray, shape: f
     turns, period = turns_of(system.model), system.forcing_period
     ours, theirs = a.mesh[1 : -1 : 1 + len(a.mesh) // 8], resampled(b.mesh, 16 * len(b.mesh))
     points, path = a.at(ours), b.at(theirs)
+    if a.source is not None:  # Each is cut off somewhere, at a saddle-node far from its end.
+        reach = np.abs((points[:, None] - a.values[[0, -1]]) / slack).max(axis=2).min(axis=1)
+        points = points[reach >= reach.max() / 4]
     if period and abs(wrapped(a.times[-1] / period, 1.0)) < shape:
         points, path = np.column_stack([points, ours]), np.column_stack([path, theirs])
         turns, slack = np.append(turns, period), np.append(slack, shape * period)

@@ -62,14 +62,18 @@ def search_frame(system: System, vary: Ranges, box: Ranges | None, fit: Any = fo
     return _in_conserved_box(frame, start) or (grown(frame, start) if fit else frame)
 
 
-def as_taken(system: System, vary: Ranges, box: Ranges | None) -> tuple[System, Ranges | None]:
-    """With the angles that the box shows, and a parameter for each varied total."""
+def as_taken(
+    system: System, vary: Ranges, box: Ranges | None
+) -> tuple[System, Ranges | None, list[Notice]]:
+    """With the angles that the box shows, and a parameter for each varied total. The notes name
+    those angles, which are declared from here on."""
     own = autonomous(system, vary)
     try:
         frame = search_frame(own, vary, box)
     except InputError:  # Other values of the fixed parameters may do.
-        return system, box
-    return unclocked(frame.system), box and {name: (frame.box or box)[name] for name in box}
+        return system, box, []
+    box = box and {name: (frame.box or box)[name] for name in box}
+    return unclocked(frame.system), box, [note for note in frame.notes if note.code == "angle"]
 
 
 def _in_conserved_box(frame: Frame, start: np.ndarray) -> Frame | None:

@@ -105,7 +105,7 @@ class Locator:
         if reach:
             is_idle = np.isin(self.lane(rows), self._repeating_lanes(solved, zero.yields_to))
         else:
-            is_idle = np.isin(rows, self._strays(solved) if not is_measure else [])
+            is_idle = np.isin(rows, self._strays(solved, zero.tests[0]) if not is_measure else [])
         if is_idle.any():
             self._locate(zero, rows[~is_idle], reach)
             return
@@ -118,15 +118,17 @@ class Locator:
             )
         self._keep(solved, is_new, False)
 
-    def _strays(self, solved: Solved) -> np.ndarray:
-        """The rows that lie off their points, which a neighbouring row has found too."""
+    def _strays(self, solved: Solved, test: str) -> np.ndarray:
+        """The rows whose points a neighbouring row has found too, with a better claim: it lies on
+        the point, or else it is a zero of the point's own test."""
         rows, varied = solved.rows, self.kind.varied
         if len(rows) < 2:
             return rows[:0]
         is_off = np.abs(self.rows.q[rows] - solved.places[:, :varied]).max(axis=1) > MULTIPLE_ROOT
+        doubts = np.diff(2 * is_off + ~self.rows[rows].crossed(test))
         repeats = _coincide(solved, slice(1, None), solved, slice(-1))
-        repeats &= (np.diff(self.lane(rows)) == 0) & (is_off[1:] != is_off[:-1])
-        return np.where(is_off[1:], rows[1:], rows[:-1])[repeats]
+        repeats &= (np.diff(self.lane(rows)) == 0) & (doubts != 0)
+        return np.where(doubts > 0, rows[1:], rows[:-1])[repeats]
 
     def _repeating_lanes(self, solved: Solved, rivals: Collection[str]) -> list[int]:
         lanes, repeating = self.lane(solved.rows), []

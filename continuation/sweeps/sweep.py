@@ -16,6 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from branches.atomic import check_writable
+from branches.notice import Notice
 from branches.point import Ranges
 from branches.sweeps.file import write_sweep
 from branches.sweeps.plan import Plan
@@ -109,7 +110,7 @@ def sweep(
         check_sizes(searched, vary, box, kinds)
     options = asdict(checks.with_iterates(system, settings, iterates)) | {"kinds": kinds}
     over = _checked_over(system, vary, over)
-    system, box = framing.as_taken(system, vary, box)
+    system, box, notes = framing.as_taken(system, vary, box)
     plan = Plan(system, vary, box, over, options)
     schedule = Schedule(plan, _checked_searches(searches, len(plan)))
     executor = checked_executor(executor)
@@ -122,7 +123,7 @@ def sweep(
     check_writable(path)
 
     with journals.opened(path, _inputs(plan)) as journal, reporting.job(progress):
-        _compute(plan, schedule, journal, device, executor)
+        _compute(plan, notes, schedule, journal, device, executor)
         with reporting.doing("writing the file"):
             write_sweep(path, plan, journal.blocks())
         swept = Sweep(path, system)
@@ -135,6 +136,7 @@ def sweep(
 
 def _compute(
     plan: Plan,
+    notes: list[Notice],
     schedule: Schedule,
     journal: journals.Journal,
     device: str,
@@ -143,7 +145,7 @@ def _compute(
     def tasks(work: list[int | Stretch]) -> Iterator[Search | Track]:
         for each in work:
             if not isinstance(each, Stretch):
-                yield Search(plan, each)
+                yield Search(plan, each, notes)
                 continue
             anchors = {member: journal.block_of(member) for member in each.anchors}
             fitting = _BLOCK_BYTES[device] // max(tables.nbytes for tables in anchors.values())

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -40,10 +40,11 @@ def _settings(plan: Plan) -> Settings:
 
 @dataclass(frozen=True)
 class Search:
-    """Explores one member in full."""
+    """Explores one member in full. `notes` say how the sweep took the model."""
 
     plan: Plan
     member: int
+    notes: Sequence[Notice] = ()
 
     def __call__(self) -> Outcome:
         plan, system = self.plan, self.plan.system_of(self.member)
@@ -52,6 +53,7 @@ class Search:
             options = {"kinds": plan.settings["kinds"], "settings": _settings(plan)}
             with progress.job(False):
                 diagram = explore(system, plan.vary, plan.box, **options)
+            diagram.warnings.extend(self.notes)
             held = contents(diagram)
         except (InputError, ConvergenceError) as error:
             failure = Notice(FAILED, plan.place(self.member), str(error))

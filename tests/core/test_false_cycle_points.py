@@ -155,3 +155,35 @@ def test_a_turn_by_rounding_beside_a_loop_is_no_tip_of_a_pitchfork():
     diagram = ct.explore(system, window, box)
     assert [branch.kind for branch in diagram.branches()] == ["hopf", "homoclinic"]
     assert not diagram.warnings
+
+
+def test_a_fold_on_the_way_to_a_saddle_focus_is_no_tip_of_a_pitchfork():
+    # Folds alternate ever more closely here, so the multiplier is alike far to either side of one.
+    system = ct.System({"x": "y", "y": "z", "z": "-z - 1.5*y + c*x - x^2"}, {"c": 1})
+    window, box = {"c": (1, 4.5)}, {"x": (-3, 8), "y": (-6, 6), "z": (-8, 8)}
+    rest = max(ct.equilibria(system, box), key=lambda point: point["x"])
+    first = ct.follow(ct.follow(rest, "equilibrium", window).points("H")[0], "cycle", window, box)
+    doubled = ct.follow(max(first.points("PD")[1:], key=lambda p: p["c"]), "cycle", window, box)
+    assert not doubled.points("BPC") and not doubled.warnings
+    (fold,) = [point for point in doubled.points("LPC") if 17 < point.period < 18.5]
+    assert simulated_multipliers(fold).sum() == approx(2, abs=2e-2)  # The third is all but 0.
+
+
+@pytest.fixture(scope="module")
+def rossler():
+    system = ct.System({"x": "-y - z", "y": "x + 0.2*y", "z": "0.196 + z*(x - c)"}, {"c": 2})
+    box = {"x": (-9, 9), "y": (-9, 9), "z": (-1, 15)}
+    return ct.explore(system, {"c": (0.3, 3.6)}, box, kinds=["cycle"])
+
+
+def test_a_torus_point_with_multipliers_near_one_does_not_give_the_fold_beside_it_again(rossler):
+    (fold,), (torus,) = rossler.points("LPC"), rossler.points("NS")
+    assert np.sort(np.abs(simulated_multipliers(fold) - 1))[1] < 2e-3
+    assert np.abs(simulated_multipliers(torus)) == approx(1, abs=1e-3) and not rossler.warnings
+
+
+def test_a_doubled_branch_that_is_followed_back_to_its_doubling_stays_stable(rossler):
+    (doubled,) = [branch for branch in rossler.branches() if "PD" in models.ends(branch)]
+    back = ct.follow(doubled.point(len(doubled) // 2), "cycle", rossler.vary)
+    assert "PD" in models.ends(back)
+    assert {back.point(row).stability for row in range(len(back))} == {"sink", "nonhyperbolic"}

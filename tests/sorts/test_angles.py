@@ -1,5 +1,7 @@
 """States on a circle, against closed forms and SciPy's integration."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from manual import examples
@@ -9,6 +11,7 @@ from scipy.integrate import solve_ivp
 from scipy.optimize import brentq
 
 import continuation as ct
+from branches.sameness import same_point
 
 TAU = 2 * np.pi
 THETA = ct.System({"x": "1 - cos(x) + (1 + cos(x))*I"}, {"I": 0})
@@ -48,6 +51,16 @@ def test_the_pendulum_of_the_manual(page):
     assert [point["theta"] for point in portrait.equilibria] == approx(rests)
     assert np.diff(only(portrait.cycles).orbit["theta"][[0, -1]]) == approx([TAU])
     assert "winds +1" in str(portrait)
+
+
+def test_a_winding_connection_is_the_same_wherever_it_is_cut_off(page):
+    whole = only(page["diagram"].points("HOM"))
+    orbit, steps = whole.orbit, (len(whole.orbit.times) - 1) // (len(whole.orbit.mesh) - 1)
+    first = np.argmax(orbit["theta"][::steps] > orbit["theta"][0] + 0.2) * steps
+    times = orbit.times[first:] - orbit.times[first]
+    cut = replace(whole, orbit=replace(orbit, times=times, values=orbit.values[first:]))
+    other = replace(whole, orbit=replace(orbit, values=orbit.values * [1, 1.05]))
+    assert same_point(whole, cut) and same_point(cut, whole) and not same_point(whole, other)
 
 
 def test_no_line_crosses_the_seam(page):

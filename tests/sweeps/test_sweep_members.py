@@ -135,3 +135,11 @@ def test_a_tracked_member_carries_the_warnings_of_its_searches(path):
     swept = sweep_cusp(path, {"k": [3.2, 3.25, 3.3]}, settings=settings)
     assert not swept.searched[1]
     assert any(w.code == "cap" and "As at k=3.2" in w.message for w in swept[1].warnings)
+
+
+def test_every_member_says_that_a_state_was_taken_as_an_angle(path):
+    system = ct.System({"x": "a - b*sin(x)"}, {"a": 0, "b": 1})
+    options = {"over": {"b": [1, 1.1, 1.2]}, "kinds": ["equilibrium"], "searches": 2}
+    swept = ct.sweep(system, {"a": (0.1, 2)}, {"x": (-np.pi, np.pi)}, path=path, **options)
+    assert swept.points("LP")["a"] == approx([1, 1.1, 1.2]) and not swept.searched[1]
+    assert [[w.code for w in member.warnings] for member in swept] == [["angle"]] * 3

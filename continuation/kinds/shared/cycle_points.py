@@ -10,9 +10,7 @@ import numpy as np
 from continuation.collocation import normal_forms
 from continuation.kinds.shared import floquet_tests as floquet
 from continuation.kinds.shared.floquet_tests import form_of
-from continuation.kinds.shared.laps import (
-    is_twice_round,
-)
+from continuation.kinds.shared.laps import is_twice_round
 from continuation.kinds.shared.periodic import PeriodicKind, multiplier_noise
 from continuation.runs.orbit_points import OrbitPoint, either_side, located
 from continuation.runs.rows import Rows
@@ -52,7 +50,9 @@ def _is_tip(kind: PeriodicKind, pair: Rows) -> bool:
     sides = either_side(kind, pair, _CLEAR_OF_TIP) if may_be else None
     if sides is None or np.prod(kind.rates(sides)[:, 0]) >= 0:
         return False
-    # Across a fold this changes sign. Across a tip it is the same, since the sides are mirrored.
+    # The sides of a tip are mirrored, so the period turns too, and the offsets below are the same.
+    if np.prod(sides.log_time - pair.log_time) < -(kind.settings.orbit_tolerance**2):
+        return False
     offsets = kind.multipliers(sides) - 1
     before, after = offsets.prod(axis=1).real
     noise = multiplier_noise(kind.settings.orbit_tolerance, sides.trivial_error)

@@ -122,6 +122,7 @@ def _twice_round(kind: Any, rows: Rows, point: Point) -> Rows:
     last.q[...], last.log_time[...] = kind.q_of(point), np.log(2 * orbit.times[-1])
     z = kind.curve.scalars.fill({"q": last.q, "log_time": last.log_time})
     values = (np.minimum(np.abs(values), np.exp(LARGEST_LOG / 2)) * np.sign(values)) ** 2
+    values[np.abs(values - 1).argmin()] = 1.0  # Its error must not give the row a stability.
     last.rates[...], last.real[...], last.imag[...] = 0.0, values.real, values.imag
     y = np.vstack([y[:-1], y + kind.frame.winding(y)])
     y = np.pad(y, ((0, 0), (0, kind.curve.components.size - y.shape[1])))

@@ -12,10 +12,12 @@ from benchmarks.auto import tasks
 from benchmarks.auto.program import Output, Program, Task
 from benchmarks.measuring import once, require, require_close, timed
 from benchmarks.models import ALLEE_WINDOW, allee_equilibria
-from benchmarks.table import Row, compile_row, duration, speed_row
+from benchmarks.table import Row, compile_row, speed_row
 
 POINTS = 2500
 _TRIAL_STEP = 2e-3
+# The cost of a further point is a difference of two times, which must stand clear of their noise.
+_LONGER = 10
 _AGREEMENT = 1e-5
 (_Q_LOW, _), (_S_LOW, _S_HIGH) = ALLEE_WINDOW.values()
 
@@ -39,10 +41,13 @@ def _compare(
     vary = {"Q": ALLEE_WINDOW["Q"]} if kind == "equilibrium" else ALLEE_WINDOW
 
     def follow(step: float) -> ct.Branch:
-        return ct.follow(start, kind, vary, settings=ct.Settings(max_step=step))
+        return ct.follow(
+            start, kind, vary, settings=ct.Settings(max_step=step, max_points=2 * _LONGER * POINTS)
+        )
 
     trial, first_call = once(lambda: follow(_TRIAL_STEP))
-    ours = timed(lambda: follow(_TRIAL_STEP * len(trial) / POINTS))
+    step = _TRIAL_STEP * len(trial) / POINTS
+    ours = timed(lambda: follow(step))
     branch, per_point = ours.result, ours.best / len(ours.result)
     end = "BT" if kind == "hopf" else "UZ"
     task = auto.with_points(task, len(branch), end)
@@ -51,9 +56,9 @@ def _compare(
     work, counted = f"{kind} curve, per point", f"{len(branch)} points"
     peer = auto.per_point(task)
     yield speed_row(work, per_point, peer, (counted, f"{len(theirs)} points"))
-    short = timed(lambda: follow(ct.Settings.max_step))
-    further = (ours.best - short.best) / (len(branch) - len(short.result))
-    note = f"less {duration(short.best)} for {len(short.result)} points"
+    longer = timed(lambda: follow(step / _LONGER))
+    further = (longer.best - ours.best) / (len(longer.result) - len(branch))
+    note = f"up to {len(longer.result)} points"
     yield speed_row(f"{kind} curve, each further point", further, peer, (note, "less its start"))
     yield jaxcont_curves.compare(work, branch, per_point)
     yield compile_row(f"{kind} curve", first_call - ours.best, auto.compiling)

@@ -149,9 +149,8 @@ def _reach(
     bounds = np.full((2, len(cursor.controls.lower)), np.inf) * [[-1], [1]]
     # Going back past the start means that the curve has turned short of the value.
     bounds[:, entry] = sorted([target, rows.position[0, entry] + (-1) ** rising * DOUBLE_ROOT])
-    cursor.controls = cursor.controls._replace(lower=bounds[0], upper=bounds[1])
-    blank = 0 * cursor.state.signs
-    cursor.state, steps = cursor.state._replace(signs=blank, at_origin=blank), 0
+    cursor.confine(rows.position, *bounds)
+    steps = 0
     while cursor.state.mode[0] < Mode.BOUND and steps < _MOST_STEPS:
         rows = kind.advance(cursor, np.array([_MOST_STEPS - steps]))[0]
         steps += len(rows)

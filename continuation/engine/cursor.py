@@ -67,6 +67,14 @@ class Cursor:
         )
         return replace(self, state=state)
 
+    def confine(self, positions: np.ndarray, lower: np.ndarray, upper: np.ndarray) -> None:
+        """New bounds, for lanes that have only settled. Their tests forget their signs."""
+        state, self.controls = self.state, self.controls._replace(lower=lower, upper=upper)
+        margins = np.hstack([positions - lower, upper - positions]).clip(max=_FAR)
+        tests = np.pad(margins, ((0, 0), (0, state.signs.shape[1] - margins.shape[1])))
+        bracket = state.bracket._replace(at_low=tests)
+        self.state = state._replace(signs=0 * tests, at_origin=tests, bracket=bracket)
+
     def leave_home(self) -> None:
         """A curve that begins at a special point may at first move by less than its error. It is
         not seen to close until it has been given a new home."""

@@ -146,6 +146,16 @@ def test_a_run_goes_on_from_a_loaded_point(diagram, tmp_path):
     )
 
 
+@pytest.mark.parametrize("offset", [-1e-9, -1e-13, 1e-13, 1e-11, 1e-9, 1e-7])
+def test_locate_is_as_sharp_right_beside_a_row(rest, offset):
+    branch = ct.follow(rest[3], "equilibrium", {"Q": (0.19, 0.22)})
+    q = branch["Q"][10] + offset
+    for point in ct.locate(branch, "Q", q):
+        u = point["u"]
+        assert (u + point["A"]) * (1 - u) * (u - point["M"]) / u == approx(q, abs=1e-11)
+    assert point["Q"] == q
+
+
 def test_locate_finds_both_sides_of_a_fold_and_nothing_beyond(rest):
     branch = ct.follow(rest[3], "equilibrium", {"Q": (0.19, 0.22)})
     q = only(branch.points("LP"))["Q"]

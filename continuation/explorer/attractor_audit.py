@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -37,16 +37,22 @@ class AttractorAudit:
     def frame(self) -> Frame:
         return self.worklist.frame
 
-    def has_unlisted(self, census: Census) -> bool:
-        """Whether something attracts there that no branch can show."""
-        fates = [self._accounted(census, loop) for loop in census.loops]
-        motions = [*census.lasting, *(fate for fate in fates if isinstance(fate, Motion))]
-        notices = [fate for fate in fates if isinstance(fate, Notice)]
-        if motions and not _circles_centre(census, motions[0]):
-            notices.append(described(self.frame, census.q, motions[0]))
-        for notice in notices:
+    def unlisted(self, taken: Sequence[Census]) -> list[float]:
+        """The places at which something attracts that no branch can show."""
+        places, to_describe = [], []
+        for census in taken:
+            fates = [self._accounted(census, loop) for loop in census.loops]
+            motions = [*census.lasting, *(fate for fate in fates if isinstance(fate, Motion))]
+            notices = [fate for fate in fates if isinstance(fate, Notice)]
+            if motions and not _circles_centre(census, motions[0]):
+                to_describe.append((census.q, motions[0]))
+            for notice in notices:
+                self.worklist.warn(notice)
+            if motions or notices or any(census.roots.singular[k] for k in census.reached):
+                places.append(census.q[0])
+        for notice in described(self.frame, to_describe):
             self.worklist.warn(notice)
-        return bool(motions or notices) or any(census.roots.singular[k] for k in census.reached)
+        return places
 
     def _accounted(self, census: Census, loop: Loop) -> Motion | Notice | None:
         """None if a branch holds it by now, or it was no cycle. Else what it is, or why not."""
@@ -77,8 +83,8 @@ class AttractorAudit:
             <= _MANY_SWINGS
         ):
             return None
-        if name_of(frame, q, motion) in _RECURRENT:  # There an orbit very nearly closes.
-            return motion
+        if (name := name_of(frame, q, motion)) in _RECURRENT:  # There an orbit very nearly closes.
+            return motion._replace(name=name)
         rows = sum(map(len, self.worklist.known.of_kind("cycle")))
         if frame.size <= _MOST_STATES_FOR_BURSTS and rows <= _MOST_ROWS_FOR_BURSTS:
             return None

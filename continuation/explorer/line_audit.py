@@ -16,10 +16,7 @@ from continuation.explorer.attractor_audit import NARROWEST, AttractorAudit
 from continuation.explorer.indices import index_sums, traps
 from continuation.explorer.passing import are_on, crossings, follow_unheld
 from continuation.explorer.worklist import Worklist
-from continuation.simulating.census import (
-    Census,
-    fresh_censuses,
-)
+from continuation.simulating.census import Census, fresh_censuses
 from continuation.simulating.shots import ASIDE
 
 #: Of the audit's places and starts, which are not those of the search.
@@ -102,7 +99,7 @@ class LineAudit:
         if self.simulates:
             worklist.work()
             attractors = AttractorAudit(worklist)
-            self._attracting += [census.q[0] for census in taken if attractors.has_unlisted(census)]
+            self._attracting += attractors.unlisted(taken)
             attractors.check_stable_cycles(places)
 
     def _check_equilibria(self, taken: list[Census]) -> None:

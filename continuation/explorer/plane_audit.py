@@ -148,8 +148,7 @@ class PlaneAudit:
     def notices(self, transect: Transect, unexplained: Sequence[Change]) -> Iterator[Notice]:
         """Of attractors that no branch could show, and of changes that no slice explains."""
         frame = self.frame
-        for census in transect.taken:
-            yield from (described(frame, census.q, motion) for motion in census.lasting[:1])
+        yield from described(frame, [(c.q, c.lasting[0]) for c in transect.taken if c.lasting])
         for a, b, _ in [c for c in unexplained if c.of == "separatrices" and frame.size == 2]:
             for _ in range(_NARROWINGS):
                 row = [a, *self.censuses(np.linspace(a.q, b.q, 9)[1:-1]), b]

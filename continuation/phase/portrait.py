@@ -74,7 +74,7 @@ def portrait_in(frame: Frame, settings: Settings) -> Portrait:
         separatrices = manifolds(frame, saddles, cycles)
     if not (equilibria or cycles and frame.system.angles):
         notices.append(Notice("no_equilibrium", {}, str(framing.no_equilibrium(frame))))
-    notices += [described(frame, FIXED, motion) for motion in census.lasting[:1]]
+    notices += described(frame, [(FIXED, motion) for motion in census.lasting[:1]])
     notices = [*frame.notices(), *notices]
     return Portrait(frame.system, frame.box, equilibria, cycles, separatrices, notices)
 

@@ -56,6 +56,7 @@ class Motion(NamedTuple):
     y: np.ndarray
     low: np.ndarray
     high: np.ndarray
+    name: str | None = None  # If that has been found out.
 
 
 @dataclass

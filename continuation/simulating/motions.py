@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from branches.notice import Notice
+from continuation.compiling.cores import on_all_cores
 from continuation.coordinates.frame import Frame
 from continuation.simulating import flow
 from continuation.simulating.census import Motion
@@ -54,6 +57,13 @@ def _by_exponents(frame: Frame, q: np.ndarray, y: np.ndarray) -> str:
     return "irregular motion"
 
 
-def described(frame: Frame, q: np.ndarray, motion: Motion) -> Notice:
-    message = f"{_MESSAGES[name_of(frame, q, motion)]} That attractor is not drawn."
-    return Notice("unknown_attractor", frame.place(q, motion.y), message)
+def described(frame: Frame, found: Sequence[tuple[np.ndarray, Motion]]) -> list[Notice]:
+    """A warning for each motion, which is given with its q."""
+
+    def notice(pair: tuple[np.ndarray, Motion]) -> Notice:
+        q, motion = pair
+        message = _MESSAGES[motion.name or name_of(frame, q, motion)]
+        place = frame.place(q, motion.y)
+        return Notice("unknown_attractor", place, f"{message} That attractor is not drawn.")
+
+    return on_all_cores(notice, found, described)

@@ -12,7 +12,7 @@ from branches.diagram import Diagram
 from branches.scales import to_shares
 from branches.sweeps.ragged import Ragged
 from continuation.coordinates.frame import Frame
-from continuation.stability import NONHYPERBOLIC
+from continuation.stability import NONHYPERBOLIC, UNKNOWN
 from systems.model import digest
 from systems.tolerances import SAME_PLACE
 
@@ -25,7 +25,8 @@ def branch_contents(branch: Branch) -> tuple:
         branch.iterates or 0,
         sorted(end.code for end in branch.ends),
         sorted(point.kind for _, point in branch.special),
-        sorted(set(codes) - {NONHYPERBOLIC}),
+        # Whether a row has either of these is chance. If many do, there is a warning.
+        sorted(set(codes) - {NONHYPERBOLIC, UNKNOWN}),
         sorted({warning.code for warning in branch.warnings}),
     )
 

@@ -29,6 +29,7 @@ _MOST_SADDLES = 12
 _SAMPLES = 65
 # Collocation may move a connection this far from where it was bracketed.
 _DRIFT = 5e-3
+_LANDMARKS = ("H", "HOM", "HET")
 
 
 def _solved(frame: Frame, settings: Settings, candidate: Candidate) -> Point | None:
@@ -54,7 +55,10 @@ class Sought:
         arcs.sort(key=lambda arc: arc.q[0] - arc.q[-1])
         if len(arcs) > _MOST_SADDLES:
             self.give_up(arcs[-1].q.mean())
-        line = SaddleLine(self.place, self.slot, arcs[:_MOST_SADDLES])
+        # A slice need only meet a curve somewhere, and the plane has landmarks of its own.
+        near = [p for p, _ in worklist.met if p.kind in _LANDMARKS and not worklist.is_slice]
+        landmarks = [frame.to_q(point.system)[0] for point in near]
+        line = SaddleLine(self.place, self.slot, arcs[:_MOST_SADDLES], landmarks=landmarks)
         # In space, further connections crowd beside a known one.
         if frame.size > 2:
             return line

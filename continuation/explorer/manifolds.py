@@ -25,6 +25,8 @@ _OFFSET = 1e-6
 # A known connection explains a change this near to it, from a saddle this near to its own.
 _BESIDE_KNOWN, _SAME_SADDLE = 4e-4, 2e-2
 _ON_AN_ARC = 8
+# The further samples on either side of a landmark, in shares of the usual spacing.
+_CLOSER = (1 / 4, 1 / 16, 1 / 64)
 # Widths at which a bracket is dropped if no side has changed in it, and at which it is given up.
 _NO_CHANGE, _NARROWEST = 3e-5, 1e-12
 # How near an orbit must pass, against its size: to be solved for at once, to be solved for in the
@@ -117,6 +119,8 @@ def _first_values(frame: Frame, line: SaddleLine, count: int) -> np.ndarray:
     ends = [(arc.q[end], way) for arc in line.arcs for end, way in ((0, 1), (-1, -1))]
     beside = [end + way * BESIDE_ENDS for end, way in ends if low < end < high]
     beside += [known.q + np.array([-_BESIDE_KNOWN, _BESIDE_KNOWN]) for known in line.explained()]
+    # Two connections between neighbouring samples hide each other.
+    beside += [q + np.outer([-1, 1], _CLOSER).ravel() / count for q in line.landmarks]
     # A short arc gets its share too, however wide the window.
     short = [arc.q for arc in line.arcs if np.ptp(arc.q) * count < _ON_AN_ARC]
     beside += [np.linspace(q[0], q[-1], _ON_AN_ARC)[1:-1] for q in short]

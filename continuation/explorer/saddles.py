@@ -45,6 +45,8 @@ class SaddleLine(NamedTuple):
     slot: int
     arcs: list[Arc]
     explained: Callable[[], Sequence[Explained]] = tuple
+    #: The q of bifurcations beside which connections may crowd.
+    landmarks: Sequence[float] = ()
 
 
 def saddle_arcs(frame: Frame, branches: Sequence[Branch], unstable: int) -> list[Arc]:

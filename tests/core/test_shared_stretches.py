@@ -134,3 +134,18 @@ def test_heteroclinic_points_that_go_on_beyond_those_listed_are_warned_of():
         diagram = ct.explore(system, {"K": window}, {"r": (0, 2.2), "p": (0, 2), "q": (0, 2)})
         is_listed = any(1.355 < point["K"] < 1.365 for point in diagram.points("HET"))
         assert is_listed or any("more heteroclinic" in w.message for w in diagram.warnings)
+
+
+def test_two_connections_close_beside_a_third_are_found_in_a_wide_window():
+    # A mean field of adapting neurons. Its large cycles are stable on a 500th of the window.
+    system = ct.System.from_text("""
+        r' = 1/pi + 2*r*v; v' = v^2 + e + 15*s - (pi*r)^2 - a; s' = 2*(r - s); a' = (4.966*r - a)/5
+        par e=-2.272
+    """)
+    box = {"r": (0, 3), "v": (-4, 3), "s": (0, 3), "a": (0, 12)}
+    diagram = ct.explore(system, {"e": (-6, 3)}, box)
+    cycles = [c for b in diagram.branches("cycle") for c in ct.locate(b, "e", -2.272)]
+    stable = models.only([cycle for cycle in cycles if cycle.stability == "sink"])
+    start, span = stable.orbit.values[0], (0, 3 * stable.period)
+    orbit = solve_ivp(lambda t, x: system.rhs(x), span, start, "DOP853", rtol=1e-8, atol=1e-10)
+    assert orbit.y[:, -1] == approx(start, abs=2e-3) and np.ptp(orbit.y[0]) > 0.5

@@ -187,3 +187,16 @@ def test_a_doubled_branch_that_is_followed_back_to_its_doubling_stays_stable(ros
     back = ct.follow(doubled.point(len(doubled) // 2), "cycle", rossler.vary)
     assert "PD" in models.ends(back)
     assert {back.point(row).stability for row in range(len(back))} == {"sink", "nonhyperbolic"}
+
+
+def test_the_folds_of_two_branches_that_nearly_cross_are_no_branch_points():
+    # Hindmarsh and Rose's neuron, which has no symmetry.
+    system = ct.System.from_text("""
+        x' = y - x^3 + 3*x^2 - z + I; y' = 1 - 5*x^2 - y; z' = 0.12073*(4*(x + 1.6) - z)
+        par I=2
+    """)
+    box = {"x": (-3, 3), "y": (-25, 2), "z": (-2, 14)}
+    diagram = ct.explore(system, {"I": (0, 12)}, box, kinds=["cycle"])
+    assert not diagram.points("BPC") and len(folds := diagram.points("LPC")) == 3
+    for fold in folds:
+        assert simulated_multipliers(fold).sum() == approx(2, abs=5e-3)

@@ -14,7 +14,7 @@ from continuation.kinds.shared.laps import is_twice_round
 from continuation.kinds.shared.periodic import PeriodicKind, multiplier_noise
 from continuation.runs.orbit_points import OrbitPoint, either_side, located
 from continuation.runs.rows import Rows
-from systems.tolerances import RESOLUTION
+from systems.tolerances import ORBIT_ERROR, RESOLUTION
 
 #: The parameter's rate along the branch has no sign below this.
 FLAT = RESOLUTION
@@ -50,8 +50,9 @@ def _is_tip(kind: PeriodicKind, pair: Rows) -> bool:
     sides = either_side(kind, pair, _CLEAR_OF_TIP) if may_be else None
     if sides is None or np.prod(kind.rates(sides)[:, 0]) >= 0:
         return False
-    # The sides of a tip are mirrored, so the period turns too, and the offsets below are the same.
-    if np.prod(sides.log_time - pair.log_time) < -(kind.settings.orbit_tolerance**2):
+    # The sides of a tip are mirrored, so all that a symmetry keeps has moved alike on both.
+    moves = np.column_stack([sides.q - pair.q, sides.log_time - pair.log_time])
+    if np.any(np.ptp(moves, axis=0) > np.abs(moves).sum(axis=0) / 2 + ORBIT_ERROR):
         return False
     offsets = kind.multipliers(sides) - 1
     before, after = offsets.prod(axis=1).real

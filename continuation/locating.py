@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -51,8 +51,10 @@ def points_at(
     for rows, is_certain in _approaches(branch, name, column, value):
         if near is not None and abs(rows[0][0] - near) > 2:
             continue
-        for row, neighbour in rows:
-            if (points := reach(kind, branch, row, neighbour, name, value)) is not None:
+        # Where the curve turns between two rows, the value lies ahead of only one of them.
+        tries = [(partial(_reach, only_ahead=True), *pair) for pair in rows if reach is _reach]
+        for solve, row, neighbour in tries * is_certain + [(reach, *pair) for pair in rows]:
+            if (points := solve(kind, branch, row, neighbour, name, value)) is not None:
                 found += [(row, point) for point in points]
                 break
         else:
@@ -130,9 +132,16 @@ def _approaches(
 
 
 def _reach(
-    kind: Kind, branch: Branch, row: int, neighbour: int, name: str, value: float
+    kind: Kind,
+    branch: Branch,
+    row: int,
+    neighbour: int,
+    name: str,
+    value: float,
+    only_ahead: bool = False,
 ) -> list[Point] | None:
-    """Follows the curve from a row until one of its unknowns has the value."""
+    """Follows the curve from a row until one of its unknowns has the value: either way, or only
+    towards the neighbour."""
     if row == neighbour:
         return [branch.point(row)]
     unknown, entry, target = kind.coordinate(name, value)
@@ -146,6 +155,8 @@ def _reach(
     rising = rows.position[0, entry] < target
     if (cursor.tangent[0, unknown] > 0) != rising:
         cursor = cursor.reversed()
+    if only_ahead and cursor.tangent[0] @ _chord(kind, branch, row, neighbour, cursor.u[0]) < 0:
+        return None
     bounds = np.full((2, len(cursor.controls.lower)), np.inf) * [[-1], [1]]
     # Going back past the start means that the curve has turned short of the value.
     bounds[:, entry] = sorted([target, rows.position[0, entry] + (-1) ** rising * DOUBLE_ROOT])
@@ -200,12 +211,17 @@ def _search(
     return [point(s) for s in shares if abs(gap(s)) < _NEAR * max(abs(gap(0.0)), abs(gap(1.0)))]
 
 
+def _chord(kind: Kind, branch: Branch, row: int, neighbour: int, like: np.ndarray) -> np.ndarray:
+    chord = np.zeros_like(like)
+    for name, ends in _between(kind, branch, row, neighbour).items():
+        (unknown, _, here), (*_, there) = (kind.coordinate(name, end) for end in ends)
+        chord[unknown] = there - here
+    return chord
+
+
 def seeds_across_chord(kind: Kind, branch: Branch, row: int, neighbour: int) -> Iterator[Seed]:
     """The chord to the neighbour is never tangent to the plane normal to it, even at a fold."""
     for seed in kind.seeds(branch.point(row)):
-        chord = np.zeros_like(seed.u)
-        for name, ends in _between(kind, branch, row, neighbour).items():
-            (unknown, _, here), (*_, there) = (kind.coordinate(name, end) for end in ends)
-            chord[unknown] = there - here
+        chord = _chord(kind, branch, row, neighbour, seed.u)
         directions = [chord / np.abs(chord).max()] if chord.any() else []
         yield replace(seed, directions=[*directions, *seed.directions])

@@ -156,6 +156,15 @@ def test_locate_is_as_sharp_right_beside_a_row(rest, offset):
     assert point["Q"] == q
 
 
+@pytest.mark.parametrize("gap", [-1e-4, -1e-5, -1e-9, 1e-9])
+def test_locate_finds_both_sides_of_a_turn_that_lies_between_two_rows(gap):
+    system = ct.System({"x": "1 - x^2 - a^2", "y": "-y"}, {"a": 0})
+    circle = only(ct.explore(system, {"a": (-2, 3)}, {"x": (-2, 2), "y": (-1, 1)}).branches())
+    x = min(circle["x"].max() + gap, 1 - 1e-8)
+    found = sorted(point["a"] for point in ct.locate(circle, "x", x))
+    assert found == approx(np.sqrt(1 - x**2) * np.array([-1, 1]), abs=1e-6)
+
+
 def test_locate_finds_both_sides_of_a_fold_and_nothing_beyond(rest):
     branch = ct.follow(rest[3], "equilibrium", {"Q": (0.19, 0.22)})
     q = only(branch.points("LP"))["Q"]

@@ -18,7 +18,7 @@ from continuation.coordinates.frame import Frame
 from continuation.explorer.connections import Sought, connections
 from continuation.explorer.line import DENSITY, Line, Searched, followed_together, spread
 from continuation.explorer.passing import Followed
-from continuation.explorer.plane_audit import Change, PlaneAudit, Transect, curves_across
+from continuation.explorer.plane_audit import CLOSER, Change, PlaneAudit, Transect, curves_across
 from continuation.explorer.saddles import Explained, explained_by
 from continuation.explorer.worklist import Worklist
 from continuation.kinds import kinds as all_kinds
@@ -197,15 +197,23 @@ class Plane:
 
     def audit(self) -> Counter:
         """A transect with a change that the curves do not explain becomes a slice."""
-        audit = self._audit()
+        audit, lines = self._audit(), [each[:2] for each in self._slices]
         with progress.doing("audit"):
-            transects = audit.transects(self.branches, [each[:2] for each in self._slices])
-            for transect in transects:
-                unexplained = self._explain(transect, audit)
-                for notice in audit.notices(transect, unexplained):
-                    self.worklist.warn(notice)
-            self._visit_landmarks()
+            self._settle(transects := audit.transects(self.branches, lines), audit)
+            # Only in space can cycles lie apart from all equilibria, where no curve leads to them.
+            if audit.simulates and self.frame.size > 2 and self._is_clean():
+                lines += [(each.held, each.value) for each in transects]
+                self._settle(audit.transects(self.branches, lines, CLOSER), audit)
         return self._checked + audit.checked
+
+    def _is_clean(self) -> bool:
+        return not (self.worklist.warnings or any(branch.warnings for branch in self.branches))
+
+    def _settle(self, transects: Sequence[Transect], audit: PlaneAudit) -> None:
+        for transect in transects:
+            for notice in audit.notices(transect, self._explain(transect, audit)):
+                self.worklist.warn(notice)
+        self._visit_landmarks()
 
     def _explain(self, transect: Transect, audit: PlaneAudit) -> list[Change]:
         """Gives the changes beside which even the slice has nothing."""

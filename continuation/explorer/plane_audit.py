@@ -26,6 +26,8 @@ from continuation.simulating.patterns import separatrix_pattern
 
 # The most that two censuses on a transect are apart, and two transects.
 _WIDEST, _APART = 0.25, 0.3
+#: The first of those, for a closer look.
+CLOSER = 1 / 20
 # The share of a stretch by which a census lies beside the curve that ends it.
 _BESIDE = 0.043
 # Between two censuses the period of a cycle changes by less than this factor, unless it doubles.
@@ -86,7 +88,10 @@ class PlaneAudit:
     checked: Counter = field(default_factory=Counter)
 
     def transects(
-        self, branches: Sequence[Branch], avoided: Sequence[tuple[int, float]]
+        self,
+        branches: Sequence[Branch],
+        avoided: Sequence[tuple[int, float]],
+        widest: float = _WIDEST,
     ) -> list[Transect]:
         """Between the avoided lines, and through any curve that those would all miss."""
         frame, found = self.frame, []
@@ -103,7 +108,7 @@ class PlaneAudit:
         places = []
         for seed, transect in enumerate(found):
             met = curves_across(frame, branches, transect.held, transect.value)
-            along = _in_each_stretch(frame.window_bounds[:, 1 - transect.held], met, seed)
+            along = _in_each_stretch(frame.window_bounds[:, 1 - transect.held], met, widest, seed)
             places.append(transect.places(along))
         taken = iter(self.censuses(np.concatenate(places)))
         for transect, own in zip(found, places, strict=True):
@@ -167,11 +172,13 @@ class PlaneAudit:
                     yield Notice("unsolved_connection", frame.place((a.q + b.q) / 2), message)
 
 
-def _in_each_stretch(edges: np.ndarray, met: Sequence[Crossing], seed: int) -> np.ndarray:
+def _in_each_stretch(
+    edges: np.ndarray, met: Sequence[Crossing], widest: float, seed: int
+) -> np.ndarray:
     """Also on both sides of each curve, so that one missing nearby lies alone between two places.
     Beside a Hopf curve, though, slow spirals would pass for cycles."""
     cuts = np.unique([*edges, *(crossing.q for crossing in met)])
-    widths, places = np.diff(cuts), [between(cuts, _WIDEST, NARROWEST, seed)]
+    widths, places = np.diff(cuts), [between(cuts, widest, NARROWEST, seed)]
     insets = np.maximum(_BESIDE * widths, NARROWEST / 2)
     is_near = np.isin(cuts, [crossing.q for crossing in met if crossing.branch.kind != "hopf"])
     places.append((cuts[:-1] + insets)[is_near[:-1] & (widths > 4 * NARROWEST)])

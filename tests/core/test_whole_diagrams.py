@@ -1,4 +1,4 @@
-"""A diagram holds no stretch twice, and skips no family of connections, without saying so."""
+"""A diagram holds no stretch twice, and skips no narrow family of orbits, without saying so."""
 
 from dataclasses import replace
 
@@ -149,3 +149,15 @@ def test_two_connections_close_beside_a_third_are_found_in_a_wide_window():
     start, span = stable.orbit.values[0], (0, 3 * stable.period)
     orbit = solve_ivp(lambda t, x: system.rhs(x), span, start, "DOP853", rtol=1e-8, atol=1e-10)
     assert orbit.y[:, -1] == approx(start, abs=2e-3) and np.ptp(orbit.y[0]) > 0.5
+
+
+def test_cycles_that_no_curve_leads_to_do_not_escape_a_clean_verdict():
+    # Lorenz's model of 1984. Long cycles attract only in thin strips, beside a short one.
+    system = ct.System.from_text("""
+        x' = (F - x)/4 - y^2 - z^2; y' = x*y - 4*x*z - y + G; z' = 4*x*y + x*z - z
+        par F=2, G=1
+    """)
+    window, box = {"F": (0.5, 3.2), "G": (0.1, 1.2)}, {"x": (-1, 3.5), "y": (-2, 2), "z": (-2, 2)}
+    diagram = ct.explore(system, window, box, settings=ct.Settings(max_branches=4, max_doublings=0))
+    (curve,) = [branch for branch in diagram.branches() if branch.orbits]
+    assert curve.periods.min() > 5 and "cap" in [warning.code for warning in diagram.warnings]

@@ -41,7 +41,7 @@ def heteroclinic(parameters: Mapping[str, float], bracket: tuple[float, float]) 
     def manifold(point: np.ndarray, s: float, direction: int) -> Any:
         jacobian = np.transpose([rates(0, point + 1e-20j * e, s).imag * 1e20 for e in np.eye(2)])
         values, vectors = np.linalg.eig(jacobian)
-        vector = vectors[:, np.argmax(direction * values)]
+        vector = vectors[:, np.argmax(direction * values.real)].real
         start = point + _OFFSET * vector * np.sign(vector[1])
         span, accuracy = (0, direction * 1e5), {"rtol": _TOLERANCE, "atol": _TOLERANCE * _OFFSET}
         return solve_ivp(rates, span, start, "LSODA", events=section, args=(s,), **accuracy)

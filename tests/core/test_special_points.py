@@ -87,7 +87,7 @@ def test_a_connection_meets_its_saddle_node_where_shooting_says():
         for rest, sense in ((np.array([1.0, 0.0]), 1), (node, -1)):
             steps = 1e-6 * np.eye(2)
             values, vectors = np.linalg.eig((system.rhs(rest + steps) - system.rhs(rest - steps)).T)
-            way = vectors[:, np.argmax(sense * values)]
+            way = vectors[:, np.argmax(sense * values.real)].real
             start = rest + 1e-7 * way * np.sign(way[1] if sense > 0 else way[0])
 
             def section(_, x):

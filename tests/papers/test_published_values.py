@@ -93,7 +93,7 @@ def sweeps_past_the_saddle(s, from_axis):
     saddle = np.array([1.0, 0.0] if from_axis else [u1, u1])
     jacobian = np.transpose([field(0, saddle + 1e-20j * e).imag * 1e20 for e in np.eye(2)])
     values, vectors = np.linalg.eig(jacobian)
-    unstable = vectors[:, np.argmax(values)]
+    unstable = vectors[:, np.argmax(values.real)].real
     start = saddle + 1e-8 * np.sign(unstable[1]) * unstable
     u, v = solve_ivp(field, (0, 6000), start, "DOP853", rtol=1e-12, atol=1e-15).y[:, -1]
     assert u < 0.1 or np.hypot(u - u2, v - u2) < u2 - u1

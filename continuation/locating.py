@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import cache, partial
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -51,9 +52,11 @@ def points_at(
     for rows, is_certain in _approaches(branch, name, column, value):
         if near is not None and abs(rows[0][0] - near) > 2:
             continue
+        solvers = [reach]
         # Where the curve turns between two rows, the value lies ahead of only one of them.
-        tries = [(partial(_reach, only_ahead=True), *pair) for pair in rows if reach is _reach]
-        for solve, row, neighbour in tries * is_certain + [(reach, *pair) for pair in rows]:
+        if is_certain and name in unknowns:
+            solvers.insert(0, partial(_reach, only_ahead=True))
+        for solve, (row, neighbour) in product(solvers, rows):
             if (points := solve(kind, branch, row, neighbour, name, value)) is not None:
                 found += [(row, point) for point in points]
                 break

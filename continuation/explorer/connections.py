@@ -29,6 +29,7 @@ _MOST_SADDLES = 12
 _SAMPLES = 65
 # Collocation may move a connection this far from where it was bracketed.
 _DRIFT = 5e-3
+# Connections crowd beside these.
 _LANDMARKS = ("H", "HOM", "HET")
 
 

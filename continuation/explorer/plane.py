@@ -200,7 +200,7 @@ class Plane:
         audit, lines = self._audit(), [each[:2] for each in self._slices]
         with progress.doing("audit"):
             self._settle(transects := audit.transects(self.branches, lines), audit)
-            # Only in space can cycles lie apart from all equilibria, where no curve leads to them.
+            # In space, cycles to which no curve leads may attract only in thin strips.
             if audit.simulates and self.frame.size > 2 and self._is_clean():
                 lines += [(each.held, each.value) for each in transects]
                 self._settle(audit.transects(self.branches, lines, CLOSER), audit)

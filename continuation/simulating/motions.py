@@ -33,6 +33,8 @@ _MESSAGES = {
 
 
 def name_of(frame: Frame, q: np.ndarray, motion: Motion) -> str:
+    if motion.name is not None:
+        return motion.name
     if np.any(frame.populations & (motion.low < _VANISHING) & (motion.high > flow.RARE)):
         return "heteroclinic cycle"
     if frame.size == 1 or frame.is_planar:  # There is no room for chaos or for a torus.
@@ -62,7 +64,7 @@ def described(frame: Frame, found: Sequence[tuple[np.ndarray, Motion]]) -> list[
 
     def notice(pair: tuple[np.ndarray, Motion]) -> Notice:
         q, motion = pair
-        message = _MESSAGES[motion.name or name_of(frame, q, motion)]
+        message = _MESSAGES[name_of(frame, q, motion)]
         place = frame.place(q, motion.y)
         return Notice("unknown_attractor", place, f"{message} That attractor is not drawn.")
 
